@@ -1,0 +1,1 @@
+"""A highway overtaking agent built on set-theoretic fast ellipsoidal MPC."""

@@ -1,0 +1,1 @@
+"""From a corridor to steering and acceleration."""

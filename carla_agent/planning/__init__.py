@@ -1,0 +1,1 @@
+"""From relative states to a corridor of safe sets."""

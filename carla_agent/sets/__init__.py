@@ -1,0 +1,1 @@
+"""Ellipsoidal families for any polytopic system; nothing here knows of cars."""

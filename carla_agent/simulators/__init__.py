@@ -1,0 +1,1 @@
+"""The worlds that the agent drives in, behind one interface."""

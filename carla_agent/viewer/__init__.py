@@ -1,0 +1,1 @@
+"""The bird's-eye view, live and replayed."""

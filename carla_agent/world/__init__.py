@@ -1,0 +1,1 @@
+"""The road frame, scenarios, observations and commands."""

@@ -1,0 +1,95 @@
+"""The road frame: a centre line, and lanes of equal width around it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carla_agent.arrays import Array, kernel
+
+
+class CurvatureTable(NamedTuple):
+    """Curvature (1/m, positive bends left), constant within cells of equal length."""
+
+    start: float
+    """`s` at which the first cell begins."""
+    spacing: float
+    values: Array
+    closed: bool
+    """A loop repeats its cells; any other road continues its first and last."""
+
+
+@kernel
+def curvature_at(table: CurvatureTable, s: float) -> float:
+    """Curvature of the centre line at `s`."""
+    cell = math.floor((s - table.start) / table.spacing)
+    count = len(table.values)
+    return table.values[cell % count if table.closed else min(max(cell, 0), count - 1)]
+
+
+class CentreLine(Protocol):
+    """The middle of the carriageway in a right-handed plane; headings turn anticlockwise from +x."""
+
+    @property
+    def curvature(self) -> CurvatureTable:
+        """The derivative of the heading by `s`."""
+
+    def to_world(self, s: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
+        """World x, world y and the road's heading at road positions."""
+
+    def to_road(self, x: float, y: float, near: float) -> tuple[float, float, float]:
+        """`s`, `y` and the road's heading at a world position; on a loop, the `s` closest to `near`."""
+
+
+@dataclass(frozen=True)
+class Arc:
+    """An endless line of constant curvature that leaves the origin along +x."""
+
+    bend: float = 0.0
+    """Curvature, 1/m; 0 is straight."""
+
+    @property
+    def curvature(self) -> CurvatureTable:
+        return CurvatureTable(0.0, 1.0, np.array([float(self.bend)]), False)
+
+    def to_world(self, s: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
+        along, left = np.broadcast_arrays(np.asarray(s, float), np.asarray(y, float))
+        heading = self.bend * along
+        if self.bend == 0:
+            return along, left, heading
+        radius = 1 / self.bend
+        return (radius - left) * np.sin(heading), radius - (radius - left) * np.cos(heading), heading
+
+    def to_road(self, x: float, y: float, near: float) -> tuple[float, float, float]:
+        if self.bend == 0:
+            return x, y, 0.0
+        sine, cosine = self.bend * x, 1 - self.bend * y
+        heading = self.bend * near + math.remainder(math.atan2(sine, cosine) - self.bend * near, math.tau)
+        return heading / self.bend, (1 - math.hypot(sine, cosine)) / self.bend, heading
+
+
+@dataclass(frozen=True)
+class Road:
+    """One direction of a highway. Lane 0 is the rightmost."""
+
+    lanes: int
+    lane_width: float
+    friction: float = 1.0
+    centre_line: CentreLine = field(default_factory=Arc)
+    end: float = math.inf
+    """`s` at which the road stops; the agent halts before it."""
+
+    @property
+    def half_width(self) -> float:
+        """From the middle of the carriageway to its edge, m."""
+        return self.lanes * self.lane_width / 2
+
+    def lane_centre(self, lane: int) -> float:
+        """`y` of the middle of a lane."""
+        return (lane + 0.5) * self.lane_width - self.half_width
+
+    def lane_at(self, y: float) -> int:
+        """The lane nearest to `y`."""
+        return min(max(math.floor((y + self.half_width) / self.lane_width), 0), self.lanes - 1)

@@ -1,0 +1,61 @@
+"""All that a driver is told before it starts. None of it reveals what traffic will do."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import Field
+
+from carla_agent.files.model import Section
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.road import Road
+
+NOISE_BOUND = 3.0
+"""Sensor noise is a Gaussian cut off at this many standard deviations."""
+
+
+class SensorSettings(Section):
+    """How other vehicles are seen. The ego's own state is exact."""
+
+    range: float = Field(200.0, ge=10, le=2000)
+    """From the ego's centre along the road to a vehicle's nearer end, ahead and behind, m."""
+    position_noise: float = Field(0.0, ge=0, le=5)
+    """Standard deviation on `s` and on `y`, m."""
+    speed_noise: float = Field(0.0, ge=0, le=5)
+    """Standard deviation on the speeds along and across the road, m/s."""
+
+
+class Goal(Section):
+    """End up a distance ahead of one vehicle, and stay there."""
+
+    vehicle: str = Field(alias="pass")
+    """The name of the vehicle to pass."""
+    by: float = Field(50.0, gt=0, le=1000)
+    """Centre to centre, m."""
+    lane: int = Field(0, ge=0)
+
+
+class AgentSettings(Section):
+    """How the ego is driven."""
+
+    controller: Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human"] = "stfe"
+    """`idm` (IDM+MOBIL) and `careful-human` (UN R157) are whole drivers to compare with."""
+    planner: Literal["trajectory", "waypoints"] = "trajectory"
+    cost: Literal["comfort", "min-max"] = "comfort"
+    """Which admissible input ST-FE-MPC takes: the nearest to a smooth law's, or the paper's."""
+    pass_on_right: bool = False
+    time_gap: float = Field(1.2, ge=0.5, le=5)
+    """Wanted headway when following, s. The escape may ask for more."""
+    traffic_braking: float = Field(9.81, ge=2, le=15)
+    """The hardest that another vehicle can brake on a dry road, m/s²."""
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A car, a road and a task."""
+
+    vehicle: Vehicle
+    road: Road
+    set_speed: float
+    goal: Goal | None = None
+    sensor: SensorSettings = field(default_factory=SensorSettings)
+    settings: AgentSettings = field(default_factory=AgentSettings)
