@@ -27,7 +27,7 @@ class Tyres(Section):
     """Cornering stiffness of the whole front axle, N/rad."""
     rear_stiffness: float = Field(gt=0, le=1e7)
     """Cornering stiffness of the whole rear axle, N/rad."""
-    slip_stiffness: float = Field(22.31, ge=2, le=100)
+    slip_stiffness: float = Field(default=22.31, ge=2, le=100)
     """Longitudinal force over load, per unit of slip ratio."""
     lateral: MagicFormula = MagicFormula(shape=1.3507, peak=1.0489, curvature=-0.0075)
     longitudinal: MagicFormula = MagicFormula(shape=1.6411, peak=1.1739, curvature=0.464)
@@ -36,44 +36,44 @@ class Tyres(Section):
 class Steering(Section):
     """The front wheels follow the command as a first-order lag with a rate limit."""
 
-    max_angle: float = Field(0.5, gt=0, le=1.2)
+    max_angle: float = Field(default=0.5, gt=0, le=1.2)
     """Largest command, rad."""
-    max_rate: float = Field(1.0, gt=0, le=100)
+    max_rate: float = Field(default=1.0, gt=0, le=100)
     """rad/s."""
-    lag: float = Field(0.05, ge=0.01, le=0.5)
+    lag: float = Field(default=0.05, ge=0.01, le=0.5)
     """Time constant, s."""
 
 
 class Brakes(Section):
     """Full braking gives at least min(deceleration, at_rest + per_speed · v) on a dry road."""
 
-    deceleration: float = Field(9.0, ge=2, le=12)
+    deceleration: float = Field(default=9.0, ge=2, le=12)
     """m/s²."""
-    at_rest: float | None = Field(None, ge=1, le=12)
+    at_rest: float | None = Field(default=None, ge=1, le=12)
     """m/s², for a car that relies on engine braking; by default `deceleration`."""
-    per_speed: float = Field(0.0, ge=0, le=2)
+    per_speed: float = Field(default=0.0, ge=0, le=2)
     """Engine braking, m/s² per m/s."""
 
 
 class Limits(Section):
     """Comfort limits. The sets keep them; only avoiding a collision exceeds them."""
 
-    acceleration: float = Field(2.0, gt=0, le=6)
+    acceleration: float = Field(default=2.0, gt=0, le=6)
     """Speeding up and slowing down, m/s²."""
-    lateral_acceleration: float = Field(3.0, gt=0, le=6)
+    lateral_acceleration: float = Field(default=3.0, gt=0, le=6)
     """Mean over a step, m/s²."""
 
 
 class Uncertainty(Section):
     """How far the car may differ from its model with the guarantee still holding."""
 
-    tyre_stiffness: float = Field(0.2, ge=0, le=0.6)
+    tyre_stiffness: float = Field(default=0.2, ge=0, le=0.6)
     """Relative error of each axle's cornering stiffness."""
-    side_force: float = Field(0.5, gt=0, le=5)
+    side_force: float = Field(default=0.5, gt=0, le=5)
     """Unmodelled side force over mass, m/s²."""
-    yaw_moment: float = Field(0.15, gt=0, le=5)
+    yaw_moment: float = Field(default=0.15, gt=0, le=5)
     """Unmodelled yaw moment over inertia, rad/s²."""
-    acceleration: float = Field(0.3, gt=0, le=5)
+    acceleration: float = Field(default=0.3, gt=0, le=5)
     """Achieved less commanded acceleration, mean over a step, m/s²."""
 
 
@@ -81,7 +81,7 @@ class Vehicle(Section):
     """A car, as the plant, the bicycle model and the sets see it."""
 
     format_version: Literal[1] = 1
-    name: str = Field("vehicle", min_length=1, max_length=100)
+    name: str = Field(default="vehicle", min_length=1, max_length=100)
     mass: float = Field(ge=100, le=60_000)
     """kg."""
     yaw_inertia: float = Field(ge=10, le=1e6)
@@ -96,13 +96,13 @@ class Vehicle(Section):
     """Of the bounding box, m."""
     width: float = Field(ge=0.5, le=3)
     """Of the bounding box, m."""
-    centre_of_mass_offset: float = Field(0.0, ge=-3, le=3)
+    centre_of_mass_offset: float = Field(default=0.0, ge=-3, le=3)
     """How far the centre of mass lies ahead of the box centre, m."""
-    wheel_radius: float = Field(0.344, ge=0.1, le=1)
+    wheel_radius: float = Field(default=0.344, ge=0.1, le=1)
     """m."""
-    wheel_inertia: float = Field(1.7, ge=0.1, le=50)
+    wheel_inertia: float = Field(default=1.7, ge=0.1, le=50)
     """Of one wheel, kg m²."""
-    drag_area: float = Field(0.65, ge=0, le=15)
+    drag_area: float = Field(default=0.65, ge=0, le=15)
     """Drag coefficient times frontal area, m²."""
     tyres: Tyres
     steering: Steering = Steering()

@@ -12,12 +12,12 @@ from carla_agent.world.state import TOP_SPEED
 class RoadSettings(Section):
     """The carriageway: straight, of one radius, or from an OpenDRIVE file."""
 
-    lanes: int = Field(2, ge=1, le=12)
-    lane_width: float = Field(4.0, ge=2.5, le=6)
+    lanes: int = Field(default=2, ge=1, le=12)
+    lane_width: float = Field(default=4.0, ge=2.5, le=6)
     """m."""
     radius: float | None = None
     """Of the middle of the carriageway, m; positive bends left."""
-    friction: float = Field(1.0, ge=0.1, le=1.5)
+    friction: float = Field(default=1.0, ge=0.1, le=1.5)
     opendrive: str | None = None
     """A file, relative to the scenario's. It sets the lanes and their width."""
     start: tuple[float, float] | None = None
@@ -30,7 +30,7 @@ class EgoSettings(Section):
     lane: int = Field(ge=0)
     speed: float = Field(ge=0, le=45)
     """m/s."""
-    set_speed: float | None = Field(None, ge=0, le=45)
+    set_speed: float | None = Field(default=None, ge=0, le=45)
     """m/s, used up to 130 km/h. By default `speed`, and 10 m/s more with a goal."""
     vehicle: str = "sedan"
     """A bundled name, or a file relative to the scenario's."""
@@ -41,39 +41,39 @@ class Event(Section):
 
     at: float = Field(ge=0)
     """s."""
-    speed: float | None = Field(None, ge=0, le=70)
+    speed: float | None = Field(default=None, ge=0, le=70)
     """The speed to reach, m/s."""
-    acceleration: float = Field(2.0, gt=0, le=15)
+    acceleration: float = Field(default=2.0, gt=0, le=15)
     """How fast to reach it, up or down, m/s²."""
-    lane: int | None = Field(None, ge=0)
+    lane: int | None = Field(default=None, ge=0)
     """The lane to move to."""
-    duration: float = Field(3.0, ge=0.3, le=60)
+    duration: float = Field(default=3.0, ge=0.3, le=60)
     """Of the lane change, s."""
 
 
 class Waver(Section):
     """Sine waves on top of a vehicle's speed and of its place in the lane."""
 
-    speed: float = Field(0.0, ge=0, le=10)
+    speed: float = Field(default=0.0, ge=0, le=10)
     """Amplitude along the road, m/s."""
-    lateral_speed: float = Field(0.0, ge=0, le=3)
+    lateral_speed: float = Field(default=0.0, ge=0, le=3)
     """Amplitude across the road, m/s."""
-    period: float = Field(10.0, ge=1, le=600)
+    period: float = Field(default=10.0, ge=1, le=600)
     """s."""
 
 
 class TrafficVehicle(Section):
     """Another vehicle at t = 0, and what it does afterwards."""
 
-    name: str | None = Field(None, min_length=1, max_length=100)
+    name: str | None = Field(default=None, min_length=1, max_length=100)
     """By default `car1`, `car2` and so on, by its place in the list."""
     lane: int = Field(ge=0)
     s: float = Field(ge=-10_000, le=100_000)
     """m; negative is behind the ego."""
     speed: float = Field(ge=0, le=70)
     """m/s."""
-    length: float = Field(4.5, ge=1, le=30)
-    width: float = Field(1.8, ge=0.5, le=3)
+    length: float = Field(default=4.5, ge=1, le=30)
+    width: float = Field(default=1.8, ge=0.5, le=3)
     driver: Literal["scripted", "idm"] = "scripted"
     """`idm` keeps its distance and changes lanes by MOBIL; `scripted` reacts to nothing."""
     events: tuple[Event, ...] = ()
@@ -83,12 +83,12 @@ class TrafficVehicle(Section):
 class PlantMismatch(Section):
     """How the builtin simulator's car differs from the vehicle file, unknown to the agent."""
 
-    mass_scale: float = Field(1.0, ge=0.3, le=3)
-    tyre_scale: float = Field(1.0, ge=0.2, le=3)
+    mass_scale: float = Field(default=1.0, ge=0.3, le=3)
+    tyre_scale: float = Field(default=1.0, ge=0.2, le=3)
     """On the stiffness of all tyres."""
-    friction_scale: float = Field(1.0, ge=0.05, le=2)
+    friction_scale: float = Field(default=1.0, ge=0.05, le=2)
     """On the road's friction."""
-    delay: float = Field(0.0, ge=0, le=2)
+    delay: float = Field(default=0.0, ge=0, le=2)
     """Before a command takes effect, s."""
 
 
@@ -96,15 +96,15 @@ class Scenario(Section):
     """One run: road, ego, traffic, task and settings."""
 
     format_version: Literal[1] = 1
-    description: str = Field("", max_length=1000)
+    description: str = Field(default="", max_length=1000)
     duration: float = Field(gt=0, le=3600)
     """s."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     backend: Literal["builtin", "carla", "highway-env", "commonroad"] = "builtin"
     road: RoadSettings
     ego: EgoSettings
     sensor: SensorSettings = SensorSettings()
-    traffic: tuple[TrafficVehicle, ...] = Field((), max_length=500)
+    traffic: tuple[TrafficVehicle, ...] = Field(default=(), max_length=500)
     goal: Goal | None = None
     agent: AgentSettings = AgentSettings()
     plant: PlantMismatch = PlantMismatch()

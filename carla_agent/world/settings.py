@@ -16,11 +16,11 @@ NOISE_BOUND = 3.0
 class SensorSettings(Section):
     """How other vehicles are seen. The ego's own state is exact."""
 
-    range: float = Field(200.0, ge=10, le=2000)
+    range: float = Field(default=200.0, ge=10, le=2000)
     """From the ego's centre along the road to a vehicle's nearer end, ahead and behind, m."""
-    position_noise: float = Field(0.0, ge=0, le=5)
+    position_noise: float = Field(default=0.0, ge=0, le=5)
     """Standard deviation on `s` and on `y`, m."""
-    speed_noise: float = Field(0.0, ge=0, le=5)
+    speed_noise: float = Field(default=0.0, ge=0, le=5)
     """Standard deviation on the speeds along and across the road, m/s."""
 
 
@@ -29,9 +29,9 @@ class Goal(Section):
 
     vehicle: str = Field(alias="pass")
     """The name of the vehicle to pass."""
-    by: float = Field(50.0, gt=0, le=1000)
+    by: float = Field(default=50.0, gt=0, le=1000)
     """Centre to centre, m."""
-    lane: int = Field(0, ge=0)
+    lane: int = Field(default=0, ge=0)
 
 
 class AgentSettings(Section):
@@ -43,9 +43,9 @@ class AgentSettings(Section):
     cost: Literal["comfort", "min-max"] = "comfort"
     """Which admissible input ST-FE-MPC takes: the nearest to a smooth law's, or the paper's."""
     pass_on_right: bool = False
-    time_gap: float = Field(1.2, ge=0.5, le=5)
+    time_gap: float = Field(default=1.2, ge=0.5, le=5)
     """Wanted headway when following, s. The escape may ask for more."""
-    traffic_braking: float = Field(9.81, ge=2, le=15)
+    traffic_braking: float = Field(default=9.81, ge=2, le=15)
     """The hardest that another vehicle can brake on a dry road, m/s²."""
 
 
