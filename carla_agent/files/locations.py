@@ -3,6 +3,9 @@
 import os
 from pathlib import Path
 
+from carla_agent.errors import InputError
+from carla_agent.files.keys import suggestion
+
 
 def bundled_folder(kind: str) -> Path:
     """The folder of bundled `scenarios`, `vehicles`, `suites` or `sets`."""
@@ -10,6 +13,34 @@ def bundled_folder(kind: str) -> Path:
     # A wheel holds the configs inside the package, a checkout beside it.
     root = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return root / kind
+
+
+def bundled_names(kind: str) -> list[str]:
+    """The names of the bundled `scenarios`, `vehicles` or `suites`."""
+    return sorted(path.stem for path in bundled_folder(kind).glob("*.yaml"))
+
+
+def find_file(name_or_path: str | Path, kind: str, folder: Path = Path()) -> Path:
+    """A bundled file of `kind` by its name, or else a user's file relative to `folder`."""
+    name, names = str(name_or_path), bundled_names(kind)
+    if name in names and not isinstance(name_or_path, Path):
+        return bundled_folder(kind) / f"{name}.yaml"
+    try:
+        return existing_file(name, folder)
+    except InputError as error:
+        if "/" in name:
+            raise
+        raise InputError(f"{error}, nor one of the bundled {kind}; {suggestion(name, names)}") from None
+
+
+def existing_file(name: str, folder: Path = Path()) -> Path:
+    """The file that a user means by `name`, which may hold `~` or Windows's backslashes."""
+    for spelling in (name, name.replace("\\", "/")):
+        path = folder / os.path.expanduser(spelling)  # noqa: PTH111 (pathlib's raises for an unknown user)
+        if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (pathlib's raises for a long name)
+            return path
+    is_folder = bool(name) and os.path.isdir(path)  # noqa: PTH112
+    raise InputError(f"{folder / name}: {'is a folder, not a file' if is_folder else 'no such file'}")
 
 
 def cache_folder() -> Path:

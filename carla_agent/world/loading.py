@@ -1,0 +1,87 @@
+"""Finding and reading a scenario, and building its road."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from carla_agent.errors import InputError
+from carla_agent.files.keys import BadValueError, Key
+from carla_agent.files.locations import bundled_names, existing_file, find_file
+from carla_agent.files.text import read_text
+from carla_agent.files.yaml_reader import Document
+from carla_agent.vehicle.loading import load_vehicle
+from carla_agent.world.checks import check_scenario
+from carla_agent.world.road import Arc, Road
+from carla_agent.world.scenario import Scenario
+
+MAX_OPENDRIVE_BYTES = 64 * 2**20
+
+_VEHICLE = ("ego", "vehicle")
+_FILE_KEYS = (_VEHICLE, ("road", "opendrive"))
+
+
+def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """Read a bundled scenario by its name, or a YAML file, and apply `KEY=VALUE` overrides.
+
+    The files that it refers to get absolute paths. Raises `InputError`.
+    """
+    path = find_file(name_or_path, "scenarios")
+    return _finished(Document.read(path), path.parent, overrides)
+
+
+def with_overrides(scenario: Scenario, overrides: Sequence[str], source: str = "scenario") -> Scenario:
+    """A checked copy of `scenario` with `KEY=VALUE` overrides; `source` names it in errors."""
+    return _finished(Document(source, scenario.model_dump(mode="json", by_alias=True)), Path(), overrides)
+
+
+def build_road(scenario: Scenario) -> Road:
+    """The road that a scenario describes."""
+    road = scenario.road
+    if road.opendrive is not None:
+        text = read_text(Path(road.opendrive), MAX_OPENDRIVE_BYTES)
+        return _opendrive_road(text, road.start, road.friction, road.opendrive)
+    return Road(road.lanes, road.lane_width, road.friction, Arc(1 / road.radius if road.radius else 0.0))
+
+
+def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
+    """The keys of a scenario's tree that name a file, each with the mapping that holds it."""
+    for key in _FILE_KEYS:
+        holder = tree
+        for name in key[:-1]:
+            holder = holder.get(name) or {}
+        name = holder.get(key[-1])
+        if name is not None and not (key == _VEHICLE and name in bundled_names("vehicles")):
+            yield key, holder
+
+
+@functools.lru_cache(maxsize=2)
+def _opendrive_road(text: str, start: tuple[float, float] | None, friction: float, source: str) -> Road:
+    """Cached, since the checks and the simulator both ask for it."""
+    from carla_agent.world.opendrive import load_road
+
+    return load_road(text, start, friction, source)
+
+
+def _finished(document: Document, folder: Path, overrides: Sequence[str]) -> Scenario:
+    for assignment in overrides:
+        document.override(assignment)
+    scenario = document.build(Scenario)
+    with document.blamed():
+        references = list(file_references(document.tree))
+        for key, holder in references:
+            # A path on the command line is relative to where the command was typed.
+            base = Path() if document.is_overridden(key) else folder
+            holder[str(key[-1])] = _absolute(str(holder[str(key[-1])]), base, key)
+        if references:
+            scenario = document.build(Scenario)
+        check_scenario(scenario, build_road(scenario), load_vehicle(scenario.ego.vehicle))
+    return scenario
+
+
+def _absolute(name: str, folder: Path, key: Key) -> str:
+    try:
+        path = find_file(name, "vehicles", folder) if key == _VEHICLE else existing_file(name, folder)
+    except InputError as error:
+        raise BadValueError(key, str(error)) from None
+    return str(path.resolve())
