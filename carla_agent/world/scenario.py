@@ -80,6 +80,15 @@ class TrafficVehicle(Section):
     waver: Waver | None = None
 
 
+class Outage(Section):
+    """A stretch of time in which no observation reaches the driver."""
+
+    at: float = Field(ge=0)
+    """s."""
+    duration: float = Field(gt=0, le=3600)
+    """s."""
+
+
 class PlantMismatch(Section):
     """How the builtin simulator's car differs from the vehicle file, unknown to the agent."""
 
@@ -104,6 +113,7 @@ class Scenario(Section):
     road: RoadSettings
     ego: EgoSettings
     sensor: SensorSettings = SensorSettings()
+    outages: tuple[Outage, ...] = Field(default=(), max_length=1000)
     traffic: tuple[TrafficVehicle, ...] = Field(default=(), max_length=500)
     goal: Goal | None = None
     agent: AgentSettings = AgentSettings()

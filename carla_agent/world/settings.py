@@ -22,6 +22,8 @@ class SensorSettings(Section):
     """Standard deviation on `s` and on `y`, m."""
     speed_noise: float = Field(default=0.0, ge=0, le=5)
     """Standard deviation on the speeds along and across the road, m/s."""
+    occlusion: bool = False
+    """A vehicle that is wholly hidden behind another is not seen."""
 
 
 class Goal(Section):

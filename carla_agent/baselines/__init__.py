@@ -1,0 +1,1 @@
+"""Whole drivers that the agent is compared with."""

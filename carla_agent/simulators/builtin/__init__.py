@@ -1,0 +1,1 @@
+"""The default simulator: the 6-DOF plant among modelled traffic."""

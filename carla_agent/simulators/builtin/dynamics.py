@@ -1,0 +1,157 @@
+"""The paper's 6-DOF equations: a planar body on four spinning wheels, in the road frame.
+
+    m (v̇x − r vy) = Σ Fx − drag      m (v̇y + r vx) = Σ Fy      Iz ṙ = Σ (x Fy − y Fx)      Iw ω̇ = T − R Fx
+
+Wheel loads are static. Wheels are ordered front left, front right, rear left, rear right.
+"""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.vehicle.tyres import stiffness_left
+from carla_agent.world.road import CurvatureTable, curvature_at
+
+# The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) hold four wheels.
+S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORRECTION, SPIN = range(10)
+SIDE_GRIP = SPIN + 4
+STATE_SIZE = SIDE_GRIP + 4
+
+CAR = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("mass", "yaw_inertia", "front_axle", "rear_axle", "track", "centre_of_mass_offset"),
+            *("wheel_radius", "wheel_inertia", "drag", "nominal_mass"),
+            # Stiffnesses and peaks are per unit of wheel load.
+            *("front_stiffness", "rear_stiffness", "slip_stiffness"),
+            *("lateral_peak", "lateral_shape", "lateral_curvature"),
+            *("longitudinal_peak", "longitudinal_shape", "longitudinal_curvature"),
+            *("usable_grip", "steer_rate", "steer_lag", "substep", "slip_floor"),
+        )
+    ]
+)
+"""The real car as a record, which numba takes much faster than a tuple. `Plant` fills it."""
+
+FEEDBACK_TIME = 0.012
+"""Time constant of the feedback on the achieved acceleration, s."""
+LARGEST_SLIP = 2.5
+"""Anti-lock and traction control keep the normalised slip ratio within this."""
+LEAST_GRIP_SHARE = 0.3
+"""What remains for braking and driving however hard a tyre corners."""
+CREEP = 0.005
+"""Below this speed, m/s, a braked car is at rest."""
+
+
+@kernel
+def advance(
+    state: Array, cars: np.ndarray, road: CurvatureTable, steer: float, acceleration: float, substeps: int
+) -> None:
+    """Hold a command for a number of substeps; `cars` is one `CAR`."""
+    car = cars[0]
+    closing = 1 - math.exp(-car.substep / car.steer_lag)
+    most = car.steer_rate * car.substep
+    for _ in range(substeps):
+        turn = min(max((steer - state[STEER]) * closing, -most), most)
+        if acceleration <= 0 and max(state[VX], abs(state[VY]), abs(state[YAW_RATE])) < CREEP:
+            state[VX:STEER] = 0.0
+            state[ACCELERATION:] = 0.0
+        else:
+            _move(state, car, road, state[STEER] + turn / 2, acceleration)
+        state[STEER] += turn
+
+
+@kernel
+def _move(state: Array, car: np.record, road: CurvatureTable, steer: float, acceleration: float) -> None:
+    h, vx, vy, r = car.substep, state[VX], state[VY], state[YAW_RATE]
+    drag = car.drag * vx * vx
+    # The drive layer knows only the vehicle file's mass; its feedback finds the rest.
+    rotating_mass = 4 * car.wheel_inertia / car.wheel_radius**2
+    demand = (car.nominal_mass + rotating_mass) * (acceleration + state[CORRECTION]) + drag
+    force_x, force_y, moment, saturated = _wheel_forces(state, car, steer, demand)
+
+    state[VX] = max(vx + h * ((force_x - drag) / car.mass + r * vy), 0.0)
+    state[VY] = vy + h * (force_y / car.mass - r * vx)
+    state[YAW_RATE] = r + h * moment / car.yaw_inertia
+    state[ACCELERATION] = (state[VX] - vx) / h
+    error = acceleration - state[ACCELERATION]
+    if not (saturated and error * demand > 0):
+        state[CORRECTION] += h / FEEDBACK_TIME * error
+
+    # The pose is the box centre's, moved with the mean velocities of the substep.
+    r = (r + state[YAW_RATE]) / 2
+    forward, left = (vx + state[VX]) / 2, (vy + state[VY]) / 2 - car.centre_of_mass_offset * r
+    bend = curvature_at(road, state[S])
+    bend_here = 1 / max(1 - bend * state[Y], 0.05)
+    yaw = state[YAW] + h / 2 * (r - bend * bend_here * forward)
+    sine, cosine = math.sin(yaw), math.cos(yaw)
+    along = (forward * cosine - left * sine) * bend_here
+    state[S] += h * along
+    state[Y] += h * (forward * sine + left * cosine)
+    state[YAW] += h * (r - bend * along)
+
+
+@kernel
+def _wheel_forces(
+    state: Array, car: np.record, steer: float, demand: float
+) -> tuple[float, float, float, bool]:
+    """Spin the wheels for a substep. Returns the body's forces and moment, and whether all grip is in use."""
+    force_x = force_y = moment = 0.0
+    saturated = True
+    steer_sine, steer_cosine = math.sin(steer), math.cos(steer)
+    for wheel in range(4):
+        front = wheel < 2
+        x, y = car.front_axle if front else -car.rear_axle, car.track * (0.5 - wheel % 2)
+        sine, cosine = (steer_sine, steer_cosine) if front else (0.0, 1.0)
+        share = (car.rear_axle if front else car.front_axle) / (car.front_axle + car.rear_axle) / 2
+        load = share * car.mass * GRAVITY
+
+        # The front wheels drive; all four brake, in proportion to their loads.
+        wanted = demand * share if demand < 0 else demand / 2 if front else 0.0
+        spare = max(math.sqrt(max(1 - state[SIDE_GRIP + wheel] ** 2, 0.0)), LEAST_GRIP_SHARE)
+        allowed = car.usable_grip * spare * (load + GRAVITY * car.wheel_inertia / car.wheel_radius**2)
+        if 0 < abs(wanted) < allowed:
+            saturated = False
+        torque = car.wheel_radius * min(max(wanted, -allowed), allowed)
+
+        hub_x, hub_y = state[VX] - y * state[YAW_RATE], state[VY] + x * state[YAW_RATE]
+        along, across = _tyre(
+            state, car, wheel, load, torque, hub_x * cosine + hub_y * sine, hub_y * cosine - hub_x * sine
+        )
+        body_x, body_y = along * cosine - across * sine, along * sine + across * cosine
+        force_x += body_x
+        force_y += body_y
+        moment += x * body_y - y * body_x
+    return force_x, force_y, moment, saturated
+
+
+@kernel
+def _tyre(
+    state: Array, car: np.record, wheel: int, load: float, torque: float, forward: float, left: float
+) -> tuple[float, float]:
+    """Spin one wheel, whose hub moves at (`forward`, `left`) in its own frame, and return its forces."""
+    h, radius = car.substep, car.wheel_radius
+    rim = radius * state[SPIN + wheel]
+    # Slips divide by speed. The floor turns the tyre into a damper near standstill.
+    reference = max(rim, forward, car.slip_floor)
+    slip_x = (rim - forward) / reference * car.slip_stiffness / car.longitudinal_peak
+    cornering = car.front_stiffness if wheel < 2 else car.rear_stiffness
+    slip_y = -math.atan(left / max(forward, car.slip_floor)) * cornering / car.lateral_peak
+    slip = math.sqrt(slip_x * slip_x + slip_y * slip_y)
+    state[SIDE_GRIP + wheel] = slip_y * stiffness_left(slip, car.lateral_shape, car.lateral_curvature)
+
+    # Spin is far faster than the body, so it is implicit: Fx = damping · (rim − forward) at the substep's end.
+    left_over = stiffness_left(slip, car.longitudinal_shape, car.longitudinal_curvature)
+    damping = load * car.slip_stiffness * left_over / reference
+    forward += h * state[ACCELERATION]
+    mobility = h * radius**2 / car.wheel_inertia
+    rim = (rim + mobility * (torque / radius + damping * forward)) / (1 + mobility * damping)
+    sliding = LARGEST_SLIP * car.longitudinal_peak / car.slip_stiffness * reference
+    rim = max(min(max(rim, forward - sliding), forward + sliding), 0.0)
+    state[SPIN + wheel] = rim / radius
+    peak = load * car.longitudinal_peak
+    return min(max(damping * (rim - forward), -peak), peak), load * car.lateral_peak * state[
+        SIDE_GRIP + wheel
+    ]

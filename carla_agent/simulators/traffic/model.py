@@ -1,0 +1,75 @@
+"""A scenario's traffic as it unfolds."""
+
+import math
+
+import numpy as np
+
+from carla_agent.simulators.traffic import motion
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world import idm
+from carla_agent.world.road import Road
+from carla_agent.world.scenario import Event, Scenario
+from carla_agent.world.state import STEP, TRAFFIC_COLUMNS, EgoState, S, Traffic
+
+CHANGE_DURATIONS = (3.0, 5.0)
+"""Each reactive driver draws the duration of its lane changes from this range, s."""
+
+
+class TrafficModel:
+    """Moves the other vehicles. `traffic` is their present state; `vehicle` is the ego, which they see."""
+
+    def __init__(self, scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
+        self._names = scenario.traffic_names
+        self._road = (
+            road.centre_line.curvature,
+            road.lanes,
+            *map(float, (road.lane_width, road.friction, road.end)),
+        )
+        self._ego_size = vehicle.length, vehicle.width
+        self._steps = 0
+        self._cars = np.zeros((len(self._names) + 1, TRAFFIC_COLUMNS))
+        self._drivers = np.zeros(len(self._names), motion.DRIVER)
+        self._events: dict[int, list[tuple[int, Event]]] = {}
+        random = np.random.default_rng([scenario.seed, 1])
+        for index, car in enumerate(scenario.traffic):
+            y, driver = road.lane_centre(car.lane), self._drivers[index]
+            driver["reacts"] = car.driver == "idm"
+            driver["speed"] = driver["desired_speed"] = car.speed
+            driver["speed_rate"] = idm.COMFORTABLE_BRAKING
+            driver["y"], driver["lane"], driver["asked_lane"] = y, car.lane, motion.NO_LANE
+            driver["own_duration"], driver["elapsed"] = random.uniform(*CHANGE_DURATIONS), idm.CHANGE_PAUSE
+            drift = 0.0
+            if car.waver:
+                driver["waver_speed"], driver["waver_lateral_speed"] = (
+                    car.waver.speed,
+                    car.waver.lateral_speed,
+                )
+                driver["waver_frequency"] = math.tau / car.waver.period
+                drift = car.waver.lateral_speed * min(car.speed / motion.WAVER_FADE, 1.0)
+            self._cars[index] = (
+                car.s,
+                y,
+                math.atan2(drift, car.speed),
+                car.speed,
+                drift,
+                car.length,
+                car.width,
+            )
+            for event in sorted(car.events, key=lambda event: event.at):
+                self._events.setdefault(math.ceil(event.at / STEP - 1e-6), []).append((index, event))
+        self._order = np.argsort(self._cars[:, S], kind="stable")
+        self.traffic = Traffic(self._names, self._cars[:-1].copy())
+
+    def step(self, ego: EgoState) -> Traffic:
+        """Advance by `STEP`, reacting to the ego as it is at the beginning of that step."""
+        for index, event in self._events.get(self._steps, ()):
+            driver = self._drivers[index]
+            if event.speed is not None:
+                driver["desired_speed"], driver["speed_rate"] = event.speed, event.acceleration
+            if event.lane is not None:
+                driver["asked_lane"], driver["asked_duration"] = event.lane, event.duration
+        self._cars[-1] = idm.ego_row(ego, *self._ego_size)
+        motion.advance(self._cars, self._drivers, self._order, self._steps, *self._road)
+        self._steps += 1
+        self.traffic = Traffic(self._names, self._cars[:-1].copy())
+        return self.traffic

@@ -1,0 +1,165 @@
+"""One step of all traffic, compiled."""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.world import idm
+from carla_agent.world.road import CurvatureTable, curvature_at
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, YAW, S, Y
+
+DRIVER = np.dtype(
+    [
+        ("reacts", np.bool_),
+        # Speed and place without the waver.
+        ("speed", np.float64),
+        ("y", np.float64),
+        ("lateral_speed", np.float64),
+        ("desired_speed", np.float64),
+        ("speed_rate", np.float64),
+        # The lane that it is in or moving to, and the one that an event asks for.
+        ("lane", np.int64),
+        ("asked_lane", np.int64),
+        ("asked_duration", np.float64),
+        ("own_duration", np.float64),
+        # The latest lane change.
+        ("from_y", np.float64),
+        ("from_lateral_speed", np.float64),
+        ("duration", np.float64),
+        ("elapsed", np.float64),
+        ("waver_speed", np.float64),
+        ("waver_lateral_speed", np.float64),
+        ("waver_frequency", np.float64),
+        ("waver_phase", np.float64),
+    ],
+    align=True,
+)
+"""What is remembered of each vehicle."""
+
+NO_LANE = -1
+EGO_HORIZON = 3.0
+"""How far ahead traffic extends the ego's sideways motion, s."""
+LOOK_STEPS = 10
+"""A driver weighs each side once in this many steps."""
+LARGEST_YAW = 0.6
+WAVER_FADE = 2.0
+"""Below this speed, m/s, the waver slows down and ends with the vehicle."""
+
+
+@kernel
+def advance(
+    cars: Array,
+    drivers: np.ndarray,
+    order: np.ndarray,
+    step: int,
+    road: CurvatureTable,
+    lanes: int,
+    lane_width: float,
+    friction: float,
+    end: float,
+) -> None:
+    """Move all rows of `cars` by `STEP` but the last, which is the ego."""
+    _sort_along_road(order, cars)
+    taken = np.empty((len(cars), 2), np.int64)
+    for car in range(len(cars)):
+        if car < len(drivers) and drivers[car].reacts:
+            heading_for = (drivers[car].lane - (lanes - 1) / 2) * lane_width
+        else:
+            horizon = EGO_HORIZON if car == len(drivers) else 1.0
+            heading_for = idm.guess_heading_for(cars[car], horizon, lanes, lane_width)
+        taken[car, 0], taken[car, 1] = idm.lanes_taken(cars[car], heading_for, lanes, lane_width)
+    ahead, behind = idm.find_neighbours(order, taken, lanes)
+
+    accelerations = np.empty(len(drivers))
+    for car, driver in enumerate(drivers):
+        if driver.reacts:
+            # All who look in one step look to the same side, so no two take one gap from both sides.
+            look = (step + 2 * car) % LOOK_STEPS
+            side = 1 if step % 2 == 0 else -1
+            if driver.asked_lane != NO_LANE or look == 0 or look == LOOK_STEPS // 2:
+                _consider_change(cars, ahead, behind, car, driver, side, friction)
+            desired = min(driver.desired_speed, idm.bend_speed(road, cars[car, S], driver.speed, friction))
+            slowing = driver.speed_rate if driver.speed > driver.desired_speed else idm.COMFORTABLE_BRAKING
+            free = idm.free_acceleration(driver.speed, desired, slowing)
+            braking = idm.braking_needed(cars, ahead, taken, car, end)
+            accelerations[car] = max(min(free, max(free, 0.0) - braking), -friction * GRAVITY)
+        else:
+            if driver.asked_lane != NO_LANE:
+                _begin_change(driver, driver.asked_lane, driver.asked_duration)
+            accelerations[car] = math.copysign(driver.speed_rate, driver.desired_speed - driver.speed)
+    for car, driver in enumerate(drivers):
+        _move(cars[car], driver, accelerations[car], road, (driver.lane - (lanes - 1) / 2) * lane_width)
+
+
+@kernel
+def _sort_along_road(order: np.ndarray, cars: Array) -> None:
+    """Insertion sort, which is linear since the order hardly changes in a step."""
+    for place in range(1, len(order)):
+        while place > 0 and cars[order[place - 1], S] > cars[order[place], S]:
+            order[place - 1], order[place] = order[place], order[place - 1]
+            place -= 1
+
+
+@kernel
+def _consider_change(
+    cars: Array,
+    ahead: np.ndarray,
+    behind: np.ndarray,
+    car: int,
+    driver: np.record,
+    side: int,
+    friction: float,
+) -> None:
+    target = driver.lane + side
+    if driver.asked_lane == driver.lane:
+        driver.asked_lane = NO_LANE
+    if driver.elapsed < driver.duration or not 0 <= target < ahead.shape[1]:
+        return
+    gain = idm.change_gain(cars, ahead, behind, car, driver.lane, target, friction)
+    if driver.asked_lane != NO_LANE:
+        if (driver.asked_lane - driver.lane) * side > 0 and gain > -math.inf:
+            _begin_change(driver, target, driver.asked_duration)
+    elif gain > 0 and driver.elapsed >= driver.duration + idm.CHANGE_PAUSE:
+        _begin_change(driver, target, driver.own_duration)
+
+
+@kernel
+def _begin_change(driver: np.record, lane: int, duration: float) -> None:
+    driver.lane, driver.duration, driver.elapsed = lane, duration, 0.0
+    driver.from_y, driver.from_lateral_speed = driver.y, driver.lateral_speed
+    if driver.asked_lane == lane:
+        driver.asked_lane = NO_LANE
+
+
+@kernel
+def _move(
+    car: Array, driver: np.record, acceleration: float, road: CurvatureTable, lane_centre: float
+) -> None:
+    # The acceleration ends within the step where it meets standstill or a script's speed.
+    limit = driver.desired_speed if not driver.reacts else 0.0 if acceleration < 0 else math.inf
+    lasts = min(STEP, (limit - driver.speed) / acceleration) if acceleration != 0 else STEP
+    speed = driver.speed + acceleration * lasts if lasts == STEP else limit
+    distance = (driver.speed + speed) / 2 * lasts + speed * (STEP - lasts)
+    driver.elapsed += STEP
+    driver.y, driver.lateral_speed = idm.lane_change(
+        driver.from_y, lane_centre, driver.from_lateral_speed, driver.duration, driver.elapsed + 1e-9
+    )
+    y, lateral_speed, surge = driver.y, driver.lateral_speed, 0.0
+    if driver.waver_frequency > 0:
+        pace = min(speed / WAVER_FADE, 1.0)
+        driver.waver_phase += driver.waver_frequency * pace * STEP
+        surge = min(driver.waver_speed, speed) * math.sin(driver.waver_phase)
+        distance += (car[SPEED] - driver.speed + surge) / 2 * STEP
+        y += driver.waver_lateral_speed / driver.waver_frequency * math.sin(driver.waver_phase)
+        lateral_speed += driver.waver_lateral_speed * pace * math.cos(driver.waver_phase)
+    driver.speed = speed
+
+    if y != car[Y] or car[YAW] != 0:
+        # The tail is towed: it moves only along the body, so a truck's does not swing into the next lane.
+        arm = car[LENGTH] / 2
+        yaw = math.atan2(arm * math.sin(car[YAW]) + y - car[Y], arm * math.cos(car[YAW]) + distance)
+        car[YAW] = min(max(yaw, -LARGEST_YAW), LARGEST_YAW) if abs(yaw) > 1e-9 else 0.0
+    car[S] += distance / (1 - curvature_at(road, car[S] + distance / 2) * (y + car[Y]) / 2)
+    car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + surge, lateral_speed

@@ -1,0 +1,173 @@
+"""The Intelligent Driver Model and MOBIL, shared by reactive traffic and the baseline ego.
+
+    acceleration = a (1 − (v / v₀)⁴ − (s* / gap)²),    s* = s₀ + max(0, v T + v Δv / (2 √(a b)))
+
+A vehicle counts in every lane that it touches or is moving into.
+"""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.world.road import CurvatureTable, curvature_at
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, WIDTH, YAW, EgoState, S, Y
+
+ACCELERATION = 1.5
+"""a, m/s²."""
+COMFORTABLE_BRAKING = 2.0
+"""b, m/s²."""
+TIME_GAP = 1.2
+"""T, s."""
+STANDSTILL_GAP = 2.0
+"""s₀, m."""
+POLITENESS = 0.2
+CHANGE_THRESHOLD = 0.1
+"""The gain in acceleration that a lane change must bring, m/s²."""
+SAFE_BRAKING = 4.0
+"""The most that a lane change may ask of anybody on a dry road, m/s²."""
+SHORTEST_TIME_GAP = 0.4
+"""No lane change leaves less, s. MOBIL alone would pull in right ahead of a slower car."""
+SLOWEST_CHANGE = 3.0
+"""No lane change begins below this speed, m/s."""
+CHANGE_PAUSE = 3.0
+"""Between the end of one lane change and the next, s."""
+BEND_ACCELERATION = 3.0
+"""The sideways acceleration that drivers accept on a dry road, m/s²."""
+NOBODY = -1
+
+
+def ego_row(ego: EgoState, length: float, width: float) -> tuple[float, ...]:
+    """The ego as a row of `Traffic.states`."""
+    sine, cosine = math.sin(ego.yaw), math.cos(ego.yaw)
+    along = ego.speed * cosine - ego.lateral_speed * sine
+    return ego.s, ego.y, ego.yaw, along, ego.speed * sine + ego.lateral_speed * cosine, length, width
+
+
+@kernel
+def lanes_taken(car: Array, heading_for: float, lanes: int, lane_width: float) -> tuple[int, int]:
+    """The rightmost and the leftmost lane that a vehicle covers on its way to `y` = `heading_for`."""
+    # The tail follows the nose, so only the nose sticks out.
+    nose = car[Y] + car[LENGTH] / 2 * math.sin(car[YAW])
+    half = min(car[WIDTH], 0.95 * lane_width) / 2
+    right, left = min(car[Y], nose, heading_for) - half, max(car[Y], nose, heading_for) + half
+    first, last = math.floor(right / lane_width + lanes / 2), math.floor(left / lane_width + lanes / 2)
+    return min(max(first, 0), lanes - 1), min(max(last, 0), lanes - 1)
+
+
+@kernel
+def guess_heading_for(car: Array, horizon: float, lanes: int, lane_width: float) -> float:
+    """The `y` that a vehicle of unknown intent reaches within `horizon`, at most the next lane's middle."""
+    place = car[Y] / lane_width + (lanes - 1) / 2
+    reach = place + car[LATERAL_SPEED] * horizon / lane_width
+    return (min(max(reach, math.ceil(place - 1.1)), math.floor(place + 1.1)) - (lanes - 1) / 2) * lane_width
+
+
+@kernel
+def find_neighbours(order: np.ndarray, taken: np.ndarray, lanes: int) -> tuple[np.ndarray, np.ndarray]:
+    """(vehicles, lanes) twice: who is next ahead of and next behind each vehicle in each lane.
+
+    `order` lists the vehicles by rising `s`; `taken` is (vehicles, 2), from `lanes_taken`.
+    """
+    ahead, behind = np.empty((len(order), lanes), np.int64), np.empty((len(order), lanes), np.int64)
+    for lane in range(lanes):
+        for table, sweep in ((behind, order[::1]), (ahead, order[::-1])):
+            last = NOBODY
+            for car in sweep:
+                table[car, lane] = last
+                if taken[car, 0] <= lane <= taken[car, 1]:
+                    last = car
+    return ahead, behind
+
+
+@kernel
+def free_acceleration(speed: float, desired: float, slowing: float) -> float:
+    """On an empty road. Above the desired speed, where IDM would brake without bound, it slows at `slowing`."""
+    if speed >= desired:
+        return -min(slowing, (speed - desired) / STEP)
+    return min(ACCELERATION * (1 - (speed / desired) ** 4), (desired - speed) / STEP)
+
+
+@kernel
+def braking_for(speed: float, gap: float, lead_speed: float) -> float:
+    """IDM's interaction term, m/s², not negative."""
+    closing = speed * (speed - lead_speed) / (2 * math.sqrt(ACCELERATION * COMFORTABLE_BRAKING))
+    return ACCELERATION * ((STANDSTILL_GAP + max(speed * TIME_GAP + closing, 0.0)) / max(gap, 0.01)) ** 2
+
+
+@kernel
+def _gap(cars: Array, follower: int, leader: int) -> float:
+    return cars[leader, S] - cars[follower, S] - (cars[leader, LENGTH] + cars[follower, LENGTH]) / 2
+
+
+@kernel
+def _braking_behind(cars: Array, follower: int, leader: int) -> float:
+    if follower == NOBODY or leader == NOBODY:
+        return 0.0
+    return braking_for(cars[follower, SPEED], _gap(cars, follower, leader), cars[leader, SPEED])
+
+
+@kernel
+def _braking_in_lane(cars: Array, ahead: np.ndarray, car: int, lane: int) -> float:
+    """The leader may be about to leave the lane, so the one ahead of it counts too."""
+    leader = ahead[car, lane]
+    if leader == NOBODY:
+        return 0.0
+    return max(_braking_behind(cars, car, leader), _braking_behind(cars, car, ahead[leader, lane]))
+
+
+@kernel
+def braking_needed(cars: Array, ahead: np.ndarray, taken: np.ndarray, car: int, road_end: float) -> float:
+    """The largest interaction term over the lanes that a vehicle takes, and for the road's end."""
+    braking = braking_for(cars[car, SPEED], road_end - cars[car, S] - cars[car, LENGTH] / 2, 0.0)
+    for lane in range(taken[car, 0], taken[car, 1] + 1):
+        braking = max(braking, _braking_in_lane(cars, ahead, car, lane))
+    return braking
+
+
+@kernel
+def change_gain(
+    cars: Array, ahead: np.ndarray, behind: np.ndarray, car: int, lane: int, target: int, friction: float
+) -> float:
+    """MOBIL's incentive to move to the next lane, less its threshold; −inf where that is unsafe."""
+    leader, follower = ahead[car, target], behind[car, target]
+    for back, front in ((car, leader), (follower, car)):
+        if back != NOBODY and front != NOBODY:
+            shortest = STANDSTILL_GAP + SHORTEST_TIME_GAP * cars[back, SPEED]
+            if _gap(cars, back, front) < shortest:
+                return -math.inf
+    own, imposed = _braking_in_lane(cars, ahead, car, target), _braking_behind(cars, follower, car)
+    if cars[car, SPEED] < SLOWEST_CHANGE or max(own, imposed) > SAFE_BRAKING * min(friction, 1.0):
+        return -math.inf
+    old_follower = behind[car, lane]
+    relief = _braking_behind(cars, old_follower, car) - _braking_behind(cars, old_follower, ahead[car, lane])
+    courtesy = relief + _braking_behind(cars, follower, leader) - imposed
+    return _braking_in_lane(cars, ahead, car, lane) - own + POLITENESS * courtesy - CHANGE_THRESHOLD
+
+
+@kernel
+def bend_speed(road: CurvatureTable, s: float, speed: float, friction: float) -> float:
+    """The highest speed from which comfortable braking is enough for the bends ahead."""
+    sideways = min(BEND_ACCELERATION, 0.5 * friction * GRAVITY)
+    braking = min(COMFORTABLE_BRAKING, 0.3 * friction * GRAVITY)
+    samples = 1 if len(road.values) == 1 else 12
+    squared = math.inf
+    for sample in range(samples):
+        distance = sample / samples * speed * speed / braking / 2
+        bend = max(abs(curvature_at(road, s + distance)), 1e-9)
+        squared = min(squared, sideways / bend + braking * distance)
+    return math.sqrt(squared)
+
+
+@kernel
+def lane_change(
+    start: float, end: float, drift: float, duration: float, elapsed: float
+) -> tuple[float, float]:
+    """`y` and its rate on half a cosine wave, which sets out at the lateral speed `drift`."""
+    if elapsed >= duration:
+        return end, 0.0
+    done = elapsed / duration
+    y = start + (end - start) * (1 - math.cos(math.pi * done)) / 2 + drift * elapsed * (1 - done) ** 2
+    rate = (end - start) * math.pi / 2 / duration * math.sin(math.pi * done)
+    return y, rate + drift * (1 - done) * (1 - 3 * done)
