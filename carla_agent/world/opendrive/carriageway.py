@@ -19,6 +19,8 @@ _FAR_ENOUGH = 3000.0
 _SINGLE_LANE_WORTH = 0.25
 """Nobody overtakes on one lane, so its length counts for less."""
 _SHORTEST = 2.0
+_SMOOTHING = 3.0
+"""Spreads a kink over some 15 m, and stays within 3 cm where a straight meets a bend of 45 m."""
 
 
 @dataclass(frozen=True)
@@ -107,8 +109,8 @@ def follow_carriageway(network: Network, strip: Strip, sample: int) -> Carriagew
 
     def worth(lanes: tuple[int, int]) -> float:
         samples, closed = ahead.middle(*lanes)
-        reach = _FAR_ENOUGH if closed else min(_stations(samples)[-1], _FAR_ENOUGH)
-        return reach * (_SINGLE_LANE_WORTH if lanes[0] == lanes[1] else 1) if len(samples) else -1
+        reach = _FAR_ENOUGH if closed else min(_stations(samples)[-1] + _SHORTEST, _FAR_ENOUGH)
+        return reach * (_SINGLE_LANE_WORTH if lanes[0] == lanes[1] else 1) if len(samples) else 0.0
 
     right, left = 0, len(seeds) - 1
     if worth((right, left)) < _FAR_ENOUGH:
@@ -116,7 +118,7 @@ def follow_carriageway(network: Network, strip: Strip, sample: int) -> Carriagew
             lanes: worth(lanes) for lanes in itertools.combinations_with_replacement(range(left + 1), 2)
         }
         # The inner lanes of a bend are shorter, so nearly as far counts as equally far.
-        enough = min(0.9 * max(choices.values()), max(choices.values()))
+        enough = 0.9 * max(choices.values())
         right, left = max(
             (lanes for lanes in choices if choices[lanes] >= enough), key=lambda pair: pair[1] - pair[0]
         )
@@ -128,9 +130,9 @@ def follow_carriageway(network: Network, strip: Strip, sample: int) -> Carriagew
         samples = np.concatenate([before[: 0 if len(samples) else None : -1], samples])
         strips, origin = strips | behind.strips, _stations(before)[-1]
     stations = _stations(samples)
-    if stations[-1] < (60 if closed else _SHORTEST):
+    if stations[-1] < (100 if closed else _SHORTEST):
         return None
-    line = Polyline(samples[:, :2], closed).with_origin(origin)
+    line = Polyline(samples[:, :2], closed, _SMOOTHING).with_origin(origin)
     heights = np.interp(np.linspace(0, stations[-1], len(samples)), stations, samples[:, HEIGHT])
     width = round(float(np.median(samples[:, WIDTH])), 3)
     return Carriageway(left - right + 1, width, line, heights, frozenset(strips))

@@ -22,6 +22,7 @@ _JOINT_GAP = 0.5
 _JOINT_ANGLE = math.radians(20)
 _TURNING_ANGLE, _TURNING_RADIUS = math.radians(30), 25.0
 """A way through a junction that turns further and tighter than this is a turning, not the road."""
+_LONGEST_OMISSION = 25.0
 _LONGEST_NETWORK = 5e6
 _MOST_LANES = 40
 
@@ -136,7 +137,9 @@ class Network:
         """The strips straight on from this one, or leading to it; and whether they come round to it."""
         chain = {strip: None}
         last = strip
-        while (following := self._straight_on(last, ahead)) and following not in chain:
+        while following := self._straight_on(last, ahead) or self._across_junction(last, ahead):
+            if following in chain:
+                break
             chain[following] = None
             last = following
         return list(chain)[1:], following is strip
@@ -145,20 +148,36 @@ class Network:
         self._linked[one].add(other)
         self._linked[other].add(one)
 
+    def _entries(self, names: set[str], ahead: bool) -> list[Strip]:
+        """The strips by which traffic enters these roads, or leaves them."""
+        roads = [self.roads[name] for name in sorted(names) if name in self.roads]
+        return [
+            strip
+            for road in roads
+            for first, lanes in zip((True, False), road.sections[:1] + road.sections[-1:], strict=False)
+            for strip in lanes
+            if (strip.forward == ahead) == first
+        ]
+
+    def _across_junction(self, strip: Strip, ahead: bool) -> Strip | None:
+        """The lane in line with this one beyond a short junction that omits it, as four of Town04's do."""
+        through = [way for lane in strip.abreast if (way := self._straight_on(lane, ahead))]
+        beyond = {name for way in through if way.road.in_junction for name in self._linked[way.road.id]}
+        own, theirs = (-1, 0) if ahead else (0, -1)
+        for other in self._entries(beyond, ahead):
+            step = complex(*(other.samples[theirs, :2] - strip.samples[own, :2])) * (1 if ahead else -1)
+            views = step * np.exp(-1j * np.array([strip.headings[own], other.headings[theirs]]))
+            if ((views.real > 0) & (views.real < _LONGEST_OMISSION) & (abs(views.imag) < _JOINT_GAP)).all():
+                return other
+        return None
+
     def _joined(self, strip: Strip, ahead: bool) -> list[Strip]:
         sections = strip.road.sections
         index = strip.section + (1 if strip.forward == ahead else -1)
         if 0 <= index < len(sections):
             candidates = sections[index]
         else:
-            roads = [self.roads[name] for name in sorted(self._linked[strip.road.id]) if name in self.roads]
-            candidates = [
-                other
-                for road in roads
-                for end, lanes in zip((True, False), road.sections[:1] + road.sections[-1:], strict=False)
-                for other in lanes
-                if (other.forward == ahead) == end
-            ]
+            candidates = self._entries(self._linked[strip.road.id], ahead)
         own, theirs = (-1, 0) if ahead else (0, -1)
         return [
             other
