@@ -18,7 +18,7 @@ from carla_agent.world.scenario import Scenario
 MAX_OPENDRIVE_BYTES = 64 * 2**20
 
 _VEHICLE = ("ego", "vehicle")
-_FILE_KEYS = (_VEHICLE, ("road", "opendrive"))
+_FILE_KEYS = (_VEHICLE, ("road", "opendrive"), ("commonroad",))
 
 
 def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Scenario:

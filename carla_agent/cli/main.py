@@ -1,0 +1,67 @@
+"""The `carla-agent` command, and the one place where failures become exit statuses."""
+
+import functools
+import io
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from carla_agent import __version__
+from carla_agent.cli.listing import list_bundled
+from carla_agent.cli.run import run
+from carla_agent.cli.terminal import say
+from carla_agent.errors import InputError, SimulatorError
+from carla_agent.evaluation.signals import catching_signals
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"carla-agent {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Overtake on a highway with set-theoretic fast ellipsoidal MPC."""
+
+
+def _register(name: str, command: Callable[..., None]) -> None:
+    @functools.wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        with catching_signals() as signals:
+            try:
+                command(*arguments, **options)
+            except BaseException as error:
+                signals.held = True
+                failure = signals.received or error
+                if isinstance(failure, KeyboardInterrupt):
+                    say("Interrupted.", error=True)
+                    raise typer.Exit(128 + getattr(failure, "number", signal.SIGINT)) from None
+                if isinstance(failure, InputError | SimulatorError):
+                    say(f"Error: {failure}", error=True)
+                    raise typer.Exit(2 if isinstance(failure, InputError) else 3) from None
+                raise
+
+    app.command(name)(guarded)
+
+
+_register("run", run)
+_register("list", list_bundled)
+
+
+def main() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A terminal that lacks µ or ² must not fail a finished run.
+            stream.reconfigure(errors="replace")
+    app(prog_name="carla-agent")

@@ -1,0 +1,27 @@
+"""The drivers by the name of their controller."""
+
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.decision import Driver
+from carla_agent.world.road import Road
+from carla_agent.world.scenario import Scenario
+from carla_agent.world.settings import Mission
+
+
+def mission_of(scenario: Scenario, road: Road, vehicle: Vehicle) -> Mission:
+    """What a driver may know of a scenario."""
+    return Mission(vehicle, road, scenario.set_speed, scenario.goal, scenario.sensor, scenario.agent)
+
+
+def make_driver(mission: Mission) -> Driver:
+    """The agent, or the baseline that the mission's settings name."""
+    if mission.settings.controller == "idm":
+        from carla_agent.baselines.idm import IdmDriver
+
+        return IdmDriver(mission)
+    if mission.settings.controller == "careful-human":
+        from carla_agent.baselines.careful_human import CarefulHuman
+
+        return CarefulHuman(mission)
+    from carla_agent.agent import Agent
+
+    return Agent(mission)

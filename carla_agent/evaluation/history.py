@@ -1,0 +1,173 @@
+"""The steps of a run as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carla_agent.arrays import Array
+from carla_agent.world.decision import Decision, PlanPicture
+from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
+
+Indices = NDArray[np.int64]
+Trace = dict[str, NDArray[Any]]
+"""An array for each of `TRACE_COLUMNS`, with an entry a step. NaN is a value that does not apply."""
+
+REFERENCE_COLUMNS = tuple(f"{name}_ref" for name in EgoState._fields)
+TRACE_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("t", *EgoState._fields, *Command._fields, *REFERENCE_COLUMNS[:2]), float),
+    "mode": str,
+    **dict.fromkeys(("certified", "family", "level"), int),
+    **dict.fromkeys(("controller_us", "agent_us"), float),
+    **dict.fromkeys(("reason", "held_back"), str),
+    **dict.fromkeys(("corridor", "solver_failed"), int),
+    **dict.fromkeys(REFERENCE_COLUMNS[2:], float),
+    **dict.fromkeys(("steer_min", "steer_max", "acceleration_min", "acceleration_max", "gap"), float),
+}
+_UNKNOWN = (np.nan, np.nan)
+
+
+def trace_row(truth: Observation, decision: Decision, agent_us: float, gap: float) -> tuple[Any, ...]:
+    """The values of `TRACE_COLUMNS` at one step."""
+    return (
+        truth.t,
+        *truth.ego,
+        *decision.command,
+        *decision.reference[:2],
+        decision.mode,
+        decision.certified,
+        decision.family,
+        decision.level,
+        decision.controller_us,
+        agent_us,
+        decision.reason,
+        decision.held_back,
+        decision.corridor,
+        decision.solver_failed,
+        *decision.reference[2:],
+        *(decision.steer_interval or _UNKNOWN),
+        *(decision.acceleration_interval or _UNKNOWN),
+        gap if gap < np.inf else np.nan,
+    )
+
+
+def trace_from_rows(rows: Sequence[Sequence[Any]]) -> Trace:
+    """Columns from rows of `trace_row`."""
+    columns = zip(TRACE_COLUMNS.items(), zip(*rows, strict=True), strict=True)
+    return {name: np.array(values, dtype=kind) for (name, kind), values in columns}
+
+
+def ego_at(trace: Trace, step: int) -> EgoState:
+    """The ego's true state at a step."""
+    return EgoState(*(float(trace[name][step]) for name in EgoState._fields))
+
+
+def decision_at(trace: Trace, step: int) -> Decision:
+    """The decision that a row was made from."""
+    row = {name: column[step].item() for name, column in trace.items()}
+    steer, acceleration = ((row[f"{name}_min"], row[f"{name}_max"]) for name in Command._fields)
+    return Decision(
+        command=Command(row["steer"], row["acceleration"]),
+        reference=EgoState(*(row[name] for name in REFERENCE_COLUMNS)),
+        mode=row["mode"],
+        certified=bool(row["certified"]),
+        reason=row["reason"],
+        held_back=row["held_back"],
+        corridor=row["corridor"],
+        family=row["family"],
+        level=row["level"],
+        steer_interval=None if np.isnan(steer[0]) else steer,
+        acceleration_interval=None if np.isnan(acceleration[0]) else acceleration,
+        solver_failed=bool(row["solver_failed"]),
+        controller_us=row["controller_us"],
+    )
+
+
+@dataclass(frozen=True)
+class TrafficHistory:
+    """A row for each other vehicle at each step, in the order of the steps. Vehicles may come and go."""
+
+    names: tuple[str, ...]
+    step: Indices
+    vehicle: Indices
+    """Into `names`."""
+    states: Array
+    """(rows, 7), with the columns of `Traffic.states`."""
+
+    @classmethod
+    def of(cls, steps: Sequence[Traffic]) -> "TrafficHistory":
+        """Join the traffic of each step."""
+        numbers: dict[str, int] = {}
+        vehicles = []
+        names: tuple[str, ...] = ()
+        present = np.empty(0, np.int64)
+        for traffic in steps:
+            if traffic.names != names:
+                names = traffic.names
+                present = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+            vehicles.append(present)
+        step = np.repeat(np.arange(len(steps)), [len(present) for present in vehicles])
+        states = np.concatenate([traffic.states.reshape(-1, TRAFFIC_COLUMNS) for traffic in steps])
+        return cls(tuple(numbers), step, np.concatenate(vehicles), states)
+
+    def at(self, step: int) -> Traffic:
+        """The vehicles at one step."""
+        first, end = np.searchsorted(self.step, (step, step + 1))
+        return Traffic(
+            tuple(self.names[number] for number in self.vehicle[first:end]), self.states[first:end]
+        )
+
+    def track(self, name: str) -> tuple[Indices, Array]:
+        """The steps at which a vehicle is present, and its states there."""
+        rows = self.vehicle == (self.names.index(name) if name in self.names else -1)
+        return self.step[rows], self.states[rows]
+
+
+class Pictures(NamedTuple):
+    """Each step's `PlanPicture`, end to end in single precision."""
+
+    sets: NDArray[np.float32]
+    path: NDArray[np.float32]
+    boxes: NDArray[np.float32]
+    starts: Indices
+    """(steps + 1, 3): each step's first row in `sets`, `path` and `boxes`."""
+    active: Indices
+    drawn: NDArray[np.bool_]
+    """False at a step with no picture."""
+
+    @classmethod
+    def of(cls, pictures: Sequence[PlanPicture | None]) -> "Pictures":
+        """Join the pictures of each step."""
+        blank = PlanPicture(np.empty((0, 4)), -1, np.empty((0, 2)), np.empty((0, 4)))
+        filled = [picture or blank for picture in pictures]
+        sizes = [(0, 0, 0), *((len(each.sets), len(each.path), len(each.boxes)) for each in filled)]
+        return cls(
+            np.concatenate([each.sets.reshape(-1, 4) for each in filled], dtype=np.float32),
+            np.concatenate([each.path.reshape(-1, 2) for each in filled], dtype=np.float32),
+            np.concatenate([each.boxes.reshape(-1, 4) for each in filled], dtype=np.float32),
+            np.cumsum(sizes, axis=0),
+            np.array([each.active for each in filled]),
+            np.array([picture is not None for picture in pictures]),
+        )
+
+    def at(self, step: int) -> PlanPicture | None:
+        """The picture of one step."""
+        if step >= len(self.drawn) or not self.drawn[step]:
+            return None
+        spans = zip((self.sets, self.path, self.boxes), self.starts[step], self.starts[step + 1], strict=True)
+        sets, path, boxes = (rows[first:end].astype(float) for rows, first, end in spans)
+        return PlanPicture(sets, int(self.active[step]), path, boxes)
+
+
+@dataclass(frozen=True)
+class History:
+    """All that happened in a run; it has at least one step."""
+
+    trace: Trace
+    traffic: TrafficHistory
+    pictures: Pictures | None = None
+
+    def __len__(self) -> int:
+        return len(self.trace["t"])

@@ -1,0 +1,125 @@
+"""The closed loop: simulator, sensor, driver, and back."""
+
+import gc
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from carla_agent.errors import SimulatorError
+from carla_agent.evaluation.boxes import Boxes
+from carla_agent.evaluation.history import History, Pictures, TrafficHistory, trace_from_rows, trace_row
+from carla_agent.evaluation.metrics import Ending
+from carla_agent.evaluation.signals import Interruption
+from carla_agent.simulators.interface import Simulator
+from carla_agent.simulators.sensor import Sensor
+from carla_agent.world.decision import Decision, Driver, PlanPicture
+from carla_agent.world.scenario import Scenario
+from carla_agent.world.state import STEP, Observation, Traffic
+
+_COLLECT_EVERY = 100
+_CONTACT_REACH = 1.0
+"""A collision that only the simulator reports is put down to a vehicle whose box is this near, m."""
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """One step, after the driver has decided and before the simulator moves on."""
+
+    truth: Observation
+    decision: Decision
+    picture: PlanPicture | None
+    simulator: Simulator
+    agent_us: float
+    gap: float
+    """To the nearest other box, m; inf on an empty road."""
+
+
+Observer = Callable[[Moment], bool | None]
+"""Called at every step. Returning `False` ends the run cleanly, with the outcome `stopped`."""
+
+
+def step_count(scenario: Scenario) -> int:
+    """The rows of a whole run's trace: one at t = 0, and one after each step."""
+    return math.ceil(scenario.duration / STEP - 1e-6) + 1
+
+
+class Loop:
+    """Drives a run and keeps its steps, so that they survive whatever ends it."""
+
+    def __init__(self, scenario: Scenario, keep_pictures: bool, observer: Observer | None) -> None:
+        self._scenario = scenario
+        self._keep_pictures = keep_pictures
+        self._observer = observer
+        self._steps: list[tuple[tuple[Any, ...], Traffic, PlanPicture | None]] = []
+
+    def drive(
+        self, simulator: Simulator, truth: Observation, driver: Driver, signals: Interruption
+    ) -> Ending:
+        """From the started simulator's first state to the end of the run."""
+        scenario = self._scenario
+        sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages)
+        boxes = Boxes(simulator.road, simulator.vehicle)
+        last = step_count(scenario) - 1
+        step = 0
+        with _manual_collection():
+            while True:
+                if not math.isfinite(sum(truth.ego)):
+                    raise SimulatorError(f"the simulator's ego is not finite at t = {truth.t:.1f} s")
+                observation = sensor.observe(truth)
+                started = time.perf_counter_ns()
+                decision = driver.step(observation)
+                agent_us = (time.perf_counter_ns() - started) / 1000
+                if not math.isfinite(sum(decision.command)):
+                    raise RuntimeError(f"the driver answered {decision.command} at t = {truth.t:.1f} s")
+
+                gap, nearest, off_road = boxes.test(truth)
+                picture = _copied(driver.picture()) if self._keep_pictures else None
+                traffic = Traffic(truth.traffic.names, truth.traffic.states.copy())
+                self._steps.append((trace_row(truth, decision, agent_us, gap), traffic, picture))
+                wanted = self._observer and self._observer(
+                    Moment(truth, decision, picture, simulator, agent_us, gap)
+                )
+
+                if gap == 0 or simulator.collided:
+                    return Ending("collision", traffic.names[nearest] if gap <= _CONTACT_REACH else None)
+                if off_road:
+                    return Ending("off-road")
+                if step == last:
+                    return Ending("completed")
+                if wanted is False:
+                    return Ending("stopped")
+                signals.check()
+                step += 1
+                if step % _COLLECT_EVERY == 0:
+                    gc.collect(1)
+                truth = simulator.step(decision.command)
+
+    def history(self) -> History | None:
+        """The steps so far, if there are any."""
+        if not self._steps:
+            return None
+        rows, traffic, pictures = zip(*self._steps, strict=True)
+        kept = Pictures.of(pictures) if self._keep_pictures else None
+        return History(trace_from_rows(rows), TrafficHistory.of(traffic), kept)
+
+
+def _copied(picture: PlanPicture | None) -> PlanPicture | None:
+    """A driver may reuse its arrays at the next step."""
+    if picture is None:
+        return None
+    return PlanPicture(picture.sets.copy(), picture.active, picture.path.copy(), picture.boxes.copy())
+
+
+@contextmanager
+def _manual_collection() -> Iterator[None]:
+    """Garbage is collected between steps, since a pause inside the driver would count as its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

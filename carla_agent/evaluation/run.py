@@ -1,0 +1,102 @@
+"""One run from its scenario to its record, however it ends."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from carla_agent.errors import InputError, SimulatorError
+from carla_agent.evaluation.drivers import make_driver, mission_of
+from carla_agent.evaluation.loop import Loop, Observer
+from carla_agent.evaluation.metrics import Ending, summarise
+from carla_agent.evaluation.record import Record, write_record
+from carla_agent.evaluation.run_folder import RunFolder
+from carla_agent.evaluation.signals import catching_signals
+from carla_agent.files.keys import BadValueError
+from carla_agent.simulators.interface import Connection
+from carla_agent.simulators.registry import open_simulator
+from carla_agent.vehicle.loading import load_vehicle
+from carla_agent.world.checks import check_scenario
+from carla_agent.world.decision import Driver
+from carla_agent.world.loading import build_road
+from carla_agent.world.scenario import Scenario
+from carla_agent.world.settings import Mission
+
+
+def run(
+    scenario: Scenario,
+    out: str | Path | None = None,
+    *,
+    name: str = "scenario",
+    connection: Connection | None = None,
+    observer: Observer | None = None,
+    driver: Callable[[Mission], Driver] = make_driver,
+    report: bool = True,
+) -> Record:
+    """Drive a scenario, and write its files into `out` if that is given.
+
+    `name` labels the results, `connection` reaches a CARLA server, `observer` sees every step, and `driver`
+    makes what drives the ego. After Ctrl-C, SIGTERM or an error the simulator is closed, the steps so far are
+    written, and the exception goes on: `KeyboardInterrupt`, `InputError` or `SimulatorError`.
+    """
+    _check(scenario, name, driver)
+    folder = None if out is None else RunFolder(Path(out), scenario)
+    loop = Loop(scenario, keep_pictures=folder is not None or observer is not None, observer=observer)
+    simulator = record = failure = None
+    with catching_signals() as signals:
+        try:
+            simulator = open_simulator(scenario, connection)
+            truth = simulator.start()
+            mission = mission_of(scenario, simulator.road, simulator.vehicle)
+            # A simulator may bring a baseline of its own, as highway-env does for `idm`.
+            own = getattr(simulator, "driver", None) if driver is make_driver else None
+            ending = loop.drive(simulator, truth, own or driver(mission), signals)
+            signals.held = True
+        except BaseException as error:
+            signals.held = True
+            # Compiled libraries pass a signal's exception on as one of their own.
+            failure = signals.received or error
+            ending = _ending_of(failure)
+        try:
+            if simulator is not None:
+                simulator.close()
+        finally:
+            if (history := loop.history()) is not None:
+                summary = summarise(name, scenario, mission.road, mission.vehicle, history, ending)
+                record = Record(scenario, mission.road, mission.vehicle, history, summary)
+            if folder is not None:
+                _save(record, folder, report)
+        if failure is not None:
+            raise failure
+        signals.check()
+    assert record is not None
+    return record
+
+
+def _check(scenario: Scenario, name: str, driver: Callable[[Mission], Driver]) -> None:
+    road, vehicle = build_road(scenario), load_vehicle(scenario.ego.vehicle)
+    try:
+        check_scenario(scenario, road, vehicle)
+    except BadValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if scenario.backend == "carla" and driver is make_driver:
+        # Sets can take minutes to build or turn out not to exist; no server should be held meanwhile.
+        make_driver(mission_of(scenario, road, vehicle))
+
+
+def _ending_of(failure: BaseException) -> Ending:
+    if isinstance(failure, KeyboardInterrupt):
+        return Ending("interrupted")
+    return Ending("simulator-lost" if isinstance(failure, SimulatorError) else "error")
+
+
+def _save(record: Record | None, folder: RunFolder, report: bool) -> None:
+    if record is None:
+        folder.release()
+        return
+    try:
+        write_record(record, folder.path)
+        if report:
+            from carla_agent.evaluation.report import write_report
+
+            write_report(folder.path)
+    except OSError as error:
+        raise InputError(f"{folder.path}: the results cannot be written: {error.strerror}") from None

@@ -1,0 +1,103 @@
+"""What `summary.json` holds."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Outcome = Literal[
+    "goal-met",
+    "completed",
+    "missed-goal",
+    "collision",
+    "off-road",
+    "stopped",
+    "interrupted",
+    "simulator-lost",
+    "error",
+]
+Fault = Literal["ego", "hit-from-behind", "unavoidable-cut-in"]
+
+OUTCOME_WORDS: dict[Outcome, str] = {
+    "goal-met": "Goal met",
+    "completed": "Completed safely",
+    "missed-goal": "Missed the goal",
+    "collision": "Collision",
+    "off-road": "Left the road",
+    "stopped": "Stopped early on request",
+    "interrupted": "Interrupted",
+    "simulator-lost": "Simulator lost",
+    "error": "Ended by an error",
+}
+
+
+class Summary(BaseModel):
+    """The settings, verdict and metrics of a run, in SI units. `None` is a figure that does not apply."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    version: str
+    """Of carla-agent."""
+    scenario: str
+    controller: str
+    planner: str
+    backend: str
+    seed: int
+    vehicle: str
+
+    outcome: Outcome
+    collision: bool
+    off_road: bool
+    goal_time: float | None
+    """From when the ego stays within 5 m and 0.4 m of the goal."""
+    collision_with: str | None
+    fault: Fault | None
+    """Who caused the collision, by the rule in `evaluation.fault`."""
+    at_fault: bool
+    steps: int
+    duration: float
+    """Simulated, s."""
+
+    min_gap: float | None
+    """Between the ego's box and any other."""
+    min_distance_in_line: float | None
+    """Centre to centre along the road, to a vehicle whose box overlaps the ego's sideways."""
+    max_steer: float
+    max_acceleration: float
+    """The largest command, of either sign."""
+    max_lateral_acceleration: float
+    """Mean over a step."""
+    max_longitudinal_jerk: float
+    """Mean over half a second."""
+    max_lateral_jerk: float
+    mean_speed: float
+    lane_changes: int
+    max_follower_braking: float
+    """The hardest that the next vehicle behind, in line and within 100 m, slowed down."""
+
+    rmse_speed: float
+    """This and the next five are against the driver's reference."""
+    rmse_lateral_speed: float
+    rmse_yaw: float
+    rmse_yaw_rate: float
+    rmse_y: float
+    rmse_s: float
+
+    certified_share: float
+    uncertified_reasons: dict[str, int]
+    """Steps by the assumption that failed."""
+    solver_failures: int
+    controller_us_median: float
+    controller_us_p99: float
+    controller_us_max: float
+    agent_us_median: float
+    agent_us_p99: float
+    agent_us_max: float
+
+    trajectory_hash: str
+    """Of the ego's true states; equal for two runs that drove exactly alike."""
+
+    @property
+    def succeeded(self) -> bool:
+        """The run ended safely, and met its goal unless it was asked to stop before its end."""
+        return self.outcome in ("goal-met", "completed", "stopped")
