@@ -10,6 +10,7 @@ from carla_agent.baselines.steering import SLOW, PathSteering
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
+from carla_agent.world.lane_change import lane_change
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import LATERAL_SPEED, STEP, YAW, Command, Observation, S, Traffic, Y
 
@@ -53,9 +54,9 @@ class IdmDriver:
         acceleration = max(min(free, max(free, 0.0) - braking), -road.friction * GRAVITY)
 
         path = (self._from_y, road.lane_centre(self._lane), 0.0, CHANGE_DURATION)
-        y, lateral_speed = idm.lane_change(*path, self._elapsed)
+        y, lateral_speed = lane_change(*path, self._elapsed)
         soon = self._elapsed + self._steering.preview(ego.speed)
-        turn = (idm.lane_change(*path, soon + STEP)[1] - idm.lane_change(*path, soon)[1]) / STEP
+        turn = (lane_change(*path, soon + STEP)[1] - lane_change(*path, soon)[1]) / STEP
         steer, reference = self._steering.follow(ego, y, lateral_speed, turn)
         mode = "change-lane" if self._elapsed < CHANGE_DURATION else "follow" if braking > 0.3 else "cruise"
         # A slow car changes lanes over a distance, not within a time.

@@ -83,7 +83,7 @@ def find_neighbours(order: np.ndarray, taken: np.ndarray, lanes: int) -> tuple[n
 
 @kernel
 def free_acceleration(speed: float, desired: float, slowing: float) -> float:
-    """On an empty road. Above the desired speed, where IDM would brake without bound, it slows at `slowing`."""
+    """On an empty road. Above the desired speed, where IDM's braking has no bound, it is `slowing`."""
     if speed >= desired:
         return -min(slowing, (speed - desired) / STEP)
     return min(ACCELERATION * (1 - (speed / desired) ** 4), (desired - speed) / STEP)
@@ -158,16 +158,3 @@ def bend_speed(road: CurvatureTable, s: float, speed: float, friction: float) ->
         bend = max(abs(curvature_at(road, s + distance)), 1e-9)
         squared = min(squared, sideways / bend + braking * distance)
     return math.sqrt(squared)
-
-
-@kernel
-def lane_change(
-    start: float, end: float, drift: float, duration: float, elapsed: float
-) -> tuple[float, float]:
-    """`y` and its rate on half a cosine wave, which sets out at the lateral speed `drift`."""
-    if elapsed >= duration:
-        return end, 0.0
-    done = elapsed / duration
-    y = start + (end - start) * (1 - math.cos(math.pi * done)) / 2 + drift * elapsed * (1 - done) ** 2
-    rate = (end - start) * math.pi / 2 / duration * math.sin(math.pi * done)
-    return y, rate + drift * (1 - done) * (1 - 3 * done)

@@ -14,7 +14,7 @@ from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.vehicle.tyres import stiffness_left
 from carla_agent.world.road import CurvatureTable, curvature_at
 
-# The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) hold four wheels.
+# The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) are per wheel.
 S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORRECTION, SPIN = range(10)
 SIDE_GRIP = SPIN + 4
 STATE_SIZE = SIDE_GRIP + 4
@@ -142,7 +142,7 @@ def _tyre(
     slip = math.sqrt(slip_x * slip_x + slip_y * slip_y)
     state[SIDE_GRIP + wheel] = slip_y * stiffness_left(slip, car.lateral_shape, car.lateral_curvature)
 
-    # Spin is far faster than the body, so it is implicit: Fx = damping · (rim − forward) at the substep's end.
+    # Spin is far faster than the body, so it is implicit: Fx = damping · (rim − forward) after the substep.
     left_over = stiffness_left(slip, car.longitudinal_shape, car.longitudinal_curvature)
     damping = load * car.slip_stiffness * left_over / reference
     forward += h * state[ACCELERATION]

@@ -7,6 +7,7 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
+from carla_agent.world.lane_change import lane_change, towed_yaw
 from carla_agent.world.road import CurvatureTable, curvature_at
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, YAW, S, Y
 
@@ -43,7 +44,6 @@ EGO_HORIZON = 3.0
 """How far ahead traffic extends the ego's sideways motion, s."""
 LOOK_STEPS = 10
 """A driver weighs each side once in this many steps."""
-LARGEST_YAW = 0.6
 WAVER_FADE = 2.0
 """Below this speed, m/s, the waver slows down and ends with the vehicle."""
 
@@ -143,7 +143,7 @@ def _move(
     speed = driver.speed + acceleration * lasts if lasts == STEP else limit
     distance = (driver.speed + speed) / 2 * lasts + speed * (STEP - lasts)
     driver.elapsed += STEP
-    driver.y, driver.lateral_speed = idm.lane_change(
+    driver.y, driver.lateral_speed = lane_change(
         driver.from_y, lane_centre, driver.from_lateral_speed, driver.duration, driver.elapsed + 1e-9
     )
     y, lateral_speed, surge = driver.y, driver.lateral_speed, 0.0
@@ -157,9 +157,6 @@ def _move(
     driver.speed = speed
 
     if y != car[Y] or car[YAW] != 0:
-        # The tail is towed: it moves only along the body, so a truck's does not swing into the next lane.
-        arm = car[LENGTH] / 2
-        yaw = math.atan2(arm * math.sin(car[YAW]) + y - car[Y], arm * math.cos(car[YAW]) + distance)
-        car[YAW] = min(max(yaw, -LARGEST_YAW), LARGEST_YAW) if abs(yaw) > 1e-9 else 0.0
+        car[YAW] = towed_yaw(car[YAW], car[LENGTH], distance, y - car[Y])
     car[S] += distance / (1 - curvature_at(road, car[S] + distance / 2) * (y + car[Y]) / 2)
     car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + surge, lateral_speed
