@@ -77,6 +77,20 @@ class Uncertainty(Section):
     """Achieved less commanded acceleration, mean over a step, m/s²."""
 
 
+class CarlaCar(Section):
+    """The car in CARLA. `calibrate` measures the figures; those left out are read from the server."""
+
+    blueprint: str = Field(min_length=1, max_length=200)
+    peak_torque: float | None = Field(default=None, gt=0, le=1e5)
+    """The top of the engine's torque curve, N m."""
+    engine_damping: float | None = Field(default=None, ge=0, le=1e3)
+    """At zero throttle and in gear, N m s/rad. It is what brakes the car when the throttle is released."""
+    brake_torque: float | None = Field(default=None, gt=0, le=1e6)
+    """Of all wheels together, N m."""
+    steering_gain: float = Field(default=1.0, ge=0.2, le=5)
+    """The wheel angle reached over the one that the server's steering curve promises."""
+
+
 class Vehicle(Section):
     """A car, as the plant, the bicycle model and the sets see it."""
 
@@ -109,6 +123,8 @@ class Vehicle(Section):
     brakes: Brakes = Brakes()
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
+    carla: CarlaCar | None = None
+    """Without it the CARLA backend drives `vehicle.tesla.model3` in this car's place."""
 
     @property
     def wheelbase(self) -> float:

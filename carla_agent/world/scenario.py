@@ -101,6 +101,15 @@ class PlantMismatch(Section):
     """Before a command takes effect, s."""
 
 
+class CarlaSettings(Section):
+    """What only the CARLA backend uses."""
+
+    town: str | None = Field(default=None, min_length=1, max_length=200)
+    """A map of the server, entered at `road.start`. By default a road is generated from `road`."""
+    camera: bool = True
+    """Allow the view its chase camera. A server started with `-nullrhi` crashes when it gets one."""
+
+
 class Scenario(Section):
     """One run: road, ego, traffic, task and settings."""
 
@@ -118,6 +127,7 @@ class Scenario(Section):
     goal: Goal | None = None
     agent: AgentSettings = AgentSettings()
     plant: PlantMismatch = PlantMismatch()
+    carla: CarlaSettings = CarlaSettings()
 
     @property
     def set_speed(self) -> float:
