@@ -1,3 +1,63 @@
-"""A highway overtaking agent built on set-theoretic fast ellipsoidal MPC."""
+"""A highway overtaking agent built on set-theoretic fast ellipsoidal MPC.
+
+The names in `__all__` are the public API. Each is imported on first use, since most need numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from carla_agent.agent import Agent as Agent
+    from carla_agent.errors import InputError as InputError
+    from carla_agent.errors import SimulatorError as SimulatorError
+    from carla_agent.evaluation.loop import Moment as Moment
+    from carla_agent.evaluation.record import Record as Record
+    from carla_agent.evaluation.record import load_record as load_record
+    from carla_agent.evaluation.run import run as run
+    from carla_agent.evaluation.sources import load_scenario as load_scenario
+    from carla_agent.evaluation.summary import Summary as Summary
+    from carla_agent.simulators.interface import Connection as Connection
+    from carla_agent.vehicle.loading import load_vehicle as load_vehicle
+    from carla_agent.world.decision import Decision as Decision
+    from carla_agent.world.road import Road as Road
+    from carla_agent.world.scenario import Scenario as Scenario
+    from carla_agent.world.settings import Mission as Mission
+    from carla_agent.world.state import Command as Command
+    from carla_agent.world.state import EgoState as EgoState
+    from carla_agent.world.state import Observation as Observation
+    from carla_agent.world.state import Traffic as Traffic
 
 __version__ = "1.0.0"
+
+_MODULES = {
+    "Agent": "agent",
+    "Command": "world.state",
+    "Connection": "simulators.interface",
+    "Decision": "world.decision",
+    "EgoState": "world.state",
+    "InputError": "errors",
+    "Mission": "world.settings",
+    "Moment": "evaluation.loop",
+    "Observation": "world.state",
+    "Record": "evaluation.record",
+    "Road": "world.road",
+    "Scenario": "world.scenario",
+    "SimulatorError": "errors",
+    "Summary": "evaluation.summary",
+    "Traffic": "world.state",
+    "load_record": "evaluation.record",
+    "load_scenario": "evaluation.sources",
+    "load_vehicle": "vehicle.loading",
+    "run": "evaluation.run",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

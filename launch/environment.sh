@@ -1,0 +1,43 @@
+# Sourced by the other scripts. `prepare_environment [EXTRAS]` makes .venv fit this checkout, and sets $python.
+
+root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd -P)
+python="$root/.venv/bin/python"
+
+fail() {
+    echo "Error: $*" >&2
+    exit 2
+}
+
+prepare_environment() {
+    local extras=${1:-} wanted stamp
+    # The path counts, since an editable install points at the folder that it was made in.
+    wanted="$(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum) $root"
+    stamp="$root/.venv/installed-${extras:-core}"
+    is_prepared && return
+    (
+        # A second script that starts meanwhile waits, and then finds the work done.
+        if command -v flock >/dev/null; then flock 9; fi
+        is_prepared || install
+    ) 9<"$root/pyproject.toml" >&2
+}
+
+is_prepared() {
+    [ -x "$python" ] && [ -f "$root/.venv/pyvenv.cfg" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]
+}
+
+install() {
+    echo "Setting up $root/.venv; the first time takes a few minutes."
+    if ! [ -f "$root/.venv/pyvenv.cfg" ] || ! "$python" -m pip --version >/dev/null 2>&1; then
+        python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "python3 must be 3.11 or newer."
+        python3 -m venv --clear "$root/.venv" ||
+            fail "python3 could not make $root/.venv. On Debian and Ubuntu, install python3-venv."
+    fi
+    cd "$root"
+    local pip=("$python" -m pip install --quiet --disable-pip-version-check --editable ".${extras:+[$extras]}")
+    if ! "${pip[@]}" --constraint constraints.txt; then
+        echo "The tested versions in constraints.txt do not install here; trying the newest that do."
+        "${pip[@]}" || fail "the dependencies could not be installed; pip's messages are above."
+    fi
+    # Written last, so that an install that was cut short is done again.
+    echo "$wanted" | tee "$stamp" >"$root/.venv/installed-core"
+}

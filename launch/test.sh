@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Checks style and types, then runs the tests; arguments go to pytest. Needs only python3.
+set -euo pipefail
+source "$(dirname -- "${BASH_SOURCE[0]}")/environment.sh"
+
+prepare_environment test,cluster,commonroad,highway-env
+cd "$root"
+status=0
+"$python" -m ruff check . || status=1
+"$python" -m ruff format --check . || status=1
+"$python" -m mypy || status=1
+"$python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile "$@" || status=1
+exit $status
