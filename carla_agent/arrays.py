@@ -29,7 +29,7 @@ def kernel(function: Function) -> Function:
 
 
 class _KernelCache(FunctionCache):
-    """numba's own cache fails on a damaged file, and misses changes in what a kernel takes from other files."""
+    """numba's own cache fails on a damaged file, and misses changes to what other files put in a kernel."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

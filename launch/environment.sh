@@ -17,7 +17,7 @@ prepare_environment() {
     (
         # A second script that starts meanwhile waits, and then finds the work done.
         if command -v flock >/dev/null; then flock 9; fi
-        is_prepared || install
+        is_prepared || install_dependencies
     ) 9<"$root/pyproject.toml" >&2
 }
 
@@ -25,7 +25,7 @@ is_prepared() {
     [ -x "$python" ] && [ -f "$root/.venv/pyvenv.cfg" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]
 }
 
-install() {
+install_dependencies() {
     echo "Setting up $root/.venv; the first time takes a few minutes."
     if ! [ -f "$root/.venv/pyvenv.cfg" ] || ! "$python" -m pip --version >/dev/null 2>&1; then
         python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "python3 must be 3.11 or newer."

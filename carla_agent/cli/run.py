@@ -11,6 +11,7 @@ import typer
 from carla_agent.cli import options
 from carla_agent.cli.terminal import plain, print_table, progress_bar, say
 from carla_agent.evaluation import run as runs
+from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.loop import Moment, Observer, step_count
 from carla_agent.evaluation.record import TRACE_FILE
 from carla_agent.evaluation.run_folder import new_folder
@@ -53,9 +54,7 @@ def drive(scenario: Scenario, name: str, connection: Connection, view: bool, out
     with _watching(scenario, name, view) as observer, _results_folder(name, out) as folder:
         record = runs.run(scenario, folder, name=name, connection=connection, observer=observer)
     summary = record.summary
-    how = summary.controller + (
-        "" if summary.controller in ("idm", "careful-human") else f", {summary.planner}"
-    )
+    how = summary.controller + ("" if summary.controller in WHOLE_DRIVERS else f", {summary.planner}")
     print_table(f"{name} ({how}, {summary.backend})", (), _rows(summary, scenario.goal is not None))
     say(f"Results are in {folder}")
     if not summary.succeeded:

@@ -1,10 +1,15 @@
 """The drivers by the name of their controller."""
 
+from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.decision import Driver
+from carla_agent.world.loading import build_road
 from carla_agent.world.road import Road
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Mission
+
+WHOLE_DRIVERS = ("idm", "careful-human")
+"""The controllers that use no planner and no sets."""
 
 
 def mission_of(scenario: Scenario, road: Road, vehicle: Vehicle) -> Mission:
@@ -25,3 +30,8 @@ def make_driver(mission: Mission) -> Driver:
     from carla_agent.agent import Agent
 
     return Agent(mission)
+
+
+def prepare_driver(scenario: Scenario) -> None:
+    """Build and cache what the scenario's driver needs; raises `InputError` if no sets exist."""
+    make_driver(mission_of(scenario, build_road(scenario), load_vehicle(scenario.ego.vehicle)))

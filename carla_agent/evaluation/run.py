@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from carla_agent.errors import InputError, SimulatorError
-from carla_agent.evaluation.drivers import make_driver, mission_of
+from carla_agent.evaluation.drivers import make_driver, mission_of, prepare_driver
 from carla_agent.evaluation.loop import Loop, Observer
 from carla_agent.evaluation.metrics import Ending, summarise
 from carla_agent.evaluation.record import Record, write_record
@@ -13,10 +13,8 @@ from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.keys import BadValueError
 from carla_agent.simulators.interface import Connection
 from carla_agent.simulators.registry import open_simulator
-from carla_agent.vehicle.loading import load_vehicle
-from carla_agent.world.checks import check_scenario
 from carla_agent.world.decision import Driver
-from carla_agent.world.loading import build_road
+from carla_agent.world.loading import check_before_start
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Mission
 
@@ -72,14 +70,13 @@ def run(
 
 
 def _check(scenario: Scenario, name: str, driver: Callable[[Mission], Driver]) -> None:
-    road, vehicle = build_road(scenario), load_vehicle(scenario.ego.vehicle)
     try:
-        check_scenario(scenario, road, vehicle)
+        check_before_start(scenario)
     except BadValueError as error:
         raise InputError(f"{name}: {error}") from None
     if scenario.backend == "carla" and driver is make_driver:
         # Sets can take minutes to build or turn out not to exist; no server should be held meanwhile.
-        make_driver(mission_of(scenario, road, vehicle))
+        prepare_driver(scenario)
 
 
 def _ending_of(failure: BaseException) -> Ending:

@@ -14,6 +14,7 @@ from carla_agent.evaluation import record
 from carla_agent.world.loading import file_references
 from carla_agent.world.scenario import Scenario
 
+RUNS = Path("runs")
 _RESULTS = (
     record.TRACE_FILE,
     record.TRAFFIC_FILE,
@@ -24,9 +25,14 @@ _RESULTS = (
 )
 
 
-def new_folder(name: str, parent: Path = Path("runs")) -> Path:
+def folder_stem(name: str) -> str:
+    """A name made safe for a folder."""
+    return re.sub(r"[^\w.]+", "-", name)[:50].strip("-.") or "run"
+
+
+def new_folder(name: str, parent: Path = RUNS) -> Path:
     """Make `runs/NAME-DATE-TIME`, with a number after it if that is taken."""
-    stem = re.sub(r"[^\w.]+", "-", name)[:60].strip("-.") + time.strftime("-%Y%m%d-%H%M%S")
+    stem = folder_stem(name) + time.strftime("-%Y%m%d-%H%M%S")
     folders = (parent / (f"{stem}-{number}" if number > 1 else stem) for number in itertools.count(1))
     try:
         parent.mkdir(parents=True, exist_ok=True)

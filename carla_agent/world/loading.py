@@ -17,6 +17,7 @@ from carla_agent.world.scenario import Scenario
 
 MAX_OPENDRIVE_BYTES = 64 * 2**20
 
+_MOST_LANES = 12
 _VEHICLE = ("ego", "vehicle")
 _FILE_KEYS = (_VEHICLE, ("road", "opendrive"), ("commonroad",))
 
@@ -27,12 +28,15 @@ def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Sc
     The files that it refers to get absolute paths. Raises `InputError`.
     """
     path = find_file(name_or_path, "scenarios")
-    return _finished(Document.read(path), path.parent, overrides)
+    return _finished(Document.read(path), path.parent, overrides, Path())
 
 
-def with_overrides(scenario: Scenario, overrides: Sequence[str], source: str = "scenario") -> Scenario:
-    """A checked copy of `scenario` with `KEY=VALUE` overrides; `source` names it in errors."""
-    return _finished(Document(source, scenario.model_dump(mode="json", by_alias=True)), Path(), overrides)
+def with_overrides(
+    scenario: Scenario, overrides: Sequence[str], source: str = "scenario", folder: Path = Path()
+) -> Scenario:
+    """A checked copy with `KEY=VALUE` overrides. Paths start at `folder`; `source` names it in errors."""
+    document = Document(source, scenario.model_dump(mode="json", by_alias=True))
+    return _finished(document, Path(), overrides, folder)
 
 
 def build_road(scenario: Scenario) -> Road:
@@ -42,6 +46,15 @@ def build_road(scenario: Scenario) -> Road:
         text = read_text(Path(road.opendrive), MAX_OPENDRIVE_BYTES)
         return _opendrive_road(text, road.start, road.friction, road.opendrive)
     return Road(road.lanes, road.lane_width, road.friction, Arc(1 / road.radius if road.radius else 0.0))
+
+
+def check_before_start(scenario: Scenario) -> None:
+    """Raise `BadValueError` for what is known to be impossible without asking a simulator."""
+    road = build_road(scenario)
+    if scenario.backend == "carla" and scenario.carla.town:
+        # Only the server knows a town's lanes.
+        road = Road(_MOST_LANES, scenario.road.lane_width)
+    check_scenario(scenario, road, load_vehicle(scenario.ego.vehicle))
 
 
 def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
@@ -63,19 +76,18 @@ def _opendrive_road(text: str, start: tuple[float, float] | None, friction: floa
     return load_road(text, start, friction, source)
 
 
-def _finished(document: Document, folder: Path, overrides: Sequence[str]) -> Scenario:
+def _finished(document: Document, folder: Path, overrides: Sequence[str], override_folder: Path) -> Scenario:
     for assignment in overrides:
         document.override(assignment)
     scenario = document.build(Scenario)
     with document.blamed():
         references = list(file_references(document.tree))
         for key, holder in references:
-            # A path on the command line is relative to where the command was typed.
-            base = Path() if document.is_overridden(key) else folder
+            base = override_folder if document.is_overridden(key) else folder
             holder[str(key[-1])] = _absolute(str(holder[str(key[-1])]), base, key)
         if references:
             scenario = document.build(Scenario)
-        check_scenario(scenario, build_road(scenario), load_vehicle(scenario.ego.vehicle))
+        check_before_start(scenario)
     return scenario
 
 

@@ -36,12 +36,16 @@ class Goal(Section):
     lane: int = Field(default=0, ge=0)
 
 
+Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human"]
+Planner = Literal["trajectory", "waypoints"]
+
+
 class AgentSettings(Section):
     """How the ego is driven."""
 
-    controller: Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human"] = "stfe"
+    controller: Controller = "stfe"
     """`idm` (IDM+MOBIL) and `careful-human` (UN R157) are whole drivers to compare with."""
-    planner: Literal["trajectory", "waypoints"] = "trajectory"
+    planner: Planner = "trajectory"
     cost: Literal["comfort", "min-max"] = "comfort"
     """Which admissible input ST-FE-MPC takes: the nearest to a smooth law's, or the paper's."""
     pass_on_right: bool = False
