@@ -119,6 +119,10 @@ class Scenario(Section):
     """s."""
     seed: int = Field(default=0, ge=0)
     backend: Literal["builtin", "carla", "highway-env", "commonroad"] = "builtin"
+    highway_env: Literal["highway-fast-v0", "highway-v0"] | None = None
+    """An environment of the `highway-env` backend. It sets the road, the traffic and the ego's lane."""
+    commonroad: str | None = None
+    """The `commonroad` backend's file, relative to the scenario's. It sets the road and the traffic."""
     road: RoadSettings
     ego: EgoSettings
     sensor: SensorSettings = SensorSettings()
