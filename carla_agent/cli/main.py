@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from carla_agent import __version__
+from carla_agent.cli.bench import bench
 from carla_agent.cli.listing import list_bundled
 from carla_agent.cli.run import run
 from carla_agent.cli.terminal import say
@@ -55,6 +56,7 @@ def _register(name: str, command: Callable[..., None]) -> None:
 
 
 _register("run", run)
+_register("bench", bench)
 _register("list", list_bundled)
 
 

@@ -19,18 +19,21 @@ def say(text: str, *, error: bool = False) -> None:
     Console(stderr=error).print(Text(plain(text)), soft_wrap=True)
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = "") -> None:
     """Print rows of text; `header` may be empty. Piped output keeps a row on one line."""
     console = Console()
     if not console.is_terminal:
         console.width = 400
-    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, collapse_padding=True)
     for heading in header:
         table.add_column(Text(plain(heading)), overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell), overflow="fold") for cell in row))
     console.print(Text(plain(title), style="bold"), soft_wrap=True)
-    console.print(table)
+    if table.rows:
+        console.print(table)
+    if note:
+        console.print(Text(plain(note), style="dim"))
     console.print()
 
 

@@ -1,0 +1,1 @@
+"""Campaigns: a suite of many runs, spread over workers, resumed and summarised."""

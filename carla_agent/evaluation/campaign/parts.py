@@ -1,0 +1,90 @@
+"""What a summary is made of, and the tallies that its sections share."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from carla_agent.evaluation.campaign.rows import CRASHED, Row
+
+Group = TypeVar("Group", bound=Hashable)
+
+NOT_APPLICABLE = "-"
+
+
+@dataclass(frozen=True)
+class Part:
+    """A titled table, for the terminal and the report."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    note: str = ""
+    listing: bool = False
+    """It lists single runs, so the terminal shows only its beginning."""
+    charts: Sequence[Any] = ()
+    """For the report only; each has an `svg()` method, as those of `evaluation.charts` do."""
+
+
+@dataclass
+class Tally:
+    """Sums and extremes of every numeric column over some rows, in constant memory."""
+
+    runs: int = 0
+    outcomes: Counter[str] = field(default_factory=Counter)
+    certified_steps: int = 0
+    sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    counts: Counter[str] = field(default_factory=Counter)
+    lowest: dict[str, float] = field(default_factory=dict)
+    highest: dict[str, float] = field(default_factory=dict)
+
+    def add(self, row: Row) -> None:
+        self.runs += 1
+        self.outcomes[row["outcome"]] += 1
+        if row["outcome"] == CRASHED:
+            return
+        self.certified_steps += round(row["certified_share"] * row["steps"])
+        for column, value in row.items():
+            if isinstance(value, int | float):
+                self.sums[column] += value
+                self.counts[column] += 1
+                self.lowest[column] = min(value, self.lowest.get(column, value))
+                self.highest[column] = max(value, self.highest.get(column, value))
+
+    def mean(self, column: str) -> float | None:
+        """Over the runs that have a value there."""
+        return self.sums[column] / self.counts[column] if self.counts[column] else None
+
+    @property
+    def certified_percent(self) -> float | None:
+        """Of all steps, rounded down so that 100 means every one."""
+        return self.certified_steps * 10_000 // self.sums["steps"] / 100 if self.sums["steps"] else None
+
+
+def tallies(rows: Iterable[Row], group: Callable[[Row], Group]) -> dict[Group, Tally]:
+    """A tally for each group, in the order of their first rows."""
+    found: defaultdict[Group, Tally] = defaultdict(Tally)
+    for row in rows:
+        found[group(row)].add(row)
+    return dict(found)
+
+
+def driver_of(row: Row) -> str:
+    """The controller, and the planner unless it is the default."""
+    planner = row["planner"]
+    return str(row["controller"]) + (f"/{planner}" if planner not in ("", "trajectory") else "")
+
+
+def scenario_of(row: Row) -> str:
+    """The scenario and its variant."""
+    return ", ".join(filter(None, (row["scenario"], row["variant"])))
+
+
+def figure(value: float | None, decimals: int = 0) -> str:
+    """A number for a cell."""
+    return NOT_APPLICABLE if value is None else f"{value:,.{decimals}f}"
+
+
+def succeeded(row: Row) -> bool:
+    """The run ended safely and met its goal, if it had one."""
+    return row["outcome"] in ("goal-met", "completed")

@@ -1,0 +1,199 @@
+"""The sections that a suite can choose for its summary.
+
+A section reads the journal's rows, as often as it likes, and yields parts. With `keep_runs`, it can also
+load a row's record from `journal.folder / RUNS_FOLDER / str(row["row"])`.
+"""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from carla_agent.evaluation.campaign.journal import Journal
+from carla_agent.evaluation.campaign.parts import (
+    Part,
+    Tally,
+    driver_of,
+    figure,
+    scenario_of,
+    succeeded,
+    tallies,
+)
+from carla_agent.evaluation.campaign.rows import CRASHED, Row
+from carla_agent.evaluation.drivers import WHOLE_DRIVERS
+
+_MOST_LISTED = 2000
+
+
+def _by_scenario(rows: Iterable[Row]) -> dict[tuple[str, str], Tally]:
+    return tallies(rows, lambda row: (scenario_of(row), driver_of(row)))
+
+
+def overview(journal: Journal) -> Iterator[Part]:
+    """How the runs ended."""
+    rows = []
+    for (scenario, driver), tally in _by_scenario(journal.rows()).items():
+        passed = tally.outcomes["goal-met"] + tally.outcomes["completed"]
+        counts = (
+            tally.runs,
+            passed,
+            tally.outcomes["collision"],
+            tally.sums["at_fault"],
+            tally.sums["off_road"],
+        )
+        certified = None if driver in WHOLE_DRIVERS else tally.certified_percent
+        rows.append(
+            (
+                scenario,
+                driver,
+                *map(figure, counts),
+                figure(certified, 2),
+                figure(tally.mean("mean_speed"), 2),
+            )
+        )
+    header = (
+        "Scenario",
+        "Driver",
+        "Runs",
+        "Passed",
+        "Collisions",
+        "At fault",
+        "Off road",
+        "Certified %",
+        "Mean m/s",
+    )
+    yield Part("Outcomes", header, rows)
+
+
+def driving(journal: Journal) -> Iterator[Part]:
+    """Progress, margins and comfort."""
+    rows = [
+        (
+            *group,
+            figure(tally.mean("goal_time"), 1),
+            figure(tally.lowest.get("min_gap"), 2),
+            figure(tally.highest.get("max_lateral_acceleration"), 2),
+            figure(tally.highest.get("max_follower_braking"), 2),
+            figure(tally.mean("lane_changes"), 1),
+        )
+        for group, tally in _by_scenario(journal.rows()).items()
+    ]
+    header = ("Scenario", "Driver", "Goal s", "Gap m", "Sideways m/s²", "Follower m/s²", "Lane changes")
+    note = "Time to goal and lane changes are means; gap, lateral acceleration and a follower's braking the worst."
+    yield Part("Driving", header, rows, note)
+
+
+def timing(journal: Journal) -> Iterator[Part]:
+    """The time of the controller's step and of the whole agent's."""
+    groups = _by_scenario(journal.rows())
+    for title, column in (("Controller step, µs", "controller_us"), ("Whole agent step, µs", "agent_us")):
+        rows = [
+            (
+                *group,
+                figure(tally.mean(f"{column}_median"), 1),
+                figure(tally.highest.get(f"{column}_p99"), 1),
+                figure(tally.highest.get(f"{column}_max"), 1),
+            )
+            for group, tally in groups.items()
+        ]
+        note = "The mean of the runs' medians, and the largest of their 99th percentiles and maxima."
+        if not journal.manifest.suite["timing"]:
+            note += " This is no timing suite, so the runs may have disturbed each other."
+        yield Part(title, ("Scenario", "Driver", "Median", "99 %", "Max"), rows, note)
+
+
+def reasons(journal: Journal) -> Iterator[Part]:
+    """Why steps were not certified."""
+    steps: Counter[tuple[str, str]] = Counter()
+    for row in journal.rows():
+        if row["controller"] not in WHOLE_DRIVERS:
+            steps.update({(driver_of(row), why): n for why, n in row.get("uncertified_reasons", {}).items()})
+    rows = [(*group, figure(count)) for group, count in steps.most_common()]
+    yield Part("Uncertified steps", ("Driver", "Reason", "Steps"), rows, "" if rows else "None.")
+
+
+def must_avoid(journal: Journal) -> Iterator[Part]:
+    """Collisions in the cases that UN R157 requires to be avoided, and over the whole grid."""
+    counts: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for row in journal.rows():
+        if "case_must_avoid" in row and row["outcome"] != CRASHED:
+            must, hit = row["case_must_avoid"], row["collision"]
+            for grid in (scenario_of(row), ""):
+                counts[grid, driver_of(row)].update(
+                    must=int(must), must_hit=int(must and hit), all=1, hit=int(hit)
+                )
+    rows = [
+        (grid or "all grids", driver, *(figure(count[name]) for name in ("must", "must_hit", "all", "hit")))
+        for (grid, driver), count in sorted(counts.items(), key=lambda item: not item[0][0])
+    ]
+    header = ("Grid", "Driver", "Must-avoid cases", "Collisions in them", "All cases", "All collisions")
+    yield Part("UN R157", header, rows)
+
+
+def first_failure(journal: Journal) -> Iterator[Part]:
+    """For each sweep, the first value at which a run fails, and the first with an uncertified step."""
+    order = {sweep["label"]: sweep["values"] for sweep in journal.manifest.suite["sweeps"]}
+    firsts: defaultdict[tuple[str, str], dict[str, tuple[int, str]]] = defaultdict(dict)
+    for row in journal.rows():
+        if row["sweep"]:
+            found, place = firsts[row["sweep"], driver_of(row)], order[row["sweep"]].index(row["value"])
+            value = f"{row['value']:g}"
+            found["last"] = max(found.get("last", (place, value)), (place, value))
+            if row.get("certified_share", 1) < 1:
+                found["uncertified"] = min(found.get("uncertified", (place, value)), (place, value))
+            if not succeeded(row):
+                entry = (place, f"{value}: {row['outcome']} in {row['scenario']}, row {row['row']}")
+                found["failed"] = min(found.get("failed", entry), entry)
+    rows = []
+    for group, found in firsts.items():
+        never = (0, f"none up to {found['last'][1]}")
+        rows.append((*group, found.get("uncertified", never)[1], found.get("failed", never)[1]))
+    note = "A run fails by a collision, by leaving the road or by missing its goal."
+    yield Part("Limits", ("Sweep", "Driver", "First uncertified", "First failure"), rows, note)
+
+
+def failures(journal: Journal) -> Iterator[Part]:
+    """Each run that failed, with collisions that were not the ego's fault listed apart."""
+    kinds: dict[str, Callable[[Row], bool]] = {
+        "Collisions at fault": lambda row: row.get("fault") == "ego",
+        "Hits from behind": lambda row: row.get("fault") == "hit-from-behind",
+        "Unavoidable cut-ins": lambda row: row.get("fault") == "unavoidable-cut-in",
+        "Off the road": lambda row: row["outcome"] == "off-road",
+        "Missed goals": lambda row: row["outcome"] == "missed-goal",
+    }
+    for title, belongs in kinds.items():
+        yield from _listing(title, filter(belongs, journal.rows()), "When", _when)
+
+
+def crashes(journal: Journal) -> Iterator[Part]:
+    """Each run that gave no result. Every summary ends with this."""
+    crashed = (row for row in journal.rows() if row["outcome"] == CRASHED)
+    return _listing("Runs that crashed", crashed, "Error", lambda row: row["error"][:300])
+
+
+def _when(row: Row) -> str:
+    return f"{row['duration']:.1f} s" + (f", with {row['collision_with']}" if row["collision_with"] else "")
+
+
+def _listing(title: str, rows: Iterator[Row], heading: str, detail: Callable[[Row], str]) -> Iterator[Part]:
+    listed = [
+        (str(row["row"]), scenario_of(row), str(row["seed"]), driver_of(row), detail(row))
+        for row in itertools.islice(rows, _MOST_LISTED)
+    ]
+    more = sum(1 for _ in rows)
+    if listed:
+        # The agent's before the baselines', since the terminal shows only the first few.
+        listed.sort(key=lambda cells: cells[3] in WHOLE_DRIVERS)
+        note = f"{more:,} more are in results.csv." if more else ""
+        header = ("Row", "Scenario", "Seed", "Driver", heading)
+        yield Part(f"{title}: {len(listed) + more:,}", header, listed, note, listing=True)
+
+
+SECTIONS: dict[str, Callable[[Journal], Iterable[Part]]] = {
+    "overview": overview,
+    "driving": driving,
+    "timing": timing,
+    "reasons": reasons,
+    "must-avoid": must_avoid,
+    "first-failure": first_failure,
+    "failures": failures,
+}
