@@ -11,7 +11,9 @@ import typer
 
 from carla_agent import __version__
 from carla_agent.cli.bench import bench
+from carla_agent.cli.carla import calibrate, doctor
 from carla_agent.cli.listing import list_bundled
+from carla_agent.cli.replay import replay
 from carla_agent.cli.run import run
 from carla_agent.cli.terminal import say
 from carla_agent.errors import InputError, SimulatorError
@@ -56,8 +58,11 @@ def _register(name: str, command: Callable[..., None]) -> None:
 
 
 _register("run", run)
+_register("replay", replay)
 _register("bench", bench)
 _register("list", list_bundled)
+_register("doctor", doctor)
+_register("calibrate", calibrate)
 
 
 def main() -> None:

@@ -1,0 +1,122 @@
+"""`carla-agent doctor` and `carla-agent calibrate`."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+import yaml
+
+from carla_agent.cli import options
+from carla_agent.cli.terminal import print_table, say
+from carla_agent.errors import InputError
+from carla_agent.files.atomic import write_atomically
+from carla_agent.simulators.carla.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.simulators.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.simulators.interface import Connection
+from carla_agent.vehicle.parameters import Vehicle
+
+if TYPE_CHECKING:
+    from carla_agent.simulators.carla.calibration import Calibration
+
+_RESIDUAL_UNITS = {"acceleration": "m/s²", "side_force": "m/s²", "yaw_moment": "rad/s²"}
+
+
+def doctor(
+    host: options.Host = Connection.host,
+    port: options.Port = Connection.port,
+    timeout: options.Timeout = Connection.timeout,
+) -> None:
+    """Check that a CARLA server can be driven, and say what to do if not."""
+    from carla_agent.simulators.carla.doctor import examine
+
+    findings = []
+    for finding in examine(options.connection_to(host, port, timeout)):
+        say(f"{finding.verdict:<8}{finding.subject}: {finding.text}")
+        findings.append(finding.verdict)
+    if "failed" in findings:
+        raise typer.Exit(3)
+
+
+def calibrate(
+    host: options.Host = Connection.host,
+    port: options.Port = Connection.port,
+    timeout: options.Timeout = Connection.timeout,
+    blueprint: Annotated[str, typer.Option(help="The car to measure.")] = DEFAULT_BLUEPRINT,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default a new file here.")] = None,
+) -> None:
+    """Measure a car in CARLA and write its vehicle file. The server's map is replaced."""
+    from carla_agent.simulators.carla import calibration
+
+    path = _free_path(out, blueprint)
+    result = calibration.calibrate(options.connection_to(host, port, timeout), blueprint)
+    print_table(blueprint, ("", "described", "measured"), _figures(result))
+    header = ("speed, m/s", "holding throttle", "released, m/s²", "full throttle, m/s²", "full brake, m/s²")
+    print_table("Pedal map", header, _pedal_map(result.measured_drivetrain))
+    print_table("Residuals on a second drive", ("", "largest", "bound", ""), _residuals(result))
+    text = "# Measured by carla-agent calibrate.\n"
+    text += yaml.safe_dump(result.measured.model_dump(mode="json", exclude_none=True), sort_keys=False)
+    try:
+        write_atomically(path, text.encode())
+    except OSError as error:
+        say(text)
+        raise InputError(f"{path}: cannot be written ({error.strerror}); its content is above") from None
+    say(f"Wrote {path}; drive it with --set ego.vehicle={path}")
+    if not result.fits:
+        say("The residuals exceed the sets' disturbance bounds, so some steps will not be certified.")
+        say("Raise those bounds under `uncertainty` in the file; the sets are then built for them.")
+        raise typer.Exit(1)
+    say("The residuals fit the sets' disturbance bounds.")
+
+
+def _free_path(out: Path | None, blueprint: str) -> Path:
+    if out is None:
+        stem = re.sub(r"[^\w.-]", "_", blueprint)[:100] + ".calibrated"
+        paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.yaml") for number in itertools.count(1))
+        return next(path for path in paths if not os.path.lexists(path))
+    if os.path.lexists(out):
+        raise InputError(f"--out: {out} exists already; choose a new file")
+    return out
+
+
+def _figures(result: "Calibration") -> Iterator[tuple[str, str, str]]:
+    def figures(vehicle: Vehicle, drivetrain: Drivetrain) -> dict[str, float]:
+        return {
+            "Peak torque, N m": drivetrain.curve_torques.max(),
+            "Engine damping, N m s": drivetrain.damping_closed,
+            "Brake torque, N m": drivetrain.brake_torque,
+            "Steering gain": vehicle.carla.steering_gain if vehicle.carla else 1.0,
+            "Steering lag, s": vehicle.steering.lag,
+            "Front tyres, kN/rad": vehicle.tyres.front_stiffness / 1000,
+            "Rear tyres, kN/rad": vehicle.tyres.rear_stiffness / 1000,
+            "Yaw inertia, kg m²": vehicle.yaw_inertia,
+            "Centre of mass to front axle, m": vehicle.front_axle,
+        }
+
+    described = figures(result.described, result.described_drivetrain)
+    for label, value in figures(result.measured, result.measured_drivetrain).items():
+        yield label, f"{described[label]:.4g}", f"{value:.4g}"
+
+
+def _pedal_map(drivetrain: Drivetrain) -> Iterator[tuple[str, ...]]:
+    for speed in (5, 10, 20, 30):
+        motion = Motion(speed, gear=drivetrain.gear_for(speed))
+        extremes = (
+            drivetrain.acceleration(*pedals, motion, Corrections()) for pedals in ((0, 0), (1, 0), (0, 1))
+        )
+        holding = drivetrain.throttle_for(0.0, motion, Corrections())
+        yield str(speed), f"{holding:.3f}", *(f"{value:.2f}" for value in extremes)
+
+
+def _residuals(result: "Calibration") -> Iterator[tuple[str, ...]]:
+    for name, value in result.residuals._asdict().items():
+        bound = getattr(result.measured.uncertainty, name)
+        yield (
+            f"{name}, {_RESIDUAL_UNITS[name]}",
+            f"{value:.3f}",
+            f"{bound:g}",
+            "ok" if value <= bound else "exceeded",
+        )

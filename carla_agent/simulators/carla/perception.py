@@ -1,0 +1,96 @@
+"""The perception adapter: one snapshot of CARLA's actors as an observation in the road frame."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from carla_agent.simulators.carla.client import optional
+from carla_agent.simulators.carla.frames import Body, Box, on_surface, read_body, read_box
+from carla_agent.world.road import Road
+from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, Observation, Traffic
+
+_SAME_LAP_REACH = 300.0
+"""On a loop, a car this close to the ego counts as on the ego's lap, m."""
+_OTHER_LEVEL = 3.0
+"""A car this far above or below the road is on a bridge or under one, m."""
+
+
+@dataclass(slots=True)
+class _Track:
+    name: str
+    box: Box
+    s: float | None
+    """Where a car of the scenario was last; a stranger is looked for near the ego."""
+
+
+class Perception:
+    """Reports the scenario's cars wherever they are, and other vehicles while they are on the carriageway."""
+
+    def __init__(self, world: Any, carla_map: Any, road: Road, ego_id: int) -> None:
+        self._world, self._map, self._road = world, carla_map, road
+        self._ego_s = 0.0
+        self._tracks: dict[int, _Track | None] = {ego_id: None}
+        """By actor id; None for an actor that is no other vehicle."""
+
+    def follow(self, actor_id: int, name: str, box: Box, s: float) -> None:
+        """Know a car of the scenario, which starts near `s`, by its name."""
+        self._tracks[actor_id] = _Track(name, box, s)
+
+    def observe(self, t: float, snapshot: Any, ego: Body) -> Observation:
+        """The true state at `t`; `ego` must come from the same snapshot."""
+        s, y, heading = self._road.centre_line.to_road(ego.pose.x, ego.pose.y, self._ego_s)
+        if math.isfinite(s):
+            self._ego_s = s
+        yaw = math.remainder(ego.pose.heading - heading, math.tau)
+        states = {state.id: state for state in snapshot}
+        self._meet([actor_id for actor_id in states if actor_id not in self._tracks])
+        names, rows = [], []
+        for actor_id, track in self._tracks.items():
+            if track and actor_id in states:
+                row = self._row(track, read_body(states[actor_id], track.box), ego)
+                if row:
+                    names.append(track.name)
+                    rows.append(row)
+        traffic = Traffic(tuple(names), np.array(rows, float).reshape(-1, TRAFFIC_COLUMNS))
+        return Observation(t, EgoState(s, y, yaw, ego.speed, ego.lateral_speed, ego.yaw_rate), traffic)
+
+    def _meet(self, actor_ids: list[int]) -> None:
+        """Ask the server, once for each, what new actors are."""
+        if not actor_ids:
+            return
+        actors = self._world.get_actors(actor_ids)
+        self._tracks.update(dict.fromkeys(actor_ids))
+        for actor in actors:
+            if actor.type_id.startswith(("vehicle.", "walker.")):
+                with optional():  # its owner may have destroyed it since the snapshot
+                    self._tracks[actor.id] = _Track(f"actor {actor.id}", read_box(actor), None)
+
+    def _row(self, track: _Track, body: Body, ego: Body) -> tuple[float, ...] | None:
+        pose = body.pose
+        is_close = math.hypot(pose.x - ego.pose.x, pose.y - ego.pose.y) < _SAME_LAP_REACH
+        line = self._road.centre_line
+        s, y, heading = line.to_road(pose.x, pose.y, self._ego_s if track.s is None else track.s)
+        if track.s is None:
+            if not self._shares_road(body, y, heading):
+                return None
+        else:
+            track.s = s
+            if is_close and abs(s - self._ego_s) > _SAME_LAP_REACH:
+                other_s, other_y, _ = line.to_road(pose.x, pose.y, self._ego_s)
+                s = other_s if abs(other_y - y) < 1e-3 else s  # another lap, but never a crossing stretch
+        cosine, sine = math.cos(heading), math.sin(heading)
+        along, across = body.vx * cosine + body.vy * sine, body.vy * cosine - body.vx * sine
+        yaw = math.remainder(pose.heading - heading, math.tau)
+        return s, y, yaw, along, across, track.box.length, track.box.width
+
+    def _shares_road(self, body: Body, y: float, heading: float) -> bool:
+        """Cars that go our way count from one lane beside the road; any other only when it is on it."""
+        road, pose = self._road, body.pose
+        if math.cos(pose.heading - heading) > math.cos(math.pi / 6):
+            return abs(y) < road.half_width + road.lane_width
+        if not abs(y) < road.half_width:
+            return False
+        surface = on_surface(self._map, pose.x, pose.y, heading)
+        return surface is not None and abs(pose.z - surface.z) < _OTHER_LEVEL

@@ -1,0 +1,44 @@
+"""From the bicycle model's wheel angle to CARLA's steer fraction.
+
+CARLA turns the inner front wheel by steer × max_angle × curve(speed in km/h), and the outer one by Ackermann's
+rule, so the bicycle's angle δ has cot(inner) = cot(δ) − track / (2 wheelbase). Positive steer is to the right.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from carla_agent.arrays import Array
+from carla_agent.errors import SimulatorError
+from carla_agent.vehicle.parameters import Vehicle
+
+
+@dataclass(frozen=True)
+class SteeringRack:
+    """The figures of the rule above."""
+
+    max_angle: float
+    """Of the inner wheel at rest, rad."""
+    curve_speeds: Array
+    """m/s."""
+    curve_factors: Array
+    half_track_ratio: float
+
+    @classmethod
+    def read(cls, physics: Any, vehicle: Vehicle) -> "SteeringRack":
+        """From a `carla.VehiclePhysicsControl` and the vehicle's geometry and calibration."""
+        curve = np.array([(point.x, point.y) for point in physics.steering_curve] or [(0.0, 1.0)])
+        max_angle = math.radians(max((wheel.max_steer_angle for wheel in physics.wheels), default=0.0))
+        if not (max_angle > 0 and curve[:, 1].min() > 0):
+            raise SimulatorError("the server's physics of the ego say that it cannot steer")
+        gain = vehicle.carla.steering_gain if vehicle.carla else 1.0
+        return cls(max_angle * gain, curve[:, 0] / 3.6, curve[:, 1], vehicle.track / (2 * vehicle.wheelbase))
+
+    def steer_for(self, angle: float, speed: float) -> float:
+        """The fraction in −1..1 that comes nearest to the bicycle's `angle`, which is positive to the left."""
+        size = min(abs(angle), math.pi / 2)
+        inner = math.atan2(math.sin(size), math.cos(size) - self.half_track_ratio * math.sin(size))
+        reach = self.max_angle * float(np.interp(abs(speed), self.curve_speeds, self.curve_factors))
+        return -math.copysign(min(inner / reach, 1.0), angle)

@@ -1,0 +1,62 @@
+"""The server's sockets, on loopback. It prints its port, and stops when its standard input closes."""
+
+import asyncio
+import contextlib
+import os
+import struct
+import sys
+import threading
+from collections import defaultdict
+
+import msgpack
+
+from tests.carla_server.calls import FREE_RUNNING_STEP, Calls
+
+
+async def serve():
+    subscribers = defaultdict(set)
+
+    def publish(stream, message):
+        for writer in subscribers[stream]:
+            writer.write(message)
+
+    async def stream_client(reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(ConnectionError, asyncio.IncompleteReadError):
+            (stream,) = struct.unpack("<I", await reader.readexactly(4))
+            subscribers[stream].add(writer)
+            try:
+                await reader.read()
+            finally:
+                subscribers[stream].remove(writer)
+
+    async def rpc_client(reader, writer):
+        requests = msgpack.Unpacker()
+        with contextlib.closing(writer), contextlib.suppress(ConnectionError):
+            while data := await reader.read(1 << 20):
+                requests.feed(data)
+                for _, number, name, ((no_wait,), *arguments) in requests:
+                    try:
+                        reply = [1, number, None, calls.answer(name, no_wait, arguments)]
+                    except KeyError:
+                        reply = [1, number, f"unknown call {name}", None]
+                    if not no_wait:
+                        writer.write(msgpack.packb(reply))
+
+    streams = await asyncio.start_server(stream_client, "127.0.0.1", 0)
+    calls = Calls(streams.sockets[0].getsockname()[1], publish)
+    rpc = await asyncio.start_server(rpc_client, "127.0.0.1", 0)
+    print(rpc.sockets[0].getsockname()[1], flush=True)
+    while True:
+        await asyncio.sleep(FREE_RUNNING_STEP)
+        if not calls.settings[0]:
+            calls.tick()
+
+
+def stop_with_parent():
+    sys.stdin.read()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    asyncio.run(serve())

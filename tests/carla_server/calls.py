@@ -1,0 +1,197 @@
+"""The remote calls. Each `call_<name>` method answers the call of that name."""
+
+import math
+import os
+from collections import Counter
+from pathlib import Path
+
+from tests.carla_server.catalogue import definitions
+from tests.carla_server.episode import WORLD_STREAM, Episode, RefusedError
+from tests.carla_server.knobs import Knobs
+
+FREE_RUNNING_STEP = 0.02
+LANE = '<lane id="{}" type="driving"><width sOffset="0" a="3.5" b="0" c="0" d="0"/></lane>'
+HIGHWAY = f"""<OpenDRIVE><header revMajor="1" revMinor="4"><geoReference>+lat_0=0 +lon_0=0</geoReference>
+</header><road id="1" length="3000" junction="-1">
+<planView><geometry s="0" x="0" y="0" hdg="0" length="3000"><line/></geometry></planView>
+<lanes><laneSection s="0"><left>{LANE.format(2)}{LANE.format(1)}</left>
+<center><lane id="0" type="none"/></center><right>{LANE.format(-1)}{LANE.format(-2)}</right>
+</laneSection></lanes></road></OpenDRIVE>"""
+"""The first map, `Highway`: 3 km along +x with two lanes each way."""
+
+
+class Calls:
+    """The server's state; `publish(stream, message)` reaches the subscribers."""
+
+    def __init__(self, stream_port, publish):
+        self.stream_port, self.publish, self.frame = stream_port, publish, 0
+        self.call_test_reset({})
+
+    def answer(self, name, no_wait, arguments):
+        """The wrapped result of a call; `KeyError` for a call that this server does not have."""
+        if name in self.knobs.unknown_calls or not hasattr(self, f"call_{name}"):
+            raise KeyError(name)
+        self.counts[name] += 1
+        if no_wait and self.settings[0]:
+            # On a real server a tick can overtake a call that does not wait; here it always does.
+            self.late.append((name, arguments))
+            return None
+        try:
+            value = getattr(self, f"call_{name}")(*arguments)
+        except RefusedError as error:
+            return [[0, [str(error)]]]
+        return value if name == "apply_batch" else [[False]] if value is None else [[1, value]]
+
+    def tick(self):
+        self.frame += 1
+        step = self.settings[2][1] if self.settings[2][0] else FREE_RUNNING_STEP
+        self.episode.advance(step)
+        for stream, message in self.episode.messages(self.frame, step):
+            self.publish(stream, message)
+        late, self.late = self.late, []
+        for name, arguments in late:
+            self.answer(name, False, arguments)
+
+    def default_settings(self):
+        return [False, not self.knobs.renders, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True]
+
+    def maps(self):
+        return {"Highway": HIGHWAY} | ({"Town04": Path(self.knobs.town04)} if self.knobs.town04 else {})
+
+    def call_test_reset(self, knobs):
+        self.knobs, self.counts, self.late, self.bad_controls = Knobs(**knobs), Counter(), [], []
+        self.uploaded = self.mesh = None
+        self.call_load_new_episode("Highway", True)
+
+    def call_test_report(self):
+        return {
+            "actors": [actor.kind for actor in self.episode.actors.values() if actor.kind != "spectator"],
+            "settings": self.settings,
+            "counts": self.counts,
+            "bad_controls": self.bad_controls,
+            "mesh": self.mesh,
+            "shifts": [actor.car.shifts for actor in self.episode.cars],
+            "friction": [actor.car.friction for actor in self.episode.cars],
+        }
+
+    def call_version(self):
+        return self.knobs.version
+
+    def call_get_episode_info(self):
+        return [self.episode.id, [self.episode.token(WORLD_STREAM)]]
+
+    def call_get_sensor_token(self, stream):
+        return [self.episode.token(stream)]
+
+    def call_get_episode_settings(self):
+        return self.settings
+
+    def call_set_episode_settings(self, settings):
+        self.settings = settings
+        return self.frame
+
+    def call_query_lights_state(self, _):
+        return []
+
+    def call_get_required_files(self, _):
+        return []
+
+    def call_get_available_maps(self):
+        return [f"/Game/Carla/Maps/{name}" for name in self.maps()]
+
+    def call_copy_opendrive_to_file(self, text, mesh):
+        self.uploaded, self.mesh = text, mesh
+
+    def call_load_new_episode(self, name, reset_settings, _layers=0):
+        source = self.uploaded if name == "OpenDriveMap" else self.maps().get(name.rpartition("/")[2])
+        if source is None:
+            raise RefusedError(f"Map '{name}' not found")
+        text = source.read_text() if isinstance(source, Path) else source
+        self.episode = Episode(name.rpartition("/")[2], text, self.knobs, self.stream_port)
+        if reset_settings:
+            self.settings = self.default_settings()
+
+    def call_get_map_info(self):
+        return [f"Carla/Maps/{self.episode.name}", []]
+
+    def call_get_map_data(self):
+        return self.episode.opendrive
+
+    def call_get_actor_definitions(self):
+        return definitions()
+
+    def call_spawn_actor(self, description, transform):
+        return self.episode.encode(self.episode.spawn(description, transform))
+
+    def call_spawn_actor_with_parent(self, description, transform, parent, *_):
+        if description[1] == "sensor.camera.rgb" and not self.knobs.renders:
+            os._exit(139)  # as a real server without a renderer does
+        return self.episode.encode(self.episode.spawn(description, transform, self.episode.find(parent).id))
+
+    def call_get_actors_by_id(self, ids):
+        return [self.episode.encode(self.episode.actors[id_]) for id_ in ids if id_ in self.episode.actors]
+
+    def call_get_spectator(self):
+        return self.episode.encode(self.episode.spectator)
+
+    def call_get_actor_bounding_box(self, actor_id):
+        return self.episode.find(actor_id).box
+
+    def call_get_physics_control(self, actor_id):
+        return self.episode.find(actor_id).car.physics()
+
+    def call_apply_physics_control(self, actor_id, physics):
+        """Takes only the tyres' friction. The physics state is rebuilt, so speed and gear are lost."""
+        car = self.episode.find(actor_id).car
+        car.friction, car.gear, car.velocity = physics[15][0][0], 0, [0, 0, 0]
+
+    def call_get_wheel_steer_angle(self, actor_id, wheel):
+        return math.degrees(self.episode.find(actor_id).car.wheel_angles()[wheel])
+
+    def call_destroy_actor(self, actor_id):
+        del self.episode.actors[self.episode.find(actor_id).id]
+        return True
+
+    def call_tick_cue(self):
+        self.episode.ticks += 1
+        if self.episode.ticks == self.knobs.exit_at_frame:
+            os._exit(137)
+        self.tick()
+        return self.frame
+
+    def call_apply_control_to_vehicle(self, actor_id, control):
+        throttle, steer, brake, *_ = control
+        if not (0 <= throttle <= 1 and -1 <= steer <= 1 and 0 <= brake <= 1 and throttle * brake == 0):
+            self.bad_controls.append(control)
+        self.episode.find(actor_id).car.control = control
+
+    def call_set_actor_transform(self, actor_id, transform):
+        actor = self.episode.find(actor_id)
+        actor.transform = transform
+        if actor.car:
+            actor.car.place(transform)
+
+    def call_set_actor_target_velocity(self, actor_id, velocity):
+        self.episode.find(actor_id).car.velocity = velocity
+
+    def call_apply_batch(self, commands, tick):
+        handlers = {
+            1: self.call_destroy_actor,
+            2: self.call_apply_control_to_vehicle,
+            5: self.call_apply_physics_control,
+            6: self.call_set_actor_transform,
+            8: self.call_set_actor_target_velocity,
+        }
+        results = []
+        for ((index, fields),) in commands:
+            try:
+                if index == 0:
+                    results.append([[1, self.episode.spawn(*fields[:2]).id]])
+                else:
+                    handlers[index](*fields)
+                    results.append([[1, fields[0]]])
+            except RefusedError as error:
+                results.append([[0, [str(error)]]])
+        if tick:
+            self.tick()
+        return results

@@ -1,0 +1,74 @@
+"""The blueprints on offer. The Tesla has its reported figures; the others are plausible inventions."""
+
+from dataclasses import dataclass, replace
+
+STEERING_CURVE = ((0, 1.0), (20, 0.9), (60, 0.8), (120, 0.7))
+BOOL, INT, FLOAT, TEXT = 1, 2, 3, 4
+
+
+@dataclass(frozen=True)
+class Model:
+    """A vehicle blueprint. Lengths along the car are from the mesh origin, m."""
+
+    size: tuple = (4.792, 2.163, 1.488)
+    box_x: float = 0.029
+    mass_x: float = 0.45
+    front_x: float = 1.618
+    rear_x: float = -1.386
+    track: float = 1.667
+    mass: float = 1845.0
+    drag: float = 0.15
+    radius: float = 0.37
+    brake_torque: float = 700.0
+    torque_curve: tuple = ((0, 743), (9000, 743), (9500, 660), (10400, 605), (12500, 528), (15000, 502))
+    max_rpm: float = 15000.0
+    final_ratio: float = 9.0
+    gears: tuple = (1.0,)
+    switch_time: float = 0.0
+
+
+GEARED = Model(
+    size=(4.892, 1.837, 1.49),
+    box_x=-0.006,
+    mass_x=0.25,
+    front_x=1.47,
+    rear_x=-1.39,
+    track=1.59,
+    mass=1696.0,
+    drag=0.3,
+    radius=0.355,
+    brake_torque=1000.0,
+    torque_curve=((0, 400), (1890, 500), (5730, 400)),
+    max_rpm=5800.0,
+    final_ratio=3.2,
+    gears=(3.5, 2.2, 1.5, 1.1, 0.85),
+    switch_time=0.5,
+)
+VEHICLES = {
+    "vehicle.tesla.model3": Model(),
+    "vehicle.lincoln.mkz_2020": GEARED,
+    "vehicle.carlamotors.european_hgv": replace(
+        GEARED, size=(7.9, 2.6, 3.4), box_x=0.4, front_x=2.6, rear_x=-2.0, track=2.1, mass=9000.0, radius=0.5
+    ),
+}
+SENSORS = {
+    "sensor.other.collision": [],
+    "sensor.camera.rgb": [("image_size_x", INT, "800"), ("image_size_y", INT, "600"), ("fov", FLOAT, "90")],
+}
+
+
+def definitions():
+    """The answer to `get_actor_definitions`."""
+    attributes = {name: [("number_of_wheels", INT, "4")] for name in VEHICLES} | SENSORS
+    return [
+        [
+            uid,
+            name,
+            name.replace(".", ","),
+            [
+                [key, kind, value, [value], True, False]
+                for key, kind, value in [*own, ("role_name", TEXT, "")]
+            ],
+        ]
+        for uid, (name, own) in enumerate(attributes.items(), 1)
+    ]

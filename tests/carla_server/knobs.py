@@ -1,0 +1,32 @@
+"""The ways in which the test server can depart from what its client expects."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Knobs:
+    """Mismatch and faults. The client cannot read the scales: the physics it is told stay nominal."""
+
+    torque: float = 1.0
+    engine_braking: float = 1.0
+    """Scales the damping at zero throttle."""
+    brakes: float = 1.0
+    tyres: float = 1.0
+    steering: float = 1.0
+    steering_lag: float = 0.0
+    """s."""
+    delay: int = 0
+    """Ticks before a control acts."""
+    rigid_drivetrain: bool = False
+    """The engine answers at once, with its inertia lumped into the car's."""
+    version: str = "0.9.16"
+    renders: bool = True
+    town04: str | None = None
+    """The OpenDRIVE file that is served as Town04."""
+    blocked_after: int | None = None
+    """Refuse every vehicle once this many exist."""
+    unready_ticks: int = 0
+    """Cars fall through a new map for this long."""
+    unknown_calls: tuple[str, ...] = ()
+    exit_at_frame: int | None = None
+    """The process dies when the episode has had this many synchronous ticks."""
