@@ -8,7 +8,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from carla_agent.baselines.blind import NO_GUARANTEE, brake_blind
+from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, load_kernels
 from carla_agent.baselines.steering import PathSteering
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
@@ -23,7 +23,7 @@ EVALUATION_STEPS = round(0.4 / STEP)
 CRITICAL_TIME_TO_COLLISION = 2.0
 """s."""
 ALARMING_BRAKING = 5.0
-"""A lead that brakes harder is a risk, m/s²."""
+"""A lead that brakes harder is a risk; ordinary following brakes no harder, m/s²."""
 REACTION = 0.75
 """From the decision to the brakes' first bite, s."""
 COASTING = 0.4
@@ -31,7 +31,7 @@ COASTING = 0.4
 JERK = 12.65
 """m/s³."""
 FULL_BRAKING = 0.774 * GRAVITY
-ORDINARY_BRAKING = 3.0
+RELAXED_BRAKING = 3.0
 """Whatever needs more is an emergency too, however far away, m/s². This is not in the regulation."""
 
 
@@ -61,6 +61,7 @@ class CarefulHuman:
         self._dangers: set[str] = set()
         self._alarmed_for = 0.0
         self._last: Decision | None = None
+        load_kernels(mission.road)
 
     def step(self, observation: Observation | None) -> Decision:
         if observation is None:
@@ -113,10 +114,10 @@ class CarefulHuman:
             return closing > 0 or car.braking_steps > 0
         if car.steps < EVALUATION_STEPS:
             return False
-        critical = max(CRITICAL_TIME_TO_COLLISION, REACTION + closing / (2 * ORDINARY_BRAKING))
+        critical = max(CRITICAL_TIME_TO_COLLISION, REACTION + closing / (2 * RELAXED_BRAKING))
         if car.braking_steps >= EVALUATION_STEPS:
             # A car that brakes far ahead is left to the time to collision.
-            critical = max(critical, CRITICAL_TIME_TO_COLLISION + speed / (2 * ORDINARY_BRAKING))
+            critical = max(critical, CRITICAL_TIME_TO_COLLISION + speed / (2 * RELAXED_BRAKING))
             closing = speed
         return closing > 0 and gap < critical * closing
 
@@ -130,4 +131,4 @@ class CarefulHuman:
             braking = max(braking, idm.braking_for(ego.speed, car.tail + car.speed * age - nose, car.speed))
         # The smaller of the two terms, not their sum: a driver at a safe headway holds its speed.
         free = idm.free_acceleration(ego.speed, desired, idm.COMFORTABLE_BRAKING)
-        return max(min(free, idm.ACCELERATION - braking), -ORDINARY_BRAKING)
+        return max(min(free, idm.ACCELERATION - braking), -ALARMING_BRAKING)

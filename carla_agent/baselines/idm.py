@@ -5,20 +5,30 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.baselines.blind import NO_GUARANTEE, brake_blind
+from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, load_kernels
 from carla_agent.baselines.steering import SLOW, PathSteering
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
 from carla_agent.world.lane_change import lane_change
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import LATERAL_SPEED, STEP, YAW, Command, Observation, S, Traffic, Y
+from carla_agent.world.state import (
+    LATERAL_SPEED,
+    STEP,
+    TRAFFIC_COLUMNS,
+    YAW,
+    Command,
+    Observation,
+    S,
+    Traffic,
+    Y,
+)
 
 CHANGE_DURATION = 4.0
 """s."""
-INTENT_HORIZON = 1.5
+INTENT_HORIZON = 1.0
 """How far ahead the others' sideways motion is extended, s."""
-SMOOTHING = 0.25
+SMOOTHING = 0.4
 """The weight of a new noisy measurement of a vehicle's sideways motion."""
 
 
@@ -34,6 +44,11 @@ class IdmDriver:
         self._elapsed = math.inf
         self._last: Decision | None = None
         self._seen: Traffic | None = None
+        load_kernels(mission.road)
+        one_car = np.ones((1, TRAFFIC_COLUMNS))
+        _blend(one_car, one_car, np.zeros(1, np.int64))
+        _weigh(one_car, 0, 1, 4.0, 1.0, math.inf)
+        lane_change(0.0, 0.0, 0.0, 1.0, 0.0)
 
     def step(self, observation: Observation | None) -> Decision:
         if observation is None:

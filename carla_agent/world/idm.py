@@ -48,10 +48,9 @@ def ego_row(ego: EgoState, length: float, width: float) -> tuple[float, ...]:
 @kernel
 def lanes_taken(car: Array, heading_for: float, lanes: int, lane_width: float) -> tuple[int, int]:
     """The rightmost and the leftmost lane that a vehicle covers on its way to `y` = `heading_for`."""
-    # The tail follows the nose, so only the nose sticks out.
-    nose = car[Y] + car[LENGTH] / 2 * math.sin(car[YAW])
+    swing = car[LENGTH] / 2 * abs(math.sin(car[YAW]))
     half = min(car[WIDTH], 0.95 * lane_width) / 2
-    right, left = min(car[Y], nose, heading_for) - half, max(car[Y], nose, heading_for) + half
+    right, left = min(car[Y] - swing, heading_for) - half, max(car[Y] + swing, heading_for) + half
     first, last = math.floor(right / lane_width + lanes / 2), math.floor(left / lane_width + lanes / 2)
     return min(max(first, 0), lanes - 1), min(max(last, 0), lanes - 1)
 
@@ -61,7 +60,9 @@ def guess_heading_for(car: Array, horizon: float, lanes: int, lane_width: float)
     """The `y` that a vehicle of unknown intent reaches within `horizon`, at most the next lane's middle."""
     place = car[Y] / lane_width + (lanes - 1) / 2
     reach = place + car[LATERAL_SPEED] * horizon / lane_width
-    return (min(max(reach, math.ceil(place - 1.1)), math.floor(place + 1.1)) - (lanes - 1) / 2) * lane_width
+    return (
+        min(max(reach, math.ceil(place - 1.001)), math.floor(place + 1.001)) - (lanes - 1) / 2
+    ) * lane_width
 
 
 @kernel

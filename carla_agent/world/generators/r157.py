@@ -68,7 +68,7 @@ LEAD_BRAKINGS = [
 
 
 def cut_in(index: int) -> Case:
-    """It must be avoided if, as the other enters the lane, time to collision > closing speed / 12 + 0.35 s."""
+    """Must be avoided if, as the other enters the lane, time to collision > closing speed / 12 + 0.35 s."""
     speed_kmh, slower_kmh, gap, lateral_speed, kind = CUT_INS[index]
     random = np.random.default_rng([index, 4])
     radius, lane = int(random.choice(_radii(speed_kmh))), int(random.integers(2))

@@ -54,6 +54,7 @@ def random_case(seed: int) -> Case:
                 "speed": _rounded(min(speed_in(lane), random.uniform(22, 25) if truck else math.inf)),
                 "length": _rounded(random.uniform(10, 18.75) if truck else random.uniform(3.8, 5.2)),
                 "width": 2.5 if truck else _rounded(random.uniform(1.65, 2.0)),
+                # One that reacted to nothing would drive through whoever brakes ahead of it.
                 "driver": "idm",
             }
         )
@@ -90,13 +91,10 @@ def _line_up(random: np.random.Generator, cars: list[Fields], ego: Fields | None
         bodies = (follower.get("length", EGO_ROOM) + leader.get("length", EGO_ROOM)) / 2
         gap = starting_gap(follower["speed"], leader["speed"]) + 0.1 + random.exponential(mean_slack)
         places.append(places[-1] + bodies + gap)
-    origin = places[behind] if ego else places[min(behind, len(places) - 1)] - random.uniform(-20, 80)
+    origin = places[behind] if ego else places[min(behind, len(cars) - 1)] - random.uniform(-20, 80)
     for car, place in zip(queue, places, strict=True):
         if car is not ego:
             car["s"] = _rounded(place - origin)
-    # Only the head of a lane may react to nothing: any other would drive through its leader.
-    if queue[-1] is not ego and queue[-1]["s"] > 0 and random.random() < 0.3:
-        queue[-1]["driver"] = "scripted"
 
 
 def _add_behaviour(random: np.random.Generator, car: Fields, lanes: int) -> None:
@@ -107,7 +105,7 @@ def _add_behaviour(random: np.random.Generator, car: Fields, lanes: int) -> None
         resume = at + (car["speed"] - speed) / rate + random.uniform(1, 6)
         events.append({"at": _rounded(at), "speed": _rounded(speed), "acceleration": _rounded(rate)})
         events.append({"at": _rounded(resume), "speed": car["speed"], "acceleration": 1.5})
-    if car["driver"] == "idm" and random.random() < LANE_EVENT_SHARE:
+    if random.random() < LANE_EVENT_SHARE:
         lane = int(random.choice([lane for lane in (car["lane"] - 1, car["lane"] + 1) if 0 <= lane < lanes]))
         at, duration = random.uniform(1, DURATION - 10), random.uniform(2, 5)
         events.append({"at": _rounded(at), "lane": lane, "duration": _rounded(duration)})

@@ -1,8 +1,9 @@
-"""What the baseline drivers do without an observation."""
+"""What the baseline drivers have in common."""
 
 from carla_agent.baselines.steering import PathSteering
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
+from carla_agent.world.road import Road, curvature_at
 from carla_agent.world.state import STEP, Command, EgoState
 
 NO_GUARANTEE = "a baseline has no sets"
@@ -16,3 +17,11 @@ def brake_blind(last: Decision | None, steering: PathSteering) -> Decision:
     _, ego = steering.follow(ego, ego.y)
     steer, _ = steering.follow(ego, ego.y)
     return Decision(Command(steer, -idm.COMFORTABLE_BRAKING), ego, "safe-stop", reason="no observation")
+
+
+def load_kernels(road: Road) -> None:
+    """A kernel's first call loads it, which is not to count as the time of a step."""
+    curvature_at(road.centre_line.curvature, 0.0)
+    idm.bend_speed(road.centre_line.curvature, 0.0, 0.0, 1.0)
+    idm.free_acceleration(0.0, 0.0, 1.0)
+    idm.braking_for(0.0, 1.0, 0.0)
