@@ -1,1 +1,5 @@
-"""The bird's-eye view, live and replayed."""
+"""The bird's-eye view: live, replayed, or as a video."""
+
+import os
+
+os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")

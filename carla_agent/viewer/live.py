@@ -1,0 +1,61 @@
+"""Watching a run while it is driven."""
+
+import time
+from typing import Self
+
+import pygame
+
+from carla_agent.evaluation.loop import Moment
+from carla_agent.viewer.timeline import LiveTimeline
+from carla_agent.viewer.window import Window, open_display
+from carla_agent.world.scenario import Scenario
+
+_LONGEST_UNDRAWN = 0.03
+"""s; a run that cannot keep up with the clock is still shown this often."""
+
+
+class LiveView:
+    """An observer for `run` that shows each step and holds the run to the window's clock.
+
+    It only reads, so a run drives exactly as it would without it. Closing the window stops the run.
+    """
+
+    def __init__(self, scenario: Scenario, name: str = "scenario") -> None:
+        self._scenario, self._name = scenario, name
+        self.window: Window | None = None
+        """Opens at the first step, since building a vehicle's sets would leave it frozen."""
+        self._drawn = 0.0
+
+    def __enter__(self) -> Self:
+        open_display("run without --view, then use `carla-agent replay DIR --video FILE`")
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self.window is not None:
+            self.window.close()
+        pygame.display.quit()
+
+    def __call__(self, moment: Moment) -> bool:
+        """Play up to this step. The view trails the run by up to a step, to move smoothly between two."""
+        simulator = moment.simulator
+        if self.window is None:
+            self._timeline = LiveTimeline(self._scenario, self._name, simulator.road, simulator.vehicle)
+            self.window = Window(self._timeline)
+        window, latest = self.window, self._timeline.steps
+        self._timeline.add(moment)
+        if (camera_frame := getattr(simulator, "camera_frame", None)) and (
+            image := camera_frame()
+        ) is not None:
+            window.camera = image
+        window.advance()
+        while not window.closed:
+            wants_more = window.state.position > latest
+            if wants_more and time.monotonic() - self._drawn < _LONGEST_UNDRAWN:
+                break
+            if wants_more:
+                window.state.position = min(window.state.position, latest + 1)  # lost time is not made up
+            window.draw()
+            self._drawn = time.monotonic()
+            if not wants_more:
+                window.advance()
+        return not window.closed

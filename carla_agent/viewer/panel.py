@@ -1,0 +1,122 @@
+"""The panel's figures: why the step is safe, why the ego waits, and the inputs within their intervals."""
+
+import math
+
+import pygame
+
+from carla_agent.viewer import style
+from carla_agent.viewer.canvas import Canvas, signed
+from carla_agent.viewer.timeline import Frame, Timeline
+
+
+def draw_status(canvas: Canvas, area: pygame.Rect, timeline: Timeline, step: int, frame: Frame) -> None:
+    """Speed, mode, the certificate, what holds a lane change back, family and level, gap and step time."""
+    canvas.card(area)
+    decision, speed, px = frame.decision, frame.truth.ego.speed, canvas.px
+    inner = area.inflate(-px(28), -px(12))
+    rows = [inner.top + inner.height * (row + 0.5) / 11 for row in range(11)]
+
+    figure = canvas.text(f"{signed(speed, '.1f')} m/s", inner.left, rows[0] + px(9), size=26, bold=True)
+    canvas.text(
+        f"{signed(3.6 * speed, '.0f')} km/h", inner.right, figure.centery, style.FAINT, 16, align="midright"
+    )
+    verdict, colour = ("✓ certified", style.EGO) if decision.certified else ("✕ not certified", style.ALARM)
+    mark = canvas.text(verdict, inner.right, rows[2], colour, 16, align="midright", bold=True)
+    canvas.text(decision.mode, inner.left, rows[2], size=16, bold=True, room=mark.left - inner.left - px(8))
+
+    gap, agent_us = timeline.trace["gap"][step], timeline.trace["agent_us"][step]
+    place = f"{decision.family}, {decision.level}" if decision.level >= 0 else "outside every set"
+    entries = (
+        (3, "Why not", "" if decision.certified else decision.reason or "no certificate", style.ALARM),
+        (5, "Held back", decision.held_back, style.BOX),
+        (7, "Family, level", place, style.TEXT),
+        (8, "Smallest gap", f"{gap:.1f} m" if math.isfinite(gap) else "no other vehicle", style.TEXT),
+        (9, "Agent step", f"{agent_us:,.0f} µs", style.TEXT),
+        (10, "Controller step", f"{decision.controller_us:,.1f} µs", style.TEXT),
+    )
+    left = inner.left + px(118)
+    for row, label, text, colour in entries:
+        canvas.text(label, inner.left, rows[row], style.FAINT)
+        for index, line in enumerate(canvas.wrapped(text, inner.right - left) or ["–"]):
+            y = rows[row] + index * min(px(20), rows[1] - rows[0])
+            canvas.text(line, left, y, colour if text else style.FAINT, room=inner.right - left)
+
+
+def draw_inputs(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: Frame) -> None:
+    """Each input within its admissible interval, and the ego's centre within the active set."""
+    canvas.card(area)
+    decision, px = frame.decision, canvas.px
+    inner = area.inflate(-px(28), -px(16))
+    height = max(inner.height // 4, px(62))
+    steer, acceleration = decision.command
+    gauges = (
+        ("Steering", "rad", ".4f", steer, decision.steer_interval, 0.02),
+        (
+            "Acceleration",
+            "m/s²",
+            ".2f",
+            acceleration,
+            decision.acceleration_interval,
+            timeline.vehicle.limits.acceleration,
+        ),
+    )
+    for index, (name, unit, form, value, interval, least) in enumerate(gauges):
+        top = inner.top + index * height
+        canvas.text(name, inner.left, top + px(11), style.FAINT)
+        canvas.text(f"{signed(value, form)} {unit}", inner.right, top + px(11), align="midright")
+        _gauge(canvas, pygame.Rect(inner.left, top + px(25), inner.width, px(10)), value, interval, least)
+        note = (
+            "no admissible interval"
+            if interval is None
+            else "admissible {} to {}".format(*(signed(end, form) for end in interval))
+        )
+        canvas.text(note, inner.centerx, top + px(47), style.FAINT, 12, align="center", room=inner.width)
+    _active_set(
+        canvas, pygame.Rect(inner.left, inner.top + 2 * height, inner.width, inner.height - 2 * height), frame
+    )
+
+
+def _gauge(
+    canvas: Canvas, bar: pygame.Rect, value: float, interval: tuple[float, float] | None, least: float
+) -> None:
+    largest = max(abs(end) for end in (value, least, *(interval or ())) if math.isfinite(end))
+    reach = (
+        1.05 * least * 2 ** math.ceil(math.log2(largest / least) - 1e-6)
+    )  # in doublings, so that it seldom changes
+
+    def x(amount: float) -> int:
+        return round(bar.centerx + max(-1.0, min(1.0, amount / reach)) * bar.width / 2)
+
+    canvas.surface.fill(style.GRID, bar)
+    if interval is not None:
+        canvas.surface.fill(
+            style.EGO_BODY, (x(interval[0]), bar.top, max(x(interval[1]) - x(interval[0]), 1), bar.height)
+        )
+    canvas.surface.fill(style.FAINT, (bar.centerx, bar.top, 1, bar.height))
+    canvas.surface.fill(style.TEXT, (x(value) - 1, bar.top - canvas.px(3), 3, bar.height + 2 * canvas.px(3)))
+
+
+def _active_set(canvas: Canvas, area: pygame.Rect, frame: Frame) -> None:
+    """Magnified, since in the scene a set may be smaller than the car."""
+    picture, ego, px = frame.picture, frame.truth.ego, canvas.px
+    canvas.text("Ego's centre in the active set", area.left, area.top + px(11), style.FAINT)
+    plot = pygame.Rect(area.left, area.top + px(26), area.width, area.height - px(48)).inflate(
+        -px(24), -px(6)
+    )
+    if picture is None or not 0 <= picture.active < len(picture.sets):
+        canvas.text("no active set", *plot.center, style.FAINT, 12, align="center")
+        return
+    s, y, half_length, half_width = picture.sets[picture.active]
+    pygame.draw.rect(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.3), plot, 1)
+    pygame.draw.ellipse(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.1), plot)
+    pygame.draw.ellipse(canvas.surface, style.ACTIVE_SET, plot, px(1.6))
+    pygame.draw.line(canvas.surface, style.GRID, plot.midleft, plot.midright)
+    pygame.draw.line(canvas.surface, style.GRID, plot.midtop, plot.midbottom)
+    along, across = (
+        max(-1.08, min(1.08, error / max(half, 1e-6)))
+        for error, half in ((ego.s - s, half_length), (ego.y - y, half_width))
+    )
+    centre = plot.centerx + along * plot.width / 2, plot.centery - across * plot.height / 2
+    pygame.draw.aacircle(canvas.surface, style.EGO, centre, px(5))
+    note = f"±{half_length:.1f} m along, ±{half_width:.2f} m across"
+    canvas.text(note, area.centerx, area.bottom - px(9), style.FAINT, 12, align="center", room=area.width)

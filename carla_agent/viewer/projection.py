@@ -1,0 +1,82 @@
+"""Shapes in the road frame, drawn from above with the road at the ego pointing right."""
+
+import math
+
+import numpy as np
+import pygame
+import pygame.gfxdraw
+from numpy.typing import ArrayLike
+
+from carla_agent.arrays import Array
+from carla_agent.viewer.style import Colour
+from carla_agent.world.road import Road
+
+EGO_PLACE = 0.42
+"""Where the ego stands, as a share of the width."""
+
+_CIRCLE = np.exp(1j * np.linspace(0, math.tau, 40, endpoint=False))
+_SIDE = np.linspace(-1, 1, 6)
+_SQUARE = np.concatenate([_SIDE - 1j, _SIDE[::-1] + 1j])
+"""With points along its sides, so that a long box follows a bend."""
+_FARTHEST_PIXEL = 12_000
+"""SDL's polygons have 16-bit coordinates."""
+
+
+class Projection:
+    """Draws on `surface` at `pixels` to the metre, around the road position (s, y). Pixels are x + iy."""
+
+    def __init__(self, surface: pygame.Surface, road: Road, s: float, y: float, pixels: float) -> None:
+        self.surface, self.pixels = surface, pixels
+        self._line = road.centre_line
+        x, world_y, heading = map(float, road.centre_line.to_world(s, y))
+        self._origin, self._turn = complex(x, world_y), np.exp(-1j * heading)
+        self._anchor = complex(EGO_PLACE * surface.width, surface.height / 2)
+        reach = 1.15 * abs(complex(surface.width, surface.height) - self._anchor) / pixels + 10
+        self.first, self.last = s - reach, s + reach
+        """The stretch of road that may be visible."""
+
+    def points(self, s: ArrayLike, y: ArrayLike) -> np.ndarray:
+        """The pixels of road positions."""
+        x, world_y, _ = self._line.to_world(s, y)
+        return self._anchor + self.pixels * np.conj((x + 1j * world_y - self._origin) * self._turn)
+
+    def sees(self, s: Array, half_length: Array | float = 0.0) -> np.ndarray:
+        """Which things may be visible."""
+        return (s + half_length > self.first) & (s - half_length < self.last)
+
+    def ellipses(self, rows: Array) -> np.ndarray:
+        """An outline for each row of (s, y, half length, half width)."""
+        return self._outlines(rows, _CIRCLE)
+
+    def boxes(self, rows: Array) -> np.ndarray:
+        """An outline for each row of (s, y, half length, half width)."""
+        return self._outlines(rows, _SQUARE)
+
+    def body(self, s: float, y: float, yaw: float, outline: np.ndarray) -> np.ndarray:
+        """The pixels of a rigid outline, given as forward + i · left in metres."""
+        x, world_y, heading = map(float, self._line.to_world(s, y))
+        world = complex(x, world_y) + outline * np.exp(1j * (heading + yaw))
+        return self._anchor + self.pixels * np.conj((world - self._origin) * self._turn)
+
+    def fill(self, outline: np.ndarray, colour: Colour, opacity: float = 1.0) -> None:
+        """A filled polygon."""
+        if len(corners := _pairs(outline)) < 3:
+            return
+        if opacity == 1:
+            pygame.draw.polygon(self.surface, colour, corners)
+        else:
+            pygame.gfxdraw.filled_polygon(self.surface, corners, (*colour, round(255 * opacity)))
+
+    def stroke(self, points: np.ndarray, colour: Colour, width: int, closed: bool = False) -> None:
+        """A line, `width` pixels wide."""
+        if len(corners := _pairs(points)) >= 2:
+            pygame.draw.lines(self.surface, colour, closed, corners, width)
+
+    def _outlines(self, rows: Array, unit: np.ndarray) -> np.ndarray:
+        s, y, half_length, half_width = rows.T[:, :, None]
+        return self.points(s + half_length * unit.real, y + half_width * unit.imag)
+
+
+def _pairs(points: np.ndarray) -> list[list[int]]:
+    pairs = points[np.isfinite(points)].view(float).reshape(-1, 2)
+    return np.rint(pairs.clip(-_FARTHEST_PIXEL, _FARTHEST_PIXEL)).astype(int).tolist()
