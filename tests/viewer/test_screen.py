@@ -1,0 +1,116 @@
+import itertools
+
+import numpy as np
+import pygame
+import pytest
+
+from carla_agent.evaluation.record import load_record
+from carla_agent.viewer import style
+from carla_agent.viewer.projection import EGO_PLACE
+from carla_agent.viewer.screen import Layout, ViewState, draw_frame
+from carla_agent.viewer.timeline import Timeline
+from tests.viewer.drawn_runs import HELD_BACK, REASON, drive
+
+SIZE = (1280, 720)
+PIXELS_A_METRE = 1280 / 115
+
+
+@pytest.fixture(scope="module")
+def timeline(folder):
+    return Timeline.of_record(load_record(folder))
+
+
+def drawn(timeline, size=SIZE, ghost=None, camera=None, **state):
+    return draw_frame(pygame.Surface(size, depth=32), timeline, ViewState(**state), ghost, camera)
+
+
+def words(canvas):
+    return " ".join(label.text for label in canvas.labels)
+
+
+def where(canvas, colour, tolerance=6):
+    """Columns and rows of the scene's pixels of a colour, without its captions."""
+    scene = Layout(canvas.surface.size).scene.inflate(0, -60)
+    pixels = pygame.surfarray.array3d(canvas.surface.subsurface(scene)).astype(int)
+    return np.nonzero(np.abs(pixels - colour).max(axis=2) <= tolerance)
+
+
+def test_the_panel_tells_the_steps_decision(timeline):
+    first, failing, waiting = (words(drawn(timeline, position=step)) for step in (0, 15, 25))
+    for text in ("20.0 m/s", "72 km/h", "✓ certified", "2, 40", "35.5 m", "admissible", "±3.0 m along"):
+        assert text in first
+    assert "✕ not certified" in failing and REASON in failing and REASON not in first
+    assert HELD_BACK in waiting and HELD_BACK not in failing
+
+
+def test_cars_are_to_scale_and_in_place(timeline):
+    columns, rows = where(drawn(timeline, hidden={"names", "reference", "sets"}), style.TRAFFIC)
+    body = columns > np.median(columns) - 60
+    assert np.ptp(columns[body]) + 1 == pytest.approx(4.5 * PIXELS_A_METRE, abs=2)
+    assert np.ptp(rows[body]) + 1 == pytest.approx(1.8 * PIXELS_A_METRE, abs=2)
+    assert columns.mean() == pytest.approx(EGO_PLACE * 1280 + 40 * PIXELS_A_METRE, abs=2)
+    middle = (Layout(SIZE).scene.height - 60) / 2
+    assert rows.mean() == pytest.approx(middle + 2 * PIXELS_A_METRE, abs=2)  # the right lane is below
+
+
+def test_the_active_set_surrounds_the_ego(timeline):
+    columns, _ = where(drawn(timeline, position=3.5), style.ACTIVE_SET, 40)
+    assert (columns.min() + columns.max()) / 2 == pytest.approx(EGO_PLACE * 1280, abs=2)
+    assert np.ptp(columns) == pytest.approx(6 * PIXELS_A_METRE, abs=3)
+
+
+@pytest.mark.parametrize(("radius", "side"), [(250, -1), (-250, 1)])
+def test_a_bend_curves_to_its_side(radius, side):
+    canvas = drawn(Timeline.of_record(drive(None, f"road.radius={radius}", "duration=0.2")))
+    columns, rows = where(canvas, style.ASPHALT, 0)
+    here, ahead = (rows[columns == round(EGO_PLACE * 1280 + s * PIXELS_A_METRE)] for s in (-6, 50))
+    assert (ahead.max() - here.max()) * side == pytest.approx(5 * PIXELS_A_METRE, abs=6)
+
+
+def test_motion_between_steps_is_even(timeline):
+    frames = [timeline.at(position) for position in np.arange(60, 62.01, 0.25)]
+    for places in (
+        [frame.truth.ego.s for frame in frames],
+        [frame.truth.traffic.states[0, 0] for frame in frames],
+        [frame.picture.boxes[0, 0] for frame in frames],
+        [frame.picture.sets[3, 0] for frame in frames],
+    ):
+        assert np.diff(places) == pytest.approx(np.diff(places).mean(), rel=0.02)
+        assert np.diff(places).min() > 0.4
+
+
+def test_a_ghost_is_drawn_until_its_run_ends(timeline):
+    ghost = Timeline.of_record(drive(None, "ego.speed=15", "duration=3"))
+    canvas = drawn(timeline, ghost=ghost, position=20)
+    behind = timeline.trace["s"][20] - ghost.trace["s"][20]
+    columns, _ = where(canvas, style.GHOST)
+    assert (columns.min() + columns.max()) / 2 == pytest.approx(
+        EGO_PLACE * 1280 - behind * PIXELS_A_METRE, abs=2
+    )
+    assert f"{behind:.1f} m behind" in words(canvas)
+    assert "ghost (idm): ended" in words(drawn(timeline, ghost=ghost, position=50))
+
+
+def test_the_chase_camera_stands_beside_the_scene(timeline):
+    image = np.zeros((90, 160, 3), np.uint8)
+    image[:45], image[45:] = (200, 10, 10), (10, 10, 200)
+    surface, area = drawn(timeline, camera=image).surface, Layout(SIZE, camera=True).camera
+    assert surface.get_at((area.centerx, area.top + 9))[:3] == pytest.approx((200, 10, 10), abs=3)
+    assert surface.get_at((area.centerx, area.bottom - 9))[:3] == pytest.approx((10, 10, 200), abs=3)
+
+
+@pytest.mark.parametrize("size", [(800, 450), (960, 540), SIZE, (1920, 1080), (800, 1000), (2000, 500)])
+@pytest.mark.parametrize(
+    "state", [{"position": 15}, {"position": 80}, {"help": True}, {"zoom": 0.15}, {"zoom": 8}]
+)
+def test_no_text_overlaps_or_is_cut_off(timeline, size, state):
+    canvas = drawn(timeline, size, ghost=timeline, notice="H: keys", **state)
+    assert "…" not in words(canvas)
+    assert all(canvas.surface.get_rect().contains(label.area) for label in canvas.labels)
+    for one, other in itertools.combinations(canvas.labels, 2):
+        assert not one.area.colliderect(other.area), (one, other)
+
+
+def test_odd_names_are_drawn_as_text():
+    timeline = Timeline.of_record(drive(None, "duration=0.1", name="\0\u200b<b>" + "long " * 99))
+    assert any("<b>long" in label.text and label.text.endswith("…") for label in drawn(timeline).labels)
