@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from carla_agent.evaluation.run import run as run
     from carla_agent.evaluation.sources import load_scenario as load_scenario
     from carla_agent.evaluation.summary import Summary as Summary
+    from carla_agent.simulators.carla.drop_in import OvertakingAgent as OvertakingAgent
     from carla_agent.simulators.interface import Connection as Connection
     from carla_agent.vehicle.loading import load_vehicle as load_vehicle
     from carla_agent.world.decision import Decision as Decision
@@ -39,6 +40,7 @@ _MODULES = {
     "Mission": "world.settings",
     "Moment": "evaluation.loop",
     "Observation": "world.state",
+    "OvertakingAgent": "simulators.carla.drop_in",
     "Record": "evaluation.record",
     "Road": "world.road",
     "Scenario": "world.scenario",
