@@ -133,7 +133,7 @@ class Chart:
         width, height = self._size
         shown_x = self._x.fitted(np.concatenate(self._xs), 0.02)
         shown_y = self._y.fitted(np.concatenate(self._ys), 0.06)
-        y_ticks = self._y.ticks(shown_y, max((height - 90) // 26, 2))
+        y_ticks = self._y.ticks(shown_y, max((height - 90) // 26, 5))
         left = 30 + max(_LETTER * max((len(_short(name)) for name in y_ticks.values()), default=0), 34)
         legend, rows = self._legend_rows()
         top, right = 32 + 18 * max(rows, 1), width - 18

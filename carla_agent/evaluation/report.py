@@ -110,14 +110,14 @@ def _settings(record: Record) -> list[str]:
 
 def _tiles(record: Record, certifies: bool) -> list[tuple[str, str]]:
     summary = record.summary
-    goal = "not reached" if summary.goal_time is None else f"{summary.goal_time:.1f} s"
+    goal = "never" if summary.goal_time is None else f"{summary.goal_time:.1f} s"
     share = int(summary.certified_share * 1000 + 1e-9) / 10  # rounded down, so that 100 % is every step
     return [
         ("Time to goal", goal) if record.scenario.goal else ("Lane changes", str(summary.lane_changes)),
         ("Certified steps", f"{share:g} %" if certifies else "none"),
         ("Smallest gap", _figure(summary.min_gap, "m")),
         ("Mean speed", _figure(summary.mean_speed, "m/s")),
-        ("Peak lateral acceleration", f"{summary.max_lateral_acceleration:.2f} m/s²"),
+        ("Peak sideways", f"{summary.max_lateral_acceleration:.2f} m/s²"),
         ("Median agent step", _figure(summary.agent_us_median, "µs")),
     ]
 

@@ -9,7 +9,7 @@ from carla_agent.evaluation.record import Record
 from carla_agent.world.state import LENGTH, WIDTH, S, Y
 
 _WIDTH = 1110
-_MOST_ELLIPSES = 90
+_MOST_ELLIPSES = 60
 _SNAPSHOT_REACH = 50.0
 
 
@@ -47,7 +47,7 @@ def _with_path(chart: Chart, record: Record, steps: np.ndarray, origin: Array) -
     trace = record.trace
     s, y = trace["s"][steps] - origin, trace["y"][steps]
     # Evenly spread over the chart, not over time: the ego may wait in one place for most of a run.
-    moved = np.cumsum(np.hypot(np.diff(s, prepend=s[0]) / max(np.ptp(s), 20), np.diff(y, prepend=y[0]) / 100))
+    moved = np.cumsum(np.hypot(np.diff(s, prepend=s[0]) / max(np.ptp(s), 20), np.diff(y, prepend=y[0]) / 60))
     ellipses = []
     for index in np.unique(np.searchsorted(moved, np.linspace(0, moved[-1], _MOST_ELLIPSES))):
         picture = record.picture(int(steps[index]))

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pygame
 
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.timeline import Frame, Timeline
+
+_CIRCLE = np.exp(1j * np.linspace(0, math.tau, 64, endpoint=False)).view(float).reshape(-1, 2)
 
 
 def draw_status(canvas: Canvas, area: pygame.Rect, timeline: Timeline, step: int, frame: Frame) -> None:
@@ -27,7 +30,7 @@ def draw_status(canvas: Canvas, area: pygame.Rect, timeline: Timeline, step: int
     gap, agent_us = timeline.trace["gap"][step], timeline.trace["agent_us"][step]
     place = f"{decision.family}, {decision.level}" if decision.level >= 0 else "outside every set"
     entries = (
-        (3, "Why not", "" if decision.certified else decision.reason or "no certificate", style.ALARM),
+        (3, "Reason", "" if decision.certified else decision.reason or "no certificate", style.ALARM),
         (5, "Held back", decision.held_back, style.BOX),
         (7, "Family, level", place, style.TEXT),
         (8, "Smallest gap", f"{gap:.1f} m" if math.isfinite(gap) else "no other vehicle", style.TEXT),
@@ -108,8 +111,9 @@ def _active_set(canvas: Canvas, area: pygame.Rect, frame: Frame) -> None:
         return
     s, y, half_length, half_width = picture.sets[picture.active]
     pygame.draw.rect(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.3), plot, 1)
-    pygame.draw.ellipse(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.1), plot)
-    pygame.draw.ellipse(canvas.surface, style.ACTIVE_SET, plot, px(1.6))
+    outline = (plot.center + _CIRCLE * (plot.width / 2 - 1, plot.height / 2 - 1)).tolist()
+    pygame.draw.polygon(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.1), outline)
+    pygame.draw.aalines(canvas.surface, style.ACTIVE_SET, True, outline)
     pygame.draw.line(canvas.surface, style.GRID, plot.midleft, plot.midright)
     pygame.draw.line(canvas.surface, style.GRID, plot.midtop, plot.midbottom)
     along, across = (

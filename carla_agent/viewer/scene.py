@@ -80,6 +80,8 @@ def draw_scene(
             view.stroke(body, style.GHOST, 2 * thin, closed=True)
     canvas.surface.blit(pygame.transform.smoothscale(surface, area.size) if fine > 1 else surface, area)
 
+    for top in (area.top, area.bottom - canvas.px(30)):  # the captions' ground, which a bend may cross
+        canvas.surface.fill(style.VERGE, (area.left, top, area.width, canvas.px(30)))
     inner = area.inflate(-canvas.px(8), -canvas.px(60))
     if "names" not in hidden:
         for row, point in zip(seen, view.points(*traffic.states[seen][:, [S, Y]].T) / fine, strict=True):
@@ -135,7 +137,10 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
     if "reference" not in hidden:
         s, y = picture.path.T
         ahead = view.sees(s) & (s >= ego.s)
-        view.stroke(view.points(s[ahead], y[ahead]), style.REFERENCE, thin)
+        if ahead.any():
+            here = max(ego.s, s[0])  # between steps the ego is part of the way along the first piece
+            points = view.points(np.r_[here, s[ahead]], np.r_[np.interp(here, s, y), y[ahead]])
+            view.stroke(points, style.REFERENCE, thin)
     if "sets" not in hidden and 0 <= picture.active < len(picture.sets):
         active = picture.sets[picture.active, None]
         # A set is a product of two ellipsoids, so its whole shadow on the road is this rectangle.

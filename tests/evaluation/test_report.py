@@ -20,7 +20,7 @@ def test_the_report_holds_verdict_metrics_charts_and_uncertified_stretches(tmp_p
     assert re.search(rf"<td>1.0</td><td>2.0</td><td>10</td><td>[^<]+</td><td>{REASON}</td>", page)
     assert HELD_BACK in page
     charts = {re.search('aria-label="(.*?)"', svg)[1]: svg for svg in re.findall("<svg.*?</svg>", page)}
-    assert charts["Along the road"].count("<ellipse") > 50
+    assert charts["Along the road"].count("<ellipse") > 40
     assert all(word in charts["Steering"] for word in ("admissible", "limit ±0.5", "not certified", "(rad)"))
     assert {"Speed", "Acceleration", "Yaw rate", "Gap to the nearest vehicle"} <= set(charts)
     assert all(re.search(r"\((s|m)\)</text>", svg) for svg in charts.values())
