@@ -18,6 +18,7 @@ _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 40, endpoint=False))
 _SIDE = np.linspace(-1, 1, 6)
 _SQUARE = np.concatenate([_SIDE - 1j, _SIDE[::-1] + 1j])
 """With points along its sides, so that a long box follows a bend."""
+_CAR = np.array([-1 - 0.8j, -0.92 - 1j, 0.8 - 1j, 1 - 0.62j, 1 + 0.62j, 0.8 + 1j, -0.92 + 1j, -1 + 0.8j])
 _FARTHEST_PIXEL = 12_000
 """SDL's polygons have 16-bit coordinates."""
 
@@ -38,7 +39,7 @@ class Projection:
     def points(self, s: ArrayLike, y: ArrayLike) -> np.ndarray:
         """The pixels of road positions."""
         x, world_y, _ = self._line.to_world(s, y)
-        return self._anchor + self.pixels * np.conj((x + 1j * world_y - self._origin) * self._turn)
+        return self._on_screen(x + 1j * world_y)
 
     def sees(self, s: Array, half_length: Array | float = 0.0) -> np.ndarray:
         """Which things may be visible."""
@@ -52,31 +53,36 @@ class Projection:
         """An outline for each row of (s, y, half length, half width)."""
         return self._outlines(rows, _SQUARE)
 
-    def body(self, s: float, y: float, yaw: float, outline: np.ndarray) -> np.ndarray:
-        """The pixels of a rigid outline, given as forward + i · left in metres."""
-        x, world_y, heading = map(float, self._line.to_world(s, y))
-        world = complex(x, world_y) + outline * np.exp(1j * (heading + yaw))
-        return self._anchor + self.pixels * np.conj((world - self._origin) * self._turn)
+    def cars(self, rows: ArrayLike) -> np.ndarray:
+        """An outline for each row of (s, y, yaw, length, width). Unlike a box, a car does not bend."""
+        s, y, yaw, length, width = np.reshape(rows, (-1, 5)).T[:, :, None]
+        x, world_y, heading = self._line.to_world(s, y)
+        outline = (_CAR.real * length + 1j * _CAR.imag * width) / 2
+        return self._on_screen(x + 1j * world_y + outline * np.exp(1j * (heading + yaw)))
 
-    def fill(self, outline: np.ndarray, colour: Colour, opacity: float = 1.0) -> None:
-        """A filled polygon."""
-        if len(corners := _pairs(outline)) < 3:
-            return
-        if opacity == 1:
-            pygame.draw.polygon(self.surface, colour, corners)
-        else:
-            pygame.gfxdraw.filled_polygon(self.surface, corners, (*colour, round(255 * opacity)))
+    def fill(self, outlines: np.ndarray, colour: Colour, opacity: float = 1.0) -> None:
+        """One filled polygon, or one for each row."""
+        for corners in _polygons(outlines):
+            if opacity == 1:
+                pygame.draw.polygon(self.surface, colour, corners)
+            else:
+                pygame.gfxdraw.filled_polygon(self.surface, corners, (*colour, round(255 * opacity)))
 
     def stroke(self, points: np.ndarray, colour: Colour, width: int, closed: bool = False) -> None:
-        """A line, `width` pixels wide."""
-        if len(corners := _pairs(points)) >= 2:
+        """One line, or one for each row, `width` pixels wide."""
+        for corners in _polygons(points) if points.shape[-1] > 1 else ():
             pygame.draw.lines(self.surface, colour, closed, corners, width)
+
+    def _on_screen(self, world: np.ndarray) -> np.ndarray:
+        return self._anchor + self.pixels * np.conj((world - self._origin) * self._turn)
 
     def _outlines(self, rows: Array, unit: np.ndarray) -> np.ndarray:
         s, y, half_length, half_width = rows.T[:, :, None]
         return self.points(s + half_length * unit.real, y + half_width * unit.imag)
 
 
-def _pairs(points: np.ndarray) -> list[list[int]]:
-    pairs = points[np.isfinite(points)].view(float).reshape(-1, 2)
+def _polygons(points: np.ndarray) -> list[list[list[int]]]:
+    rows = np.atleast_2d(points)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    pairs = np.stack([rows.real, rows.imag], axis=-1)
     return np.rint(pairs.clip(-_FARTHEST_PIXEL, _FARTHEST_PIXEL)).astype(int).tolist()

@@ -30,7 +30,6 @@ _DASH, _DASH_PERIOD = 4.0, 12.0
 _TRAIL_STEPS = 300
 _MOST_SMOOTHED_PIXELS = 700_000
 """A scene up to this size is drawn at twice its size and shrunk, which smooths edges and motion."""
-_BODY = np.array([-1 - 0.8j, -0.92 - 1j, 0.8 - 1j, 1 - 0.62j, 1 + 0.62j, 0.8 + 1j, -0.92 + 1j, -1 + 0.8j])
 
 
 def draw_scene(
@@ -54,18 +53,18 @@ def draw_scene(
     view = Projection(surface, road, ego.s, ego.y - min(max(ego.y, -slack), slack), fine * pixels)
     thin = canvas.px(fine)
 
-    _road(view, road, thin)
+    _asphalt(view, road)
     picture = frame.picture
     if picture is not None and "boxes" not in hidden:
-        for outline in view.boxes(picture.boxes[view.sees(picture.boxes[:, 0], picture.boxes[:, 2])]):
-            view.fill(outline, style.BOX, 0.13)
-            view.stroke(outline, style.BOX, thin, closed=True)
+        outlines = view.boxes(picture.boxes[view.sees(picture.boxes[:, 0], picture.boxes[:, 2])])
+        view.fill(outlines, style.mixed(style.BOX, style.ASPHALT, 0.13))
+        view.stroke(outlines, style.BOX, thin, closed=True)
+    _markings(view, road, thin)
     if "trail" not in hidden:
         _trail(view, timeline, position, ego, style.EGO, 2 * thin)
     seen = np.flatnonzero(view.sees(traffic.states[:, S], traffic.states[:, LENGTH]))
-    for state in traffic.states[seen]:
-        view.fill(_car(view, *state[[S, Y, YAW, LENGTH, WIDTH]]), style.TRAFFIC)
-    body = _car(view, ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width)
+    view.fill(view.cars(traffic.states[seen][:, [S, Y, YAW, LENGTH, WIDTH]]), style.TRAFFIC)
+    body = view.cars([ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width])
     view.fill(body, style.EGO_BODY)
     view.stroke(body, style.EGO, thin, closed=True)
     if picture is not None:
@@ -75,7 +74,7 @@ def draw_scene(
         if "trail" not in hidden:
             _trail(view, ghost, position, other, style.GHOST, thin)
         if view.first < other.s < view.last:
-            body = _car(view, other.s, other.y, other.yaw, ghost.vehicle.length, ghost.vehicle.width)
+            body = view.cars([other.s, other.y, other.yaw, ghost.vehicle.length, ghost.vehicle.width])
             view.fill(body, style.GHOST, 0.25)
             view.stroke(body, style.GHOST, 2 * thin, closed=True)
     canvas.surface.blit(pygame.transform.smoothscale(surface, area.size) if fine > 1 else surface, area)
@@ -97,28 +96,29 @@ def draw_scene(
     _scale_bar(canvas, area, pixels)
 
 
-def _road(view: Projection, road: Road, thin: int) -> None:
+def _edges(view: Projection, road: Road) -> np.ndarray:
+    """(2, 100): the right and the left edge, as far as the road goes."""
+    s = np.linspace(min(view.first, road.end), min(view.last, road.end), 100)
+    return view.points(s, [[-road.half_width], [road.half_width]])
+
+
+def _asphalt(view: Projection, road: Road) -> None:
     view.surface.fill(style.VERGE)
-    last = min(view.last, road.end)
-    if last <= view.first:
-        return
-    s = np.linspace(view.first, last, 100)
-    right, left = view.points(s, -road.half_width), view.points(s, road.half_width)
+    right, left = _edges(view, road)
     # In pieces, since a polygon that overlaps itself (a whole loop, zoomed out) would get holes.
-    for first in range(0, len(s) - 1, 11):
-        view.fill(np.concatenate([right[first : first + 12], left[first : first + 12][::-1]]), style.ASPHALT)
-    view.stroke(right, style.MARKING, 2 * thin)
-    view.stroke(left, style.MARKING, 2 * thin)
+    pieces = np.arange(0, 99, 11)[:, None] + np.arange(12)
+    view.fill(np.hstack([right[pieces], left[pieces[:, ::-1]]]), style.ASPHALT)
+
+
+def _markings(view: Projection, road: Road, thin: int) -> None:
+    edges, last = _edges(view, road), min(view.last, road.end)
+    view.stroke(edges, style.MARKING, 2 * thin)
     starts = _DASH_PERIOD * np.arange(math.floor(view.first / _DASH_PERIOD), (last - _DASH) / _DASH_PERIOD)
     for lane in range(1, road.lanes):
-        for dash in view.points(starts[:, None] + (0, _DASH), lane * road.lane_width - road.half_width):
-            view.stroke(dash, style.MARKING, thin)
+        dashes = view.points(starts[:, None] + (0, _DASH), lane * road.lane_width - road.half_width)
+        view.stroke(dashes, style.MARKING, thin)
     if road.end < view.last:
-        view.stroke(np.array([right[-1], left[-1]]), style.ALARM, 4 * thin)
-
-
-def _car(view: Projection, s: float, y: float, yaw: float, length: float, width: float) -> np.ndarray:
-    return view.body(s, y, yaw, _BODY.real * length / 2 + 1j * _BODY.imag * width / 2)
+        view.stroke(edges[:, -1], style.ALARM, 4 * thin)
 
 
 def _trail(
@@ -132,8 +132,8 @@ def _trail(
 
 def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str], thin: int) -> None:
     if "sets" not in hidden:
-        for outline in view.ellipses(picture.sets[view.sees(picture.sets[:, 0], picture.sets[:, 2])]):
-            view.stroke(outline, style.SET, thin, closed=True)
+        outlines = view.ellipses(picture.sets[view.sees(picture.sets[:, 0], picture.sets[:, 2])])
+        view.stroke(outlines, style.SET, thin, closed=True)
     if "reference" not in hidden:
         s, y = picture.path.T
         ahead = view.sees(s) & (s >= ego.s)
@@ -144,11 +144,9 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
     if "sets" not in hidden and 0 <= picture.active < len(picture.sets):
         active = picture.sets[picture.active, None]
         # A set is a product of two ellipsoids, so its whole shadow on the road is this rectangle.
-        view.stroke(
-            view.boxes(active)[0], style.mixed(style.ACTIVE_SET, style.ASPHALT, 0.4), thin, closed=True
-        )
-        view.fill(view.ellipses(active)[0], style.ACTIVE_SET, 0.18)
-        view.stroke(view.ellipses(active)[0], style.ACTIVE_SET, 2 * thin, closed=True)
+        view.stroke(view.boxes(active), style.mixed(style.ACTIVE_SET, style.ASPHALT, 0.4), thin, closed=True)
+        view.fill(view.ellipses(active), style.ACTIVE_SET, 0.18)
+        view.stroke(view.ellipses(active), style.ACTIVE_SET, 2 * thin, closed=True)
 
 
 def _label_within(
