@@ -20,6 +20,7 @@ MAX_VEHICLE_SECONDS = 400_000
 
 def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     """Raise `BadValueError` for the first thing that makes the scenario impossible."""
+    _check_backend(scenario)
     _check_duration(scenario)
     _check_road(scenario, road, vehicle)
     _check_names(scenario)
@@ -29,6 +30,12 @@ def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     for index, car in enumerate(scenario.traffic):
         _check_traffic_vehicle(car, road, ("traffic", index))
     _check_overlaps(scenario, road, vehicle)
+
+
+def _check_backend(scenario: Scenario) -> None:
+    for key, backend in (("highway_env", "highway-env"), ("commonroad", "commonroad")):
+        if getattr(scenario, key) is not None and scenario.backend != backend:
+            raise BadValueError((key,), f"runs only on the {backend} backend, not on {scenario.backend}")
 
 
 def _check_duration(scenario: Scenario) -> None:
