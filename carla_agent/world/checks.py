@@ -8,7 +8,7 @@ import numpy as np
 from carla_agent.files.keys import BadValueError, Key, suggestion
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.road import Road
-from carla_agent.world.scenario import Scenario, TrafficVehicle
+from carla_agent.world.scenario import PlantMismatch, Scenario, TrafficVehicle
 from carla_agent.world.state import STEP
 
 EGO_NAME = "ego"
@@ -23,6 +23,7 @@ def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     _check_backend(scenario)
     _check_duration(scenario)
     _check_road(scenario, road, vehicle)
+    _check_carla(scenario)
     _check_names(scenario)
     _check_lane(scenario.ego.lane, road, ("ego", "lane"))
     if scenario.goal:
@@ -60,6 +61,15 @@ def _check_road(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     if vehicle.width >= road.lane_width:
         cause = f"{road.lane_width:g} m leaves no room for the ego, which is {vehicle.width:g} m wide"
         raise BadValueError(("road", "lane_width"), cause)
+
+
+def _check_carla(scenario: Scenario) -> None:
+    if scenario.carla.town and scenario.backend != "carla":
+        raise BadValueError(("carla", "town"), "needs the carla backend; elsewhere give road.opendrive")
+    if scenario.carla.town and (scenario.road.radius or scenario.road.opendrive):
+        raise BadValueError(("carla", "town"), "cannot be given with road.radius or road.opendrive")
+    if scenario.backend == "carla" and scenario.plant != PlantMismatch():
+        raise BadValueError(("plant",), "changes the builtin simulator's car, and cannot change CARLA's")
 
 
 def _check_names(scenario: Scenario) -> None:
