@@ -54,7 +54,8 @@ def _ingredients(code: CodeType, scope: dict[str, Any], seen: set[CodeType]) -> 
         return
     seen.add(code)
     yield code.co_code, code.co_names
-    for value in (*code.co_consts, *(scope.get(name) for name in code.co_names)):
+    values: list[Any] = [*code.co_consts, *(scope.get(name) for name in code.co_names)]
+    for value in values:
         if isinstance(value, CodeType):
             yield from _ingredients(value, scope, seen)
         elif hasattr(value, "py_func"):

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated
 
 import typer
@@ -25,6 +26,6 @@ def connection_to(host: str, port: int, timeout: float, camera: bool = False) ->
     return Connection(host, port, timeout, camera)
 
 
-def assignments(values: dict[str, object]) -> list[str]:
+def assignments(values: Mapping[str, object]) -> list[str]:
     """The options that were given, as overrides of these keys."""
     return [f"{key}={value}" for key, value in values.items() if value is not None]

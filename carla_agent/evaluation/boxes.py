@@ -25,8 +25,9 @@ class Boxes:
     def test(self, truth: Observation) -> tuple[float, int, bool]:
         """The smallest gap (m; 0 is contact, inf an empty road), its row, and whether the ego is off road."""
         s, y, yaw = float(truth.ego.s), float(truth.ego.y), float(truth.ego.yaw)
-        gap, row, reach = _measure(s, y, yaw, *self._size, truth.traffic.states, *self._table)
-        return gap, row, reach > self._road.half_width or s + self._size[0] / 2 > self._road.end
+        length, width = self._size
+        gap, row, reach = _measure(s, y, yaw, length, width, truth.traffic.states, *self._table)
+        return gap, row, reach > self._road.half_width or s + length / 2 > self._road.end
 
 
 @kernel

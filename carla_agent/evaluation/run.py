@@ -94,6 +94,6 @@ def _save(record: Record | None, folder: RunFolder, report: bool) -> None:
         if report:
             from carla_agent.evaluation.report import write_report
 
-            write_report(folder.path)
+            write_report(folder.path, record)
     except OSError as error:
         raise InputError(f"{folder.path}: the results cannot be written: {error.strerror}") from None

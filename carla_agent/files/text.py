@@ -1,6 +1,7 @@
 """Reading a user's text file, however an editor saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from carla_agent.errors import InputError
@@ -12,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# Western words never have four accented letters in a row; Cyrillic or Chinese code pages do.
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{4}")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -25,8 +29,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: is larger than the limit of {max_bytes / 2**20:g} MiB")
     try:
         text = _decode(content)
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252") from None
+    except UnicodeError:
+        raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8") from None
     # DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -38,7 +42,8 @@ def _decode(content: bytes) -> str:
     # Without a mark, UTF-16 shows by the zero byte of a first ASCII character.
     if b"\0" in content[:2]:
         return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252")
+    # Byte by byte, since a file that two editors have saved can mix both encodings.
+    text = content.decode("utf-8", "surrogateescape")
+    if _OTHER_SCRIPT.search(text):
+        raise UnicodeError
+    return _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)

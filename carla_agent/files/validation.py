@@ -109,7 +109,7 @@ def _typed_section(mapping: dict[str, Any], model: type[BaseModel], key: Key) ->
             raise BadValueError((*key, name), f"unknown key; {hint}")
         field = fields[name]
         # `traffic:` with its entries commented out means none; a forgotten number is an error.
-        if value is None and isinstance(field.default, tuple | BaseModel):
+        if value is None and (field.default == "" or isinstance(field.default, tuple | BaseModel)):
             continue
         section[name] = _typed(value, field.annotation, (*key, name))
     return section

@@ -63,8 +63,8 @@ def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]
         holder = tree
         for name in key[:-1]:
             holder = holder.get(name) or {}
-        name = holder.get(key[-1])
-        if name is not None and not (key == _VEHICLE and name in bundled_names("vehicles")):
+        file = holder.get(key[-1])
+        if file is not None and not (key == _VEHICLE and file in bundled_names("vehicles")):
             yield key, holder
 
 

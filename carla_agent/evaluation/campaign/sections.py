@@ -78,7 +78,7 @@ def driving(journal: Journal) -> Iterator[Part]:
         for group, tally in _by_scenario(journal.rows()).items()
     ]
     header = ("Scenario", "Driver", "Goal s", "Gap m", "Sideways m/s²", "Follower m/s²", "Lane changes")
-    note = "Time to goal and lane changes are means; gap, lateral acceleration and a follower's braking the worst."
+    note = "Goal time and lane changes are means; gap and accelerations are the worst of any run."
     yield Part("Driving", header, rows, note)
 
 

@@ -36,7 +36,7 @@ class Source(Section):
     """In the results; by default the name without folder and ending."""
     seeds: Seeds | None = None
     """In place of the suite's."""
-    set: dict[str, Any] = {}
+    set: dict[str, Any] = Field(default_factory=dict)
     """Scenario keys to change, as for `--set`."""
 
 
@@ -53,7 +53,7 @@ class Variant(Section):
     """A labelled set of changes, with which every case is run once."""
 
     label: Label
-    set: dict[str, Any] = {}
+    set: dict[str, Any] = Field(default_factory=dict)
     """Scenario keys to change, as for `--set`."""
 
 
@@ -68,7 +68,7 @@ class Sweep(Section):
 
 
 class Suite(Section):
-    """Runs every scenario and generator, at every seed, in every variant, with each controller and planner."""
+    """Every scenario and generator, at every seed, in every variant, with each controller and planner."""
 
     format_version: Literal[1] = 1
     description: str = Field(default="", max_length=1000)
@@ -80,7 +80,7 @@ class Suite(Section):
     """By default each scenario's own."""
     seeds: Seeds | None = None
     """A count from 0, or a list. By default a scenario's own, all cases of a grid, or else seed 0."""
-    set: dict[str, Any] = {}
+    set: dict[str, Any] = Field(default_factory=dict)
     """Scenario keys to change in every run, as for `--set`."""
     variants: tuple[Variant, ...] = Field(default=(), max_length=1000)
     sweeps: tuple[Sweep, ...] = Field(default=(), max_length=100)
