@@ -29,9 +29,8 @@ class Environment:
             "simulation_frequency": SIMULATION_FREQUENCY,
             "policy_frequency": round(1 / STEP),
         }
-        self._env: Any = gymnasium.make(
-            str(scenario.highway_env), config=config, disable_env_checker=True
-        ).unwrapped
+        made: Any = gymnasium.make(str(scenario.highway_env), config=config, disable_env_checker=True)
+        self._env = made.unwrapped
         self._env.reset(seed=scenario.seed)
         road, placed = self._env.road, self._env.vehicle
         own_driver = scenario.agent.controller == "idm"

@@ -20,11 +20,8 @@ class TrafficModel:
 
     def __init__(self, scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
         self._names = scenario.traffic_names
-        self._road = (
-            road.centre_line.curvature,
-            road.lanes,
-            *map(float, (road.lane_width, road.friction, road.end)),
-        )
+        self._curvature = road.centre_line.curvature
+        self._road = road.lanes, float(road.lane_width), float(road.friction), float(road.end)
         self._ego_size = vehicle.length, vehicle.width
         self._steps = 0
         self._cars = np.zeros((len(self._names) + 1, TRAFFIC_COLUMNS))
@@ -69,7 +66,7 @@ class TrafficModel:
             if event.lane is not None:
                 driver["asked_lane"], driver["asked_duration"] = event.lane, event.duration
         self._cars[-1] = idm.ego_row(ego, *self._ego_size)
-        motion.advance(self._cars, self._drivers, self._order, self._steps, *self._road)
+        motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, *self._road)
         self._steps += 1
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
         return self.traffic
