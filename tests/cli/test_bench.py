@@ -81,6 +81,13 @@ def test_a_campaign_with_no_living_server_exits_with_3(bench):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         result = bench(
-            "--backend", "carla", "--server", f"127.0.0.1:{closed.getsockname()[1]}", "--timeout", "1"
+            "--backend",
+            "carla",
+            "--set",
+            "plant={}",
+            "--server",
+            f"127.0.0.1:{closed.getsockname()[1]}",
+            "--timeout",
+            "1",
         )
     assert (result.exit_code, "the same command resumes" in result.output) == (3, True)
