@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 from carla_agent.evaluation import report_charts, report_paths
+from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.history import Trace
 from carla_agent.evaluation.pages import write_page
 from carla_agent.evaluation.record import REPORT_FILE, Record, load_record
@@ -99,7 +100,7 @@ def _settings(record: Record) -> list[str]:
     summary, road = record.summary, record.road
     return [
         f"controller {summary.controller}",
-        *([] if summary.controller in ("idm", "careful-human") else [f"planner {summary.planner}"]),
+        *([] if summary.controller in WHOLE_DRIVERS else [f"planner {summary.planner}"]),
         f"backend {summary.backend}",
         f"vehicle {summary.vehicle}",
         f"{road.lanes} × {road.lane_width:g} m lanes",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.history import TRACE_COLUMNS, Trace, trace_row
 from carla_agent.evaluation.loop import Moment, step_count
 from carla_agent.evaluation.record import Record
@@ -114,7 +115,7 @@ class LiveTimeline(Timeline):
 
 def _driver(scenario: Scenario) -> str:
     agent = scenario.agent
-    return agent.controller + ("" if agent.controller in ("idm", "careful-human") else f", {agent.planner}")
+    return agent.controller + ("" if agent.controller in WHOLE_DRIVERS else f", {agent.planner}")
 
 
 def _traffic_between(old: Traffic, new: Traffic, share: float) -> Traffic:
