@@ -92,8 +92,9 @@ def _conduct(plan: "Plan", journal: "Journal", resources: "Resources", first: in
                 plan, journal, resources, first, lambda: bar.update(task, advance=1, refresh=True), _warn
             )
     except BaseException:
-        write_results(journal)
-        say(f"{len(journal):,} runs are kept in {journal.folder}; the same command resumes.")
+        if len(journal):
+            write_results(journal)
+            say(f"{len(journal):,} runs are kept in {journal.folder}; the same command resumes.")
         raise
     for part in write_results(journal):
         _print(part)

@@ -90,4 +90,4 @@ def test_a_campaign_with_no_living_server_exits_with_3(bench):
             "--timeout",
             "1",
         )
-    assert (result.exit_code, "the same command resumes" in result.output) == (3, True)
+    assert (result.exit_code, "no CARLA server" in result.stderr) == (3, True)

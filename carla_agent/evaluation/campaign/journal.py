@@ -123,6 +123,9 @@ class Journal:
 
     def _claim(self) -> None:
         if (self.folder / MANIFEST_FILE).exists():
+            rows = self.folder / JOURNAL_FILE
+            if rows.exists() and not rows.stat().st_size:
+                return  # An attempt that gave no row has nothing to lose.
             earlier = _read_manifest(self.folder / MANIFEST_FILE)
             if difference := self.manifest.difference(earlier):
                 raise InputError(f"{self.folder}: holds a campaign with {difference}; choose another --out")

@@ -1,6 +1,7 @@
 """Where jobs run: in processes of this machine, or on a Dask cluster. Both are `Executor`s."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
@@ -92,6 +93,8 @@ def cluster_workers(address: str, count: int | None, timeout: float) -> Iterator
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: in the checkout, pip install '.[cluster]'") from None
+    # It would log a traceback for each failure that is explained here.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=timeout, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -107,4 +110,9 @@ def cluster_workers(address: str, count: int | None, timeout: float) -> Iterator
             raise SimulatorError(
                 f"the Dask scheduler at {address} got no worker within {timeout:g} s"
             ) from None
-        yield [client.get_executor(pure=False)] * (count or 2 * sum(client.nthreads().values()))
+        try:
+            yield [client.get_executor(pure=False)] * (count or 2 * sum(client.nthreads().values()))
+        except Exception:
+            if client.status == "running":
+                raise
+            raise SimulatorError(f"the Dask scheduler at {address} was lost") from None

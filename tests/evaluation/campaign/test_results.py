@@ -107,3 +107,9 @@ def test_rows_of_other_suites_or_other_code_are_never_mixed(tmp_path, sample):
     edited = describe(load_plan("random"), "random", "").model_copy(update={"code_fingerprint": "0"})
     with pytest.raises(InputError, match="another version"):
         Journal(tmp_path, edited)
+
+
+def test_a_folder_with_no_rows_can_be_used_for_another_campaign(tmp_path, sample):
+    tables(tmp_path, "random", sample, [])
+    with journal_of(tmp_path, "r157") as journal:
+        assert (journal.manifest.name, len(journal)) == ("r157", 0)
