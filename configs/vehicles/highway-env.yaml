@@ -12,3 +12,5 @@ drag_area: 0
 tyres: {front_stiffness: 30000, rear_stiffness: 30000}
 steering: {max_angle: 0.5, max_rate: 100, lag: 0.01}  # it has no actuator
 brakes: {deceleration: 5.0}
+# The simulator's equations are known, so only linearisation and that lag are left to allow for.
+uncertainty: {tyre_stiffness: 0.05, side_force: 0.2, yaw_moment: 0.05, acceleration: 0.15}
