@@ -60,7 +60,7 @@ class Limits(Section):
 
     acceleration: float = Field(default=2.0, gt=0, le=6)
     """Speeding up and slowing down, m/s²."""
-    lateral_acceleration: float = Field(default=3.0, gt=0, le=6)
+    lateral_acceleration: float = Field(default=4.0, gt=0, le=6)
     """Mean over a step, m/s²."""
 
 
@@ -69,9 +69,9 @@ class Uncertainty(Section):
 
     tyre_stiffness: float = Field(default=0.2, ge=0, le=0.6)
     """Relative error of each axle's cornering stiffness."""
-    side_force: float = Field(default=0.5, gt=0, le=5)
+    side_force: float = Field(default=0.4, gt=0, le=5)
     """Unmodelled side force over mass, m/s²."""
-    yaw_moment: float = Field(default=0.15, gt=0, le=5)
+    yaw_moment: float = Field(default=0.12, gt=0, le=5)
     """Unmodelled yaw moment over inertia, rad/s²."""
     acceleration: float = Field(default=0.3, gt=0, le=5)
     """Achieved less commanded acceleration, mean over a step, m/s²."""

@@ -29,6 +29,20 @@ def curvature_at(table: CurvatureTable, s: float) -> float:
     return table.values[cell % count if table.closed else min(max(cell, 0), count - 1)]
 
 
+@kernel
+def mean_curvature(table: CurvatureTable, start: float, end: float) -> float:
+    """The change of heading from `start` to `end`, over that distance."""
+    low, high = min(start, end), max(start, end)
+    if len(table.values) == 1 or not 1e-6 < high - low < 1e4:
+        return curvature_at(table, low)
+    turn, s = 0.0, low
+    while s < high:
+        cell_end = table.start + (math.floor((s - table.start) / table.spacing + 1e-6) + 1) * table.spacing
+        turn += (min(cell_end, high) - s) * curvature_at(table, cell_end - table.spacing / 2)
+        s = cell_end
+    return turn / (high - low)
+
+
 class CentreLine(Protocol):
     """The middle of the carriageway in a right-handed plane; headings turn anticlockwise from +x."""
 
