@@ -1,0 +1,81 @@
+"""The numbers that bound a plan, worked out once for a mission."""
+
+import math
+from typing import NamedTuple
+
+from carla_agent.planning.blocks import Band, Block
+from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.world.settings import NOISE_BOUND, Mission
+
+LANE_CHANGE_ACCELERATION = 1.1
+"""Peak of an ordinary lane change, m/s²."""
+
+
+class Limits(NamedTuple):
+    """Limits on the reference: the vehicle's, less what the tracking families use for feedback."""
+
+    lanes: int
+    lane_width: float
+    road_end: float
+    half_length: float
+    half_width: float
+    tube_x: float
+    """How far the ego can be from the reference along the road, m."""
+    tube_y: float
+    """The same across the road, for any corner of the body, m."""
+    tube_speed: float
+    acceleration: float
+    """Comfort limit, both ways, m/s²."""
+    lateral_acceleration: float
+    """For a bend and a lane change together, m/s²."""
+    steering: float
+    creep_speed: float
+    """Below it a lane change keeps its shape and takes longer, so that the steering suffices, m/s."""
+    grip: float
+    """The most that the tyres are asked for, m/s²."""
+    braking: float
+    """Full braking is min(braking, braking_at_rest + braking_per_speed · v), m/s²."""
+    braking_at_rest: float
+    braking_per_speed: float
+    traffic_braking: float
+    time_gap: float
+    position_doubt: float
+    """The most that an estimated position is off, m."""
+    speed_doubt: float
+    pass_on_right: bool
+
+
+def limits_for(mission: Mission, bands: tuple[Band, ...], longitudinal: Block) -> Limits:
+    """The limits of a mission driven with these tracking families."""
+    vehicle, road, settings = mission.vehicle, mission.road, mission.settings
+    grip = 0.92 * GRAVITY * road.friction
+    traffic_braking = settings.traffic_braking * road.friction
+    feedback = 1 / float(longitudinal.family.system.D.max())
+    steering = (1 - bands[0].design.steering_share) * vehicle.steering.max_angle
+    brakes = vehicle.brakes
+    return Limits(
+        lanes=road.lanes,
+        lane_width=float(road.lane_width),
+        road_end=float(road.end),
+        half_length=vehicle.length / 2,
+        half_width=vehicle.width / 2,
+        tube_x=float(longitudinal.reach[-1]),
+        tube_y=max(float(band.body_reach(vehicle.length)[-1]) for band in bands),
+        tube_speed=float(longitudinal.family.extents([0, 1])[-1]),
+        acceleration=min(vehicle.limits.acceleration - feedback, 0.35 * grip),
+        lateral_acceleration=min(
+            vehicle.limits.lateral_acceleration - bands[0].design.acceleration, 0.45 * grip
+        ),
+        steering=steering,
+        creep_speed=math.sqrt(LANE_CHANGE_ACCELERATION * vehicle.wheelbase / math.tan(steering)),
+        grip=grip,
+        # The escape compares stopping points, which is sound only if the ego brakes no harder than its lead.
+        braking=min(brakes.deceleration, grip, traffic_braking),
+        braking_at_rest=float(brakes.at_rest or brakes.deceleration),
+        braking_per_speed=float(brakes.per_speed),
+        traffic_braking=traffic_braking,
+        time_gap=float(settings.time_gap),
+        position_doubt=2 * NOISE_BOUND * mission.sensor.position_noise,
+        speed_doubt=2 * NOISE_BOUND * mission.sensor.speed_noise,
+        pass_on_right=settings.pass_on_right,
+    )
