@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+_SHORT = 12
 
 
 def plain(text: str) -> str:
@@ -24,11 +27,17 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     console = Console()
     if not console.is_terminal:
         console.width = 400
+    body = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*body, strict=True)]
+    headings = [plain(heading) for heading in header] or [""] * len(widths)
+    if sum(max(width, len(each)) + 2 for width, each in zip(widths, headings, strict=False)) > console.width:
+        headings = [each.replace(" ", "\n") for each in headings]
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, collapse_padding=True)
-    for heading in header:
-        table.add_column(Text(plain(heading)), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(plain(cell), overflow="fold") for cell in row))
+    for heading, width in zip(headings, widths, strict=False):
+        # In a narrow terminal only long text is folded, never a number.
+        table.add_column(Text(heading), overflow="fold", no_wrap=width <= _SHORT)
+    for row in body:
+        table.add_row(*map(Text, row))
     console.print(Text(plain(title), style="bold"), soft_wrap=True)
     if table.rows:
         console.print(table)

@@ -21,7 +21,7 @@ def wheel() -> Any:
         return importlib.import_module("carla")
     except ImportError as error:
         raise SimulatorError(
-            f"the carla package cannot be imported ({error}). Install it with `pip install carla=={VERSION}`, "
+            f"the carla package cannot be imported ({error}). Run `pip install carla=={VERSION}`, "
             f"which needs x86-64 Linux and Python 3.11 or 3.12 (this is {platform.machine()} "
             f"{platform.system()}, Python {platform.python_version()}), or use launch/carla.sh"
         ) from None

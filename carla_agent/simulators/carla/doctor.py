@@ -82,5 +82,5 @@ def _maps(names: list[str]) -> Finding:
 def _vehicle(blueprints: list[str]) -> Finding:
     if DEFAULT_BLUEPRINT in blueprints:
         return Finding("Vehicle", "ok", DEFAULT_BLUEPRINT)
-    text = f"there is no {DEFAULT_BLUEPRINT}; make a file for another car with `carla-agent calibrate --blueprint`"
+    text = f"there is no {DEFAULT_BLUEPRINT}; measure another car with `carla-agent calibrate --blueprint`"
     return Finding("Vehicle", "warning", text)

@@ -125,6 +125,17 @@ class Drivetrain:
         )
         return 0.0 if needed <= 0 else 1.0 if needed >= full else float(needed / full)
 
+    def slip_advantage(self, throttle: float, lag: float, motion: Motion, corrections: Corrections) -> float:
+        """The factor on `acceleration` for an engine that is seen to follow its throttle with `lag`.
+
+        Such an engine slips against its clutch, and only (K / (K + d))² of its inertia weighs on the car.
+        """
+        lever, _, _, _, mass = self._terms(motion)
+        closed = self.damping_closed * corrections.engine_damping
+        grip = self.clutch + closed + (self.damping_open - closed) * throttle
+        slipping = min(self.engine_inertia, lag * grip)
+        return float(mass / (mass - slipping * lever**2 * (1 - (self.clutch / grip) ** 2)))
+
     def _terms(self, motion: Motion) -> tuple[float, float, float, float, float]:
         """G / r, the shaft's speed, the full torque, the resisting force and the mass with all that spins."""
         lever = self.ratios[motion.gear - 1] / self.radius

@@ -9,6 +9,8 @@ from carla_agent.world.state import TOP_SPEED
 _SPARE = 200.0
 """Of road before the first car and after the last place that one can reach, m."""
 _SHOULDER = 3.0
+_RING_ROADS = 3
+"""CARLA drops the links of two roads that succeed each other."""
 
 
 def scenario_extent(scenario: Scenario) -> tuple[float, float]:
@@ -26,18 +28,20 @@ def opendrive_text(road: Road, first: float, last: float) -> str:
     if abs(bend) * (last - first) < math.tau * 0.95:
         pieces = _piece(road, bend, 1, first, last, "")
     else:
-        half = math.pi / abs(bend)
-        pieces = _piece(road, bend, 1, -half / 2, half / 2, _links(2))
-        pieces += _piece(road, bend, 2, half / 2, 3 * half / 2, _links(1))
+        third = math.tau / abs(bend) / _RING_ROADS
+        pieces = "".join(
+            _piece(road, bend, index + 1, (index - 0.5) * third, (index + 0.5) * third, _ring_links(index))
+            for index in range(_RING_ROADS)
+        )
     header = '<header revMajor="1" revMinor="4" name="carla-agent" version="1"><geoReference>'
     header += "<![CDATA[+lat_0=0 +lon_0=0]]></geoReference></header>"
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<OpenDRIVE>\n{header}\n{pieces}</OpenDRIVE>\n'
 
 
-def _links(other: int) -> str:
+def _ring_links(index: int) -> str:
     return "".join(
-        f'<{side} elementType="road" elementId="{other}" contactPoint="{contact}"/>'
-        for side, contact in (("predecessor", "end"), ("successor", "start"))
+        f'<{side} elementType="road" elementId="{(index + step) % _RING_ROADS + 1}" contactPoint="{end}"/>'
+        for side, step, end in (("predecessor", -1, "end"), ("successor", 1, "start"))
     )
 
 

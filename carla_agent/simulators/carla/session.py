@@ -18,7 +18,7 @@ TICK = STEP / TICKS_PER_STEP
 
 _LOADING_PATIENCE = 6
 """Loading a map may take this many timeouts."""
-_FAREWELL_TIMEOUT = 1.0
+_FAREWELL_TIMEOUT = 0.5
 """How long a server that has stopped answering gets to show that it is back, s."""
 
 
@@ -86,7 +86,7 @@ class Session:
         return self.world.get_snapshot()
 
     def close(self, lost: bool = False) -> None:
-        """Stop the sensors, destroy the actors and restore the settings, each whether the others fail or not."""
+        """Stop the sensors, destroy the actors and restore the settings; none depends on another."""
         with _uninterrupted():
             sensors, self._sensors = self._sensors, []
             settings, self._settings_found = self._settings_found, None

@@ -44,9 +44,7 @@ class Car:
         """Its state in a snapshot."""
         state = snapshot.find(self.actor.id)
         if state is None:
-            raise SimulatorError(
-                f"{self.name} has vanished from CARLA: it fell, or another client destroyed it"
-            )
+            raise SimulatorError(f"{self.name} has vanished from CARLA: it fell, or a client destroyed it")
         return read_body(state, self.box)
 
     def control(self, control: Any) -> Any:
@@ -75,8 +73,8 @@ def spawn_car(
         else:
             return Car(name, actor, read_box(actor), pose)
     raise SimulatorError(
-        f"CARLA could not spawn {name} ({blueprint_id}) at x = {surface.x:.1f}, y = {-surface.y:.1f}: {cause}. "
-        "Remove what stands there, or start the cars further apart"
+        f"CARLA could not spawn {name} ({blueprint_id}) at x = {surface.x:.1f}, y = {-surface.y:.1f}: "
+        f"{cause}. Remove what stands there, or start the cars further apart"
     )
 
 

@@ -1,7 +1,8 @@
 """From the bicycle model's wheel angle to CARLA's steer fraction.
 
-CARLA turns the inner front wheel by steer × max_angle × curve(speed in km/h), and the outer one by Ackermann's
-rule, so the bicycle's angle δ has cot(inner) = cot(δ) − track / (2 wheelbase). Positive steer is to the right.
+CARLA turns the inner front wheel by steer × max_angle × curve(speed in km/h), and the outer one by
+Ackermann's rule, so the bicycle's angle δ has cot(inner) = cot(δ) − track / (2 wheelbase).
+Positive steer is to the right.
 """
 
 import math
@@ -37,7 +38,7 @@ class SteeringRack:
         return cls(max_angle * gain, curve[:, 0] / 3.6, curve[:, 1], vehicle.track / (2 * vehicle.wheelbase))
 
     def steer_for(self, angle: float, speed: float) -> float:
-        """The fraction in −1..1 that comes nearest to the bicycle's `angle`, which is positive to the left."""
+        """The fraction in −1..1 that comes nearest to the bicycle's `angle`, positive to the left."""
         size = min(abs(angle), math.pi / 2)
         inner = math.atan2(math.sin(size), math.cos(size) - self.half_track_ratio * math.sin(size))
         reach = self.max_angle * float(np.interp(abs(speed), self.curve_speeds, self.curve_factors))

@@ -91,7 +91,7 @@ def vehicle_from_physics(blueprint: str, physics: Any, box: Box, pose: Pose) -> 
 
 
 def sure_brakes(drivetrain: Drivetrain, corrections: Corrections) -> Brakes:
-    """A line that stays below the car's full braking at every speed, in the highest gear that it may be in."""
+    """A line below the car's full braking at every speed, in the highest gear that it may be in."""
 
     def braking(speed: float) -> float:
         motion = Motion(speed, gear=drivetrain.gear_for(speed, len(drivetrain.ratios)))

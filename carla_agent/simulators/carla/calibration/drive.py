@@ -46,7 +46,7 @@ class Log:
 
 
 class ProvingGround:
-    """A car alone on a wide straight road. Each manoeuvre is driven with the vehicle model that it is given."""
+    """A car alone on a wide straight road. Each manoeuvre is driven with the model that it is given."""
 
     def __init__(self, session: Session, blueprint: str) -> None:
         session.enter_opendrive(opendrive_text(_ROAD, -100.0, _LENGTH))
@@ -73,7 +73,8 @@ class ProvingGround:
         for speed in _SPEEDS:
             logs.append(log := self._begin(vehicle, speed))
             for lateral in _SWERVES:
-                self._step(log, vehicle, lateral, 0.0)
+                # Small angles, so that the steering's rate limit does not pass for lag.
+                self._step(log, vehicle, lateral * min(speed / _SPEEDS[-1], 1.0) ** 2, 0.0)
         return logs
 
     def ordinary_drives(self, vehicle: Vehicle) -> list[Log]:

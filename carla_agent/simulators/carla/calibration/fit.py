@@ -19,7 +19,7 @@ from carla_agent.world.state import STEP
 _SETTLING_TICKS = 8
 """After the start or a change of gear the engine's speed is not the model's."""
 _MOTION = [SIDE_SPEED, TURN_RATE]
-_PRIOR_WEIGHT = 1e-3
+_PRIOR_WEIGHT = 3e-3
 """Keeps at its described value whatever the manoeuvres cannot tell."""
 
 
@@ -48,7 +48,8 @@ def fit_pedals(vehicle: Vehicle, drivetrain: Drivetrain, log: Log) -> Vehicle:
         corrections, engine, predicted = Corrections(*guess[:3]), throttles[0], []
         for (throttle, brake), motion in zip(pedals[LONGEST_DELAY + 1 - delay :], motions, strict=False):
             mean, engine = lagged(engine, throttle, guess[3], TICK)
-            predicted.append(drivetrain.acceleration(mean, brake, motion, corrections))
+            lighter = drivetrain.slip_advantage(mean, guess[3], motion, corrections)
+            predicted.append(lighter * drivetrain.acceleration(mean, brake, motion, corrections))
         return (achieved - predicted)[usable]
 
     bounds = (0.05, 0.0, 0.05, 1e-3), (10, 10, 10, 1)
@@ -80,9 +81,10 @@ def fit_steering(vehicle: Vehicle, logs: list[Log]) -> Vehicle:
             model = lateral_model(candidate, float(np.mean([state.speed for state in log.states])))
             state = np.zeros(LATERAL_STATES)
             state[_MOTION] = states[0]
+            weights = np.array([1 / vehicle.wheelbase, 1.0]) / max(np.abs(states[:, 1]).max(), 1e-3)
             for command, seen in zip(log.commands, states[1:], strict=True):
                 state = model[:, :LATERAL_STATES] @ state + model[:, LATERAL_STATES] * gain * command.steer
-                rows.append((state[_MOTION] - seen) * (1.0, vehicle.wheelbase))
+                rows.append((state[_MOTION] - seen) * weights)
         return np.concatenate(rows)
 
     lag, front = vehicle.steering.lag, vehicle.front_axle

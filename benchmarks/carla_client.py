@@ -1,0 +1,124 @@
+"""The CARLA client against the test server: python -m benchmarks.carla_client [PART...], from the checkout.
+
+The parts are `overtakes`, `acceleration`, `calibration` and `town04`. None of the figures is real CARLA's.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from carla_agent import load_scenario, load_vehicle, run
+from carla_agent.cli.terminal import print_table, say
+from carla_agent.simulators.carla.calibration import calibrate
+from carla_agent.simulators.carla.vehicles import DEFAULT_BLUEPRINT
+from tests.carla_server import experiments
+from tests.carla_server.catalogue import Model
+from tests.carla_server.process import TOWN04, Server
+
+Rows = Iterator[tuple[str, ...]]
+KNOBS = ("torque", "engine_braking", "brakes", "tyres", "steering", "steering_lag")
+CHANGED_CARS = {
+    "nominal": {},
+    "weaker": dict(zip(KNOBS, (0.8, 0.5, 1.3, 0.8, 0.85, 0.08), strict=True)),
+    "stronger": dict(zip(KNOBS, (1.2, 1.3, 0.8, 1.2, 1.2, 0.04), strict=True)),
+}
+
+
+def overtakes(server: Server) -> Rows:
+    """The paper's two scenarios with each mismatch, and with the paper's planner on the nominal car."""
+    yield "car", "planner", "scenario", "goal, s", "certified, %", "broken constraints", "not certified"
+    for car, planner in [*((car, "trajectory") for car in experiments.MISMATCHES), ("nominal", "waypoints")]:
+        for name in ("overtake", "two-leads"):
+            scenario = load_scenario(name, ["backend=carla", f"agent.planner={planner}"])
+            record = run(scenario, connection=server.reset(**experiments.MISMATCHES[car]))
+            summary, broken = record.summary, ", ".join(experiments.broken_constraints(record)) or "none"
+            certified = f"{100 * summary.certified_share:.1f}"
+            yield (
+                car,
+                planner,
+                name,
+                str(summary.goal_time),
+                certified,
+                broken,
+                str(summary.uncertified_reasons or ""),
+            )
+
+
+def acceleration(server: Server) -> Rows:
+    """Achieved less commanded acceleration from 10 to 35 m/s, m/s²."""
+    yield "car", "steps: RMS", "steps: largest", "2.5 m/s³ ramps: RMS", "ramps: largest"
+    for car, knobs in experiments.MISMATCHES.items():
+        runs = [experiments.acceleration_errors(server.reset(**knobs), jerk) for jerk in (np.inf, 2.5)]
+        yield (
+            car,
+            *(f"{value:.3f}" for errors in runs for value in (experiments.rms(errors), np.abs(errors).max())),
+        )
+
+
+def calibration(server: Server) -> Rows:
+    """The error of each recovered parameter, %."""
+    names = ("torque", "engine_braking", "brakes", "steering", "tyres", "tyres", "steering_lag")
+    yield "car", *names[:4], "front tyres", "rear tyres", "steering_lag"
+    tyres, model = load_vehicle(DEFAULT_BLUEPRINT).tyres, Model()
+    nominal = (
+        model.torque_curve[0][1],
+        2.0,
+        4 * model.brake_torque,
+        1,
+        tyres.front_stiffness,
+        tyres.rear_stiffness,
+        1,
+    )
+    for car, knobs in CHANGED_CARS.items():
+        found = calibrate(server.reset(**knobs), DEFAULT_BLUEPRINT).measured
+        assert found.carla is not None
+        values = (
+            *(found.carla.peak_torque, found.carla.engine_damping, found.carla.brake_torque),
+            *(
+                found.carla.steering_gain,
+                found.tyres.front_stiffness,
+                found.tyres.rear_stiffness,
+                found.steering.lag,
+            ),
+        )
+        errors = [
+            f"{100 * (value / base / knobs.get(name, 1) - 1):+.1f}"
+            for name, value, base in zip(names, values, nominal, strict=True)
+        ]
+        yield car, *errors[:-1], errors[-1] if "steering_lag" in knobs else "it has none"
+
+
+def town04(server: Server, file: Path) -> Rows:
+    """The bundled lap."""
+    yield "outcome", "laps", "least room in lane, m", "keeping a lane, %", "certified, %", "not certified"
+    record = run(load_scenario("town04"), connection=server.reset(town04=str(file.resolve())))
+    (distance, room, keeping), summary = experiments.lane_keeping(record), record.summary
+    table = record.road.centre_line.curvature
+    laps = distance / (table.spacing * len(table.values))
+    shares = (f"{100 * share:.1f}" for share in (keeping, summary.certified_share))
+    yield summary.outcome, f"{laps:.2f}", f"{room:.2f}", *shares, str(summary.uncertified_reasons or "")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (overtakes, acceleration, calibration, town04)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
+    parser.add_argument(
+        "--town04", type=Path, default=TOWN04, help="Town04.xodr of CARLA's opendrive-test-files"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)!r}")
+    with Server() as server:
+        for name in arguments.parts:
+            if name == "town04" and not arguments.town04.exists():
+                say("town04 is skipped: give its OpenDRIVE file with --town04.")
+                continue
+            header, *rows = town04(server, arguments.town04) if name == "town04" else parts[name](server)
+            print_table(parts[name].__doc__, header, rows)
+
+
+if __name__ == "__main__":
+    main()
