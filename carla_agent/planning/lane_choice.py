@@ -17,6 +17,9 @@ RETURN_HORIZON = 24.0
 WORTHWHILE = 0.6
 """The gain of mean speed that is worth one lane change, m/s."""
 
+QUEUEING_UP = 1.0
+"""What it is worth to wait behind a slow vehicle, over waiting in a free lane to its right, m/s."""
+
 HOMEWARD = 1e-6
 """The token gain of a move towards the home lane."""
 
@@ -24,7 +27,7 @@ HOMEWARD = 1e-6
 @kernel
 def lane_speeds(limits: Limits, boxes: Array, wanted: float, horizon: float) -> Array:
     """The mean speed, up to `wanted`, that each lane allows over the horizon; `boxes` are those of now."""
-    speeds = np.full(limits.lanes, wanted)
+    speeds, moving = np.full(limits.lanes, wanted), np.full(limits.lanes, wanted)
     for box in boxes:
         lane = round(box[LANE_Y] / limits.lane_width + (limits.lanes - 1) / 2)
         if box[REAR] + box[FRONT] < 0 or not 0 <= lane < limits.lanes:
@@ -33,9 +36,16 @@ def lane_speeds(limits: Limits, boxes: Array, wanted: float, horizon: float) -> 
         surplus = box[REAR] - limits.half_length - following_gap(limits, speed)
         # Being too close passes, and says little about the lane.
         allowed = speed + max(surplus, -0.3 * horizon) / horizon
-        holds_up_the_right = not limits.pass_on_right and box[SPEED] >= QUEUE_SPEED
-        for other in range(0 if holds_up_the_right else lane, lane + 1):
-            speeds[other] = min(speeds[other], allowed)
+        speeds[lane] = min(speeds[lane], allowed)
+        if box[SPEED] >= QUEUE_SPEED:
+            moving[lane] = min(moving[lane], allowed)
+    if not limits.pass_on_right:
+        held = wanted
+        for lane in range(limits.lanes - 2, -1, -1):
+            held = min(held, moving[lane + 1])
+            # A vehicle that could move over is the likelier to with the ego behind it.
+            held -= min(QUEUEING_UP, max(speeds[lane] - held, 0.0) / 2)
+            speeds[lane] = min(speeds[lane], held)
     return speeds
 
 
