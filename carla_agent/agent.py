@@ -13,6 +13,7 @@ from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import Corridor
 from carla_agent.planning.interface import Planner
 from carla_agent.planning.trajectory import TrajectoryPlanner
+from carla_agent.planning.waypoints.planner import WaypointPlanner
 from carla_agent.rehearsal import rehearse
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.settings import Mission
@@ -103,4 +104,4 @@ class Agent:
 
 
 def _planner_for(mission: Mission) -> Planner:
-    return TrajectoryPlanner(mission)
+    return (WaypointPlanner if mission.settings.planner == "waypoints" else TrajectoryPlanner)(mission)

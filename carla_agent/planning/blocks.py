@@ -32,6 +32,10 @@ class Band(Block):
     def covers(self, speed: float) -> bool:
         return self.design.slowest <= speed <= self.design.fastest
 
+    def depth(self, speed: float) -> float:
+        """How far a speed lies within the band; negative outside it, m/s."""
+        return min(speed - self.design.slowest, self.design.fastest - speed)
+
     def body_reach(self, length: float) -> Array:
         """By level, how far the error moves a corner of the body sideways, m."""
         unit = np.eye(self.family.system.states)

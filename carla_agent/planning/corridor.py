@@ -1,11 +1,11 @@
-"""What both planners hand to a controller."""
+"""What both planners hand to a controller, and the online step within it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.sets.online import holds
+from carla_agent.sets.online import choose_input, holds, smallest_level
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.state import Command, EgoState
@@ -53,7 +53,8 @@ class Corridor:
     longitudinal: Array
     stages: Array
     """(families, 4): each family's centre from the origin, and the level at which each block is cut off.
-    Row 0 is the destination; the terminal set of every other row lies within the row before it."""
+    Row 0 is the destination; the terminal set of every other row lies within the row before it.
+    A stage that is not clear of the traffic has NaN for its centre, and so holds no state."""
     error: Array
     """(7,): the ego's state less the origin's."""
     arrival: Array
@@ -82,3 +83,20 @@ def locate(lateral: Array, longitudinal: Array, stages: Array, error: Array) -> 
         ) and holds(lateral, int(stages[stage, LATERAL_TOP]), error, stages[stage, CENTRE_Y]):
             return stage
     return -1
+
+
+@kernel
+def online_step(
+    lateral: Array, longitudinal: Array, stages: Array, error: Array, min_max: bool, out: Array
+) -> None:
+    """Find the first set that holds the error, and an input that is sure to reach the set below it.
+
+    `out` gets the family, the level, and (input, lowest, highest) for steering and for acceleration.
+    """
+    family = locate(lateral, longitudinal, stages, error)
+    stage, along = stages[family], error[DISTANCE:]  # Outside every set, −1 aims at the nearest stage.
+    across_level = smallest_level(lateral, int(stage[LATERAL_TOP]), error, stage[CENTRE_Y])
+    along_level = smallest_level(longitudinal, int(stage[LONGITUDINAL_TOP]), along, stage[CENTRE_X])
+    out[0], out[1] = family, max(across_level, along_level) if family >= 0 else -1
+    out[2], out[3], out[4] = choose_input(lateral, across_level, error, stage[CENTRE_Y], min_max)
+    out[5], out[6], out[7] = choose_input(longitudinal, along_level, along, stage[CENTRE_X], min_max)

@@ -11,6 +11,13 @@ from carla_agent.arrays import Array, kernel
 DURATION, CLOCK, TARGET = 6, 7, 8
 
 
+def resting_path(y: float) -> Array:
+    """A path that has ended at `y`."""
+    path = np.zeros(9)
+    path[TARGET] = y
+    return path
+
+
 @kernel
 def fit_path(y: float, rate: float, bend: float, target: float, acceleration: float, jerk: float) -> Array:
     """The quickest quintic from y and its two derivatives to `target`, within the limits where one is."""

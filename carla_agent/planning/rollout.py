@@ -16,6 +16,7 @@ from carla_agent.world.state import STEP
 # The columns of a roll-out. X is from where the ego is now; SLOPE is the tangent of the course;
 # HELD_UP is 1 where another vehicle sets the speed.
 X, VELOCITY, ACCELERATION, Y, SLOPE, PATH_CLOCK, HELD_UP = range(7)
+COLUMNS = 7
 
 # How the speed is chosen: by the speed law, without regard to vehicles not yet in line, or braking fully.
 NORMAL, PRESS_ON, FULL_BRAKING = range(3)
@@ -53,7 +54,7 @@ def roll_out(
     limits: Limits, bends: CurvatureTable, boxes: Array, path: Array, task: Task, policy: int
 ) -> Array:
     """(len(boxes), 7). A row's acceleration is the one held from that row to the next."""
-    rows = np.empty((len(boxes), 7))
+    rows = np.empty((len(boxes), COLUMNS))
     x, speed, acceleration, clock = task.x, task.speed, task.acceleration, path[CLOCK]
     for step in range(len(boxes)):
         y, rate, _ = path_at(path, clock)

@@ -44,9 +44,12 @@ HOLDING = -1.0
 class TrajectoryPlanner:
     """Plans again at every step, from the reference's state, so that the error stays in its set."""
 
-    def __init__(self, mission: Mission, changes_lanes: bool = True) -> None:
-        """Without `changes_lanes` it leaves its lane only to avoid a collision."""
-        self._mission, self._road, self._changes_lanes = mission, mission.road, changes_lanes
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._road = mission, mission.road
+        self.changes_lanes = True
+        """If not, it leaves its lane only to avoid a collision."""
+        self.moves: list[tuple[int, bool]] = []
+        """The lane changes that were wanted at the latest step."""
         self._blocks = prepare(library_for(mission.vehicle, "tracking"))
         self._curvature = mission.road.centre_line.curvature
         self.limits = limits_for(mission, *self._blocks)
@@ -54,25 +57,35 @@ class TrajectoryPlanner:
         self.intent = Intent(mission, self.limits, self.bends)
         self._started = False
 
+    @property
+    def settled(self) -> bool:
+        """Whether the reference is at rest on the middle of its lane."""
+        off_centre = self.reference.lateral[POSITION] - self._road.lane_centre(self._behaviour.lane)
+        return abs(off_centre) < 0.02 and abs(self.reference.sideways_speed()) < 0.02
+
     def plan(self, scene: Scene) -> Corridor:
         """The corridor for this step. Call once a step."""
         self.intent.update(scene)
         if not self._started:
             return self.take_over(scene, 0.0)
-        self._reference.follow(scene)
+        self.reference.follow(scene)
         return self._plan(scene, renewed=False)
 
     def take_over(self, scene: Scene, acceleration: float) -> Corridor:
         """Plan from the ego's own state, for the lane that it is in or about to be in."""
-        self._reference = Reference(self._mission, scene, acceleration)
+        self.reference = Reference(self._mission, scene, acceleration)
         self._tube = Tube(*self._blocks, scene.ego.speed)
-        lane = self._road.lane_at(scene.ego.y + 0.7 * self._reference.sideways_speed())
+        lane = self._road.lane_at(scene.ego.y + 0.7 * self.reference.sideways_speed())
         self._behaviour = Behaviour(self._road, lane, self._path_from_reference(scene, lane), lane)
+        off_centre = (scene.ego.y - self._road.lane_centre(lane)) / self._road.lane_width
+        other = self._road.lane_at(scene.ego.y + math.copysign(self._road.lane_width / 2, off_centre))
+        if abs(off_centre) > 0.3 and other != lane:  # Between two lanes, so the other is a way out.
+            self._behaviour.origin, self._behaviour.mode = other, "change-lane"
         self._started = True
         return self._plan(scene, renewed=True)
 
     def _plan(self, scene: Scene, renewed: bool) -> Corridor:
-        reference, tube = self._reference, self._tube
+        reference, tube = self.reference, self._tube
         arrival = reference.error(scene)
         lost_across, lost_along = tube.recapture(reference, scene, arrival)
         if lost_across:
@@ -107,19 +120,19 @@ class TrajectoryPlanner:
         return corridor
 
     def _choose(self, scene: Scene) -> tuple[Situation, Candidate]:
-        reference, behaviour = self._reference, self._behaviour
+        reference, behaviour = self.reference, self._behaviour
         task = self.intent.task(scene, behaviour.lane, reference)
         # The nominal car rounds off jumps in the road's curvature, and that widens the tube around the path.
         off_path = abs(reference.lateral[POSITION] - behaviour.position)
         limits = self.limits._replace(tube_y=self.limits.tube_y + float(off_path))
-        situation = Situation(limits, self.bends, scene, task)
-        moves = self.intent.moves(situation, behaviour.lane) if self._changes_lanes else []
-        return situation, behaviour.decide(situation, moves)
+        self.situation = situation = Situation(limits, self.bends, scene, task)
+        self.moves = self.intent.moves(situation, behaviour.lane)
+        return situation, behaviour.decide(situation, self.moves if self.changes_lanes else [])
 
     def _path_from_reference(self, scene: Scene, lane: int) -> Array:
         pace = min(max(scene.ego.speed, 0.0) / self.limits.creep_speed, 1.0)
         if pace > 0.1:
-            rate = self._reference.sideways_speed() / pace
+            rate = self.reference.sideways_speed() / pace
         else:
             rate = self.limits.creep_speed * math.sin(scene.ego.yaw)
         # A car that is sliding off its lane has to be caught sooner than a lane is changed.
@@ -154,7 +167,7 @@ class TrajectoryPlanner:
         rows = chosen.rows
         if steps >= len(rows):
             rows = situation.evaluate(chosen.lane, chosen.path, chosen.policy, steps).rows
-        return self._reference.preview(self.limits, chosen.path, rows[: steps + 1], situation.boxes(steps))
+        return self.reference.preview(self.limits, chosen.path, rows[: steps + 1], situation.boxes(steps))
 
     def _picture(self, situation: Situation, chosen: Candidate) -> PlanPicture:
         s = situation.road_position(self._curvature, chosen.rows[:, rollout.X])

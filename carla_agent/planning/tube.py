@@ -41,6 +41,4 @@ class Tube:
 
     def _band_for(self, speed: float) -> Band:
         """The band in which this speed lies deepest, or else the nearest."""
-        return max(
-            self._bands, key=lambda band: min(speed - band.design.slowest, band.design.fastest - speed)
-        )
+        return max(self._bands, key=lambda band: band.depth(speed))

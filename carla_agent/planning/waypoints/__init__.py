@@ -1,0 +1,1 @@
+"""The paper's planner: a chain of families around waypoints that stand still in the lead's frame."""

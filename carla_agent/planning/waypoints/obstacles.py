@@ -1,0 +1,87 @@
+"""The traffic in the corridor's frame, as places where the ego's centre must not be."""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.planning import prediction as box
+from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
+from carla_agent.planning.escape import escape_margin
+from carla_agent.planning.limits import Limits
+from carla_agent.planning.rollout import QUEUE_SPEED, SIDE_MARGIN
+from carla_agent.world.state import STEP
+
+# The columns of an obstacle. REAR to LEFT are swept over the time that a certificate promises, and no set
+# may reach into them. Waypoints also keep out of FAR_REAR to FAR_FRONT. DRIFT is its speed in the frame.
+# NOT_TO_PASS is the middle of its lane if it must not be passed on the right, and else −∞.
+REAR, FRONT, RIGHT, LEFT, FAR_REAR, FAR_FRONT, DRIFT, NOT_TO_PASS = range(8)
+
+EDGE_MARGIN = 0.2
+"""Between the body and the road's edge, m."""
+
+CLOSING_SPEED = 3.0
+"""The waypoints behind a vehicle leave the escape room for this much more speed than the frame's, m/s."""
+
+
+@kernel
+def obstacles_in_frame(
+    limits: Limits, boxes: Array, origin: tuple[float, float], speed: float, stray: float, ego_y: float
+) -> Array:
+    """(vehicles, 8). `origin` is the frame's (x, y) among the `boxes`; it moves at `speed` + `stray`."""
+    obstacles = np.empty((boxes.shape[1], 8))
+    for vehicle in range(boxes.shape[1]):
+        now, row = boxes[0, vehicle], obstacles[vehicle]
+        centre, bodies = (now[box.REAR] + now[box.FRONT]) / 2, now[box.FRONT] - now[box.REAR]
+        rear, front, right, left = math.inf, -math.inf, math.inf, -math.inf
+        for step in range(len(boxes)):
+            then, t = boxes[step, vehicle], step * STEP
+            steady, frame = centre + now[box.SPEED] * t, origin[0] + (speed + stray) * t
+            rear = min(rear, min(then[box.SAFE_REAR] - limits.half_length, steady - CENTRE_DISTANCE) - frame)
+            front = max(
+                front, max(then[box.SAFE_FRONT] + limits.half_length, steady + CENTRE_DISTANCE) - frame
+            )
+            right, left = min(right, then[box.SAFE_RIGHT]), max(left, then[box.SAFE_LEFT])
+        side = limits.half_width + SIDE_MARGIN
+        row[REAR], row[FRONT] = rear, front
+        row[RIGHT], row[LEFT] = right - side - origin[1], left + side - origin[1]
+
+        reach = bodies / 2 + limits.half_length
+        escape = 2 * STEP * speed - escape_margin(limits, 0.0, speed + CLOSING_SPEED, now[box.SPEED])
+        follows = centre < 0 and abs(now[box.LANE_Y] - ego_y) < limits.lane_width / 2
+        room = 0.0 if follows else follower_gap(limits, bodies, now[box.SPEED], speed)
+        row[FAR_REAR], row[FAR_FRONT] = centre - origin[0] - reach - escape, centre - origin[0] + reach + room
+        row[DRIFT] = now[box.SPEED] - speed
+        protected = not limits.pass_on_right and now[box.SPEED] >= QUEUE_SPEED and centre > 0
+        row[NOT_TO_PASS] = now[box.LANE_Y] - origin[1] if protected else -math.inf
+    return obstacles
+
+
+@kernel
+def side_room(
+    obstacles: Array, edges: tuple[float, float], x: float, y: float, reach: float, when: tuple[float, float]
+) -> float:
+    """How far to either side of (x, y) a box of half-length `reach` is free, from one time to another."""
+    room = min(y - edges[0], edges[1] - y)
+    for row in obstacles:
+        back, forth = _drifted(row, when)
+        if row[REAR] + back < x + reach and row[FRONT] + forth > x - reach:
+            room = min(room, max(row[RIGHT] - y, y - row[LEFT]))
+    return room
+
+
+@kernel
+def polite_room(obstacles: Array, x: float, y: float, when: tuple[float, float]) -> float:
+    """The same for the waypoint itself, which keeps an escape and leaves a follower its headway."""
+    room = math.inf
+    for row in obstacles:
+        back, forth = _drifted(row, when)
+        if row[FAR_REAR] + back < x < row[FAR_FRONT] + forth:
+            room = min(room, max(row[RIGHT] - y, y - row[LEFT]))
+    return room
+
+
+@kernel
+def _drifted(row: Array, when: tuple[float, float]) -> tuple[float, float]:
+    first, last = row[DRIFT] * when[0], row[DRIFT] * when[1]
+    return min(first, last), max(first, last)

@@ -1,0 +1,35 @@
+"""A corridor's reference: the nominal car, driven through it by the online step."""
+
+import numpy as np
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, online_step
+from carla_agent.vehicle.single_track import SingleTrack, advance
+from carla_agent.world.state import STEP
+
+
+@kernel
+def roll_shadow(
+    car: SingleTrack,
+    tables: tuple[Array, Array, Array],
+    min_max: bool,
+    error: Array,
+    speed: float,
+    stray: float,
+    steps: int,
+) -> tuple[Array, Array]:
+    """Errors from the origin, (steps + 1, 7), and inputs beyond the origin's, (steps, 2).
+
+    `tables` are a corridor's lateral and longitudinal tables and its stages; `speed` is the origin's.
+    """
+    errors, inputs, out = np.empty((steps + 1, ERROR_STATES)), np.empty((steps, 2)), np.empty(8)
+    errors[0] = error
+    for step in range(steps):
+        now, after = errors[step], errors[step + 1]
+        online_step(tables[0], tables[1], tables[2], now, min_max, out)
+        inputs[step] = out[2], out[5]
+        after[SPEED_ERROR] = now[SPEED_ERROR] + STEP * out[5]
+        after[DISTANCE] = now[DISTANCE] + STEP * ((now[SPEED_ERROR] + after[SPEED_ERROR]) / 2 - stray)
+        start, end = speed + now[SPEED_ERROR], speed + after[SPEED_ERROR]
+        after[:DISTANCE] = advance(car, now[:DISTANCE], out[2], start, end, 0.0)
+    return errors, inputs
