@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Callable, Iterator
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -55,6 +55,9 @@ def _ingredients(code: CodeType, scope: dict[str, Any], seen: set[CodeType]) -> 
     seen.add(code)
     yield code.co_code, code.co_names
     values: list[Any] = [*code.co_consts, *(scope.get(name) for name in code.co_names)]
+    for module in [value for value in values if isinstance(value, ModuleType)]:
+        if module.__name__.partition(".")[0] not in ("numpy", "math"):
+            values += [vars(module).get(name) for name in code.co_names]
     for value in values:
         if isinstance(value, CodeType):
             yield from _ingredients(value, scope, seen)

@@ -4,11 +4,12 @@ import sys
 
 CALLEE = "from carla_agent.arrays import kernel\nOFFSET = {}\n@kernel\ndef inner(x):\n    return x + OFFSET\n"
 CALLER = """
+import callee
 from callee import inner
 from carla_agent.arrays import kernel
 @kernel
 def outer(x):
-    return 2 * inner(x)
+    return 2 * {}(x)
 print(outer(1), sum(outer.stats.cache_hits.values()))
 """
 
@@ -20,10 +21,10 @@ def call(folder, **environment):
     return subprocess.check_output(command, env=inherited | environment, text=True).split()
 
 
-def write(folder, offset):
+def write(folder, offset, called="inner"):
     (folder / "callee.py").write_text(CALLEE.format(offset))
     if not (folder / "caller.py").exists():
-        (folder / "caller.py").write_text(CALLER)
+        (folder / "caller.py").write_text(CALLER.format(called))
 
 
 def test_the_cache_is_used_until_a_called_kernel_changes_or_a_file_is_damaged(tmp_path):
@@ -34,6 +35,13 @@ def test_the_cache_is_used_until_a_called_kernel_changes_or_a_file_is_damaged(tm
     assert call(tmp_path) == ["42", "0"]
     for path in (tmp_path / "__pycache__").iterdir():
         path.write_bytes(path.read_bytes()[:40])
+    assert call(tmp_path) == ["42", "0"]
+
+
+def test_a_kernel_that_is_called_through_its_module_is_watched_too(tmp_path):
+    write(tmp_path, 1, "callee.inner")
+    assert call(tmp_path) == ["4", "0"]
+    write(tmp_path, 20)
     assert call(tmp_path) == ["42", "0"]
 
 

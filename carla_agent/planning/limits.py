@@ -26,6 +26,8 @@ class Limits(NamedTuple):
     tube_speed: float
     acceleration: float
     """Comfort limit, both ways, m/s²."""
+    firm_braking: float
+    """For a lead that may be stopping: within comfort as long as feedback adds little, m/s²."""
     lateral_acceleration: float
     """For a bend and a lane change together, m/s²."""
     steering: float
@@ -63,6 +65,7 @@ def limits_for(mission: Mission, bands: tuple[Band, ...], longitudinal: Block) -
         tube_y=max(float(band.body_reach(vehicle.length)[-1]) for band in bands),
         tube_speed=float(longitudinal.family.extents([0, 1])[-1]),
         acceleration=min(vehicle.limits.acceleration - feedback, 0.35 * grip),
+        firm_braking=min(vehicle.limits.acceleration - feedback / 4, 0.45 * grip),
         lateral_acceleration=min(
             vehicle.limits.lateral_acceleration - bands[0].design.acceleration, 0.45 * grip
         ),

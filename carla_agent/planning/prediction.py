@@ -13,6 +13,9 @@ from carla_agent.world.state import STEP
 DRIFT = 0.5
 """The paper's bound on a vehicle's sideways speed within its lane, m/s."""
 
+STOPPING_TIME = 4.0
+"""A vehicle that would stand within this time if it kept braking is expected to, s."""
+
 PROMISE_STEPS = 30
 """A certified corridor is clear for this many steps. Boxes grow no further; planning again sees to that."""
 
@@ -58,8 +61,10 @@ def predict(limits: Limits, others: Array, steps: int) -> Array:
 def _predict_along(limits: Limits, other: Array, boxes: Array) -> None:
     speed, half = other[scene.SPEED], other[scene.HALF_LENGTH]
     braking = max(-other[scene.ACCELERATION], 0.0)
-    # Gentle braking is soon over; hard braking is expected to end in a stop.
-    lasts = min(0.5 + 0.1 * braking**2, speed / braking) if braking > 0 else 0.0
+    # Gentle braking is soon over; hard braking, or any close to rest, is expected to end in a stop.
+    lasts = 0.5 + 0.1 * braking**2 if braking > 0 else 0.0
+    if speed < braking * max(lasts, STOPPING_TIME):
+        lasts = speed / braking
     for step in range(len(boxes)):
         t = step * STEP
         braked = min(t, lasts)

@@ -134,6 +134,9 @@ def _behind(
     demanded = law.keep_escape(limits, gap, speed, box)
     if needed > 0.9 * limits.acceleration:
         demanded = min(demanded, -needed)
+    foreseen = law.braking_if_it_stops(gap, speed, box)
+    if in_line and foreseen > limits.acceleration:
+        demanded = min(demanded, -min(foreseen, limits.firm_braking))
     return law.follow(limits, gap, speed, box), demanded
 
 

@@ -90,6 +90,14 @@ def needed_braking(gap: float, speed: float, acceleration: float, box: Array) ->
 
 
 @kernel
+def braking_if_it_stops(gap: float, speed: float, box: Array) -> float:
+    """The even deceleration that stops the ego in its place, should a braking lead not let go."""
+    if box[BRAKING] == 0:
+        return 0.0
+    return speed**2 / max(2 * (gap - STANDSTILL_GAP) + box[SPEED] ** 2 / box[BRAKING], 0.1)
+
+
+@kernel
 def keep_escape(limits: Limits, gap: float, speed: float, box: Array) -> float:
     """The largest acceleration that lets the escape's margin fade no faster than `BARRIER_RATE`."""
     fastest = speed + limits.tube_speed
@@ -104,12 +112,13 @@ def settle(limits: Limits, wished: float, demanded: float, speed: float, acceler
     """The next acceleration: `wished` within comfort, unless safety has `demanded` less."""
     comfort = limits.acceleration
     easing_to_rest = -math.sqrt(JERK * speed) - 0.1
-    target = min(max(min(wished, demanded), -comfort, easing_to_rest), comfort)
+    firm = -limits.firm_braking
+    target = min(max(wished, -comfort, easing_to_rest), max(demanded, firm, easing_to_rest), comfort)
     rising = acceleration + STEP * JERK
-    if acceleration < -comfort:
-        rising = max(rising, min(acceleration + STEP * RELEASE_JERK, -comfort))
+    if acceleration < firm:
+        rising = max(rising, min(acceleration + STEP * RELEASE_JERK, firm))
     smooth = min(max(target, acceleration - STEP * JERK), rising)
-    chosen = min(smooth, demanded) if demanded < -comfort else smooth
+    chosen = min(smooth, demanded) if demanded < firm else smooth
     return max(chosen, -full_braking(limits, speed), -speed / STEP)
 
 
