@@ -48,6 +48,10 @@ class AgentSettings(Section):
     planner: Planner = "trajectory"
     cost: Literal["comfort", "min-max"] = "comfort"
     """Which admissible input ST-FE-MPC takes: the nearest to a smooth law's, or the paper's."""
+    nlp_solver: Literal["fatrop", "ipopt"] = "fatrop"
+    """What solves the problem of `nlmpc`."""
+    jit: bool = False
+    """Compile the functions of `nlmpc` and `nlmpc-rti` to machine code; needs a C compiler."""
     pass_on_right: bool = False
     time_gap: float = Field(default=1.2, ge=0.5, le=5)
     """Wanted headway when following, s. The escape may ask for more."""
