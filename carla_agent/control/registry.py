@@ -11,4 +11,8 @@ def controller_for(mission: Mission) -> Controller:
     name = mission.settings.controller
     if name == "stfe":
         return SetTheoreticController(mission)
+    if name in ("nlmpc", "nlmpc-rti"):
+        from carla_agent.control.nlmpc.controller import NonlinearController
+
+        return NonlinearController(mission)
     raise InputError(f"agent.controller: {name} is a whole driver, not a controller of the agent")
