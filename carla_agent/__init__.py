@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from carla_agent.agent import Agent as Agent
+    from carla_agent.audit import verify as verify
     from carla_agent.errors import InputError as InputError
     from carla_agent.errors import SimulatorError as SimulatorError
     from carla_agent.evaluation.loop import Moment as Moment
@@ -51,6 +52,7 @@ _MODULES = {
     "load_scenario": "evaluation.sources",
     "load_vehicle": "vehicle.loading",
     "run": "evaluation.run",
+    "verify": "audit",
 }
 __all__ = list(_MODULES)
 

@@ -1,15 +1,16 @@
 """Synthesis of every family that a design asks for."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.errors import InputError
+from carla_agent.library.blame import LATERAL_KEYS, LONGITUDINAL_KEYS, explain
 from carla_agent.library.contents import Library
-from carla_agent.library.design import Design, LateralDesign
+from carla_agent.library.design import Design, Kind, LateralDesign, design_for
 from carla_agent.sets.family import Family
 from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
@@ -29,22 +30,31 @@ LATERAL_WAYPOINT_WIDTHS = {18: 0.55, 32: 0.92, 50: 1.9}
 LONGITUDINAL_WAYPOINT_WIDTHS = {0: 5.0, 60: 12.0, 100: 22.0, 150: 34.0}
 
 
-def build_library(vehicle: Vehicle, design: Design, source: str, advance: Callable[[], None]) -> Library:
-    """Call `advance` after each family; `source` names the vehicle in errors."""
-    # The quick block goes first, so that impossible limits are refused at once.
-    with _explained(source, "limits.acceleration", "this limit and uncertainty.acceleration"):
-        longitudinal = _longitudinal(design)
-    advance()
-    lateral: list[Family] = []
-    for band in reversed(design.bands):  # The fastest is the likeliest to fail.
-        cause = f"{band.slowest:g} to {band.fastest:g} m/s with this limit, the steering and the uncertainty"
-        with _explained(source, "limits.lateral_acceleration", cause):
-            if design.kind == "tracking":
-                lateral.append(_tracking_family(vehicle, band, lateral[-1] if lateral else None))
-            else:
-                lateral.append(_waypoint_family(vehicle, band))
+def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None]) -> Library:
+    """Call `advance` after each family. Raises `InputError`, naming the key to change, if one is not found."""
+
+    def found(family_of: Callable[[Vehicle], Family], what: str, keys: tuple[str, ...]) -> Family:
+        try:
+            family = family_of(vehicle)
+        except NoFamilyError:
+            raise explain(vehicle, family_of, f"{design.kind} sets {what}", keys) from None
         advance()
+        return family
+
+    # The quick block goes first, so that impossible limits are refused at once.
+    longitudinal = found(
+        lambda car: _longitudinal(design_for(car, design.kind)), "along the road", LONGITUDINAL_KEYS
+    )
+    lateral: list[Family] = []
+    for index, band in reversed(list(enumerate(design.bands))):  # The fastest is the likeliest to fail.
+        family_of = partial(_lateral, kind=design.kind, index=index, faster=lateral[-1] if lateral else None)
+        lateral.append(found(family_of, f"for {band.slowest:g} to {band.fastest:g} m/s", LATERAL_KEYS))
     return Library(design, tuple(reversed(lateral)), longitudinal)
+
+
+def _lateral(vehicle: Vehicle, kind: Kind, index: int, faster: Family | None) -> Family:
+    band = design_for(vehicle, kind).bands[index]
+    return _tracking_family(vehicle, band, faster) if kind == "tracking" else _waypoint_family(vehicle, band)
 
 
 def _longitudinal(design: Design) -> Family:
@@ -124,13 +134,3 @@ def _scales(vehicle: Vehicle, band: LateralDesign, width: float) -> tuple[Array,
     steer = min(vehicle.wheelbase * band.acceleration / speed**2 + 0.005, 0.1)
     heading = min(0.7 * np.sqrt(band.acceleration * width) / speed, 0.1)
     return np.array([width, heading, 0.2, steer * speed / vehicle.wheelbase, steer]), np.array([steer])
-
-
-@contextmanager
-def _explained(source: str, key: str, cause: str) -> Iterator[None]:
-    try:
-        yield
-    except NoFamilyError:
-        raise InputError(
-            f"{source}: {key}: no sets were found for {cause}; raise the limit or lower the uncertainty"
-        ) from None

@@ -1,20 +1,30 @@
-"""A library, and its file: plain arrays in an .npz, never a pickle."""
+"""A library's file: plain arrays in an .npz, never a pickle."""
 
 import io
 import json
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from carla_agent.arrays import Array
 from carla_agent.files.atomic import write_atomically
 from carla_agent.library.design import Design
 from carla_agent.sets.family import Family
 from carla_agent.sets.system import PolytopicSystem
 
 FORMAT_VERSION = 1
+
+MAX_BYTES = 20_000_000
+"""Of a file's unpacked arrays; a shipped one has less than a hundredth of this."""
+
+
+class UnreadableError(Exception):
+    """A file is no library of this format. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,38 +37,65 @@ class Library:
     longitudinal: Family
 
 
-def save_library(library: Library, path: Path) -> None:
-    """Write the file atomically."""
-    about = {"format_version": FORMAT_VERSION, "key": library.design.key, **asdict(library.design)}
-    arrays = {"about": np.array(json.dumps(about))}
-    for name, family in zip(_names(library.design), (*library.lateral, library.longitudinal), strict=True):
-        parts = {**asdict(family.system), "Q": family.Q, "K": family.K, "mu": family.mu}
-        arrays |= {f"{name}.{part}": array for part, array in parts.items()}
-    content = io.BytesIO()
-    np.savez_compressed(content, allow_pickle=False, **arrays)
+class Sizes(NamedTuple):
+    """Of one family's system."""
+
+    vertices: int
+    states: int
+    inputs: int
+    limits: int
+
+
+def arrays_of(families: Mapping[str, Family]) -> dict[str, Array]:
+    """The arrays by their names in a file."""
+    return {
+        f"{name}.{part}": array
+        for name, family in families.items()
+        for part, array in {**asdict(family.system), "Q": family.Q, "K": family.K, "mu": family.mu}.items()
+    }
+
+
+def family_in(arrays: Mapping[str, Array], name: str) -> Family:
+    """One family of a file's arrays."""
+    system = PolytopicSystem(*(arrays[f"{name}.{part}"] for part in "ABWCD"))
+    return Family(system, *(arrays[f"{name}.{part}"] for part in ("Q", "K", "mu")))
+
+
+def write_file(path: Path, about: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+    """Write atomically."""
+    content, text = io.BytesIO(), json.dumps({"format_version": FORMAT_VERSION, **about})
+    np.savez_compressed(content, allow_pickle=False, about=np.array(text), **arrays)
     write_atomically(path, content.getvalue())
 
 
-def read_library(path: Path, design: Design) -> Library | None:
-    """The library in a file; None if it is absent, damaged, for another design, or fails its checks."""
+def read_file(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """What a file says about itself, and its arrays, all unchecked. Raises `UnreadableError`."""
     try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise UnreadableError(f"it unpacks to more than {MAX_BYTES // 10**6} MB")
         with path.open("rb") as stream, np.load(stream) as file:
             about = json.loads(str(file["about"]))
-            if about["format_version"] != FORMAT_VERSION or about["key"] != design.key:
-                return None
-            families = [
-                Family(
-                    PolytopicSystem(*(file[f"{name}.{part}"] for part in "ABWCD")),
-                    *(file[f"{name}.{part}"] for part in ("Q", "K", "mu")),
-                )
-                for name in _names(design)
-            ]
-        if not all(family.violation() < 0 for family in families):
-            return None
-    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error):
-        return None
-    return Library(design, tuple(families[:-1]), families[-1])
+            if about["format_version"] != FORMAT_VERSION:
+                raise UnreadableError(f"its format_version is not {FORMAT_VERSION}")
+            return about, {name: np.asarray(file[name], float) for name in file if name != "about"}
+    except OSError as error:
+        raise UnreadableError(error.strerror or "it is damaged") from None
+    except (EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise UnreadableError("it is damaged, or no library") from None
 
 
-def _names(design: Design) -> list[str]:
-    return [*(f"lateral{band}" for band in range(len(design.bands))), "longitudinal"]
+def require_sizes(arrays: Mapping[str, Array], sizes: Mapping[str, Sizes]) -> None:
+    """Raise `UnreadableError` unless each family is there and its arrays fit together."""
+    for name, (vertices, n, m, limits) in sizes.items():
+        levels = max(np.size(arrays.get(f"{name}.mu", ())), 2)
+        system = {
+            "A": (vertices, n, n),
+            "B": (vertices, n, m),
+            "W": (n, n),
+            "C": (limits, n),
+            "D": (limits, m),
+        }
+        for part, shape in {**system, "mu": (levels,), "Q": (levels, n, n), "K": (levels, m, n)}.items():
+            if np.shape(arrays.get(f"{name}.{part}", ())) != shape:
+                raise UnreadableError(f"it has no array {name}.{part} of shape {shape}")

@@ -2,70 +2,116 @@
 
 import re
 import sys
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
+from carla_agent.arrays import Array
+from carla_agent.errors import InputError
 from carla_agent.files.locations import bundled_folder, cache_folder
-from carla_agent.library.contents import Library, read_library, save_library
-from carla_agent.library.design import Design, Kind, design_for
+from carla_agent.library.contents import (
+    Library,
+    UnreadableError,
+    arrays_of,
+    family_in,
+    read_file,
+    require_sizes,
+    write_file,
+)
+from carla_agent.library.design import Kind
+from carla_agent.library.recipe import Recipe, SplitRecipe
+from carla_agent.sets.family import Family
+from carla_agent.vehicle.loading import source_of
 from carla_agent.vehicle.parameters import Vehicle
 
 _loaded: dict[str, Library] = {}
 
 
 def library_for(vehicle: Vehicle, kind: Kind) -> Library:
-    """The checked library of a vehicle. One that is missing, stale or damaged is built and cached."""
-    design = design_for(vehicle, kind)
-    key = design.key
+    """The checked library of a vehicle, read once in a process. Raises `InputError`."""
+    recipe = SplitRecipe(vehicle, kind)
+    key = recipe.about["key"]
     if key not in _loaded:
-        found = (read_library(path, design) for path in stored_files(design))
-        _loaded[key] = next(filter(None, found), None) or _build_and_cache(vehicle, design)
+        *lateral, longitudinal = families_for(recipe)
+        _loaded[key] = Library(recipe.design, tuple(lateral), longitudinal)
     return _loaded[key]
 
 
-def stored_files(design: Design) -> list[Path]:
-    """The files that exist under this design's key, the shipped one first."""
-    paths = [*sorted(bundled_folder("sets").glob(f"*.{_file_name(design)}")), cache_file(design)]
-    return [path for path in paths if path.is_file()]
+def families_for(recipe: Recipe) -> list[Family]:
+    """Checked families. A missing, stale or damaged file is built anew; one with wrong sets is refused."""
+    for path in stored_files(recipe):
+        with suppress(UnreadableError):
+            arrays = read_stored(recipe, path)
+            if failure := _failure(recipe, arrays, thorough=False):
+                remedy = "delete it" if path == cache_file(recipe) else "install the package again"
+                raise InputError(f"{path}: {failure}; `carla-agent verify` says more. To drive, {remedy}")
+            break
+    else:
+        arrays = build(recipe)
+        cache(recipe, arrays)
+    return [family_in(arrays, name) for name in recipe.sizes]
 
 
-def cache_file(design: Design) -> Path:
-    """Where the user's cache keeps this design's library."""
-    return cache_folder() / "sets" / _file_name(design)
+def stored_files(recipe: Recipe) -> list[Path]:
+    """The files that exist under this recipe's key, the shipped one first."""
+    paths = sorted(bundled_folder("sets").glob(f"*.{_file_name(recipe)}"))
+    with suppress(OSError):
+        paths += [cache_file(recipe)] if cache_file(recipe).is_file() else []
+    return paths
 
 
-def ship(library: Library, name: str) -> Path:
+def read_stored(recipe: Recipe, path: Path) -> dict[str, Array]:
+    """A file's arrays, unchecked. Raises `UnreadableError` if it is damaged or stale."""
+    about, arrays = read_file(path)
+    if about.get("key") != recipe.about["key"]:
+        raise UnreadableError("it was built for another design")
+    require_sizes(arrays, recipe.sizes)
+    return arrays
+
+
+def cache_file(recipe: Recipe) -> Path:
+    """Where the user's cache keeps this library."""
+    return cache_folder() / "sets" / _file_name(recipe)
+
+
+def cache(recipe: Recipe, arrays: Mapping[str, Array]) -> None:
+    """Keep a library for next time, or say why that cannot be."""
+    try:
+        write_file(cache_file(recipe), recipe.about, arrays)
+    except OSError as error:
+        print(f"The sets cannot be cached, so they will be built again next time: {error}", file=sys.stderr)
+
+
+def ship(recipe: Recipe, arrays: Mapping[str, Array]) -> Path:
     """Store a library with the package, in place of that vehicle's earlier one."""
-    design = library.design
-    stem = re.sub(r"[^\w.-]", "_", name)
-    path = bundled_folder("sets") / f"{stem}.{_file_name(design)}"
-    save_library(library, path)
-    for earlier in path.parent.glob(f"{stem}.{design.kind}.*.npz"):
+    stem = re.sub(r"[^\w.-]", "_", recipe.vehicle.name)
+    path = bundled_folder("sets") / f"{stem}.{_file_name(recipe)}"
+    write_file(path, recipe.about, arrays)
+    for earlier in path.parent.glob(f"{stem}.{recipe.about['kind']}.*.npz"):
         if earlier != path:
             earlier.unlink()
     return path
 
 
-def build_with_progress(vehicle: Vehicle, design: Design, source: str) -> Library:
-    """Synthesize a library, with a progress bar on standard error."""
+def build(recipe: Recipe) -> dict[str, Array]:
+    """Synthesize and verify a library, with a progress bar on standard error."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from carla_agent.library.build import build_library
-
+    name = "".join(filter(str.isprintable, recipe.vehicle.name))
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     with Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True)) as progress:
-        task = progress.add_task(f"{design.kind} sets of {vehicle.name}", total=len(design.bands) + 1)
-        return build_library(vehicle, design, source, lambda: progress.advance(task))
+        task = progress.add_task(f"{recipe.about['kind']} sets of {name}", total=len(recipe.sizes))
+        arrays = arrays_of(recipe.build(lambda: progress.advance(task)))
+    if failure := _failure(recipe, arrays, thorough=True):
+        raise InputError(f"{source_of(recipe.vehicle)}: no sound sets were found: {failure}")
+    return arrays
 
 
-def _build_and_cache(vehicle: Vehicle, design: Design) -> Library:
-    library = build_with_progress(vehicle, design, vehicle.name)
-    try:
-        save_library(library, cache_file(design))
-    except OSError as error:
-        print(f"The sets cannot be cached, so they will be built again next time: {error}", file=sys.stderr)
-    return library
+def _failure(recipe: Recipe, arrays: Mapping[str, Array], thorough: bool) -> str:
+    failed = (margin for margin in recipe.check(arrays, thorough) if not margin.passed)
+    return next((f"the sets fail the check '{margin.check}' ({margin.where})" for margin in failed), "")
 
 
-def _file_name(design: Design) -> str:
-    return f"{design.kind}.{design.key}.npz"
+def _file_name(recipe: Recipe) -> str:
+    return f"{recipe.about['kind']}.{recipe.about['key']}.npz"

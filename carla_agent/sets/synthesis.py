@@ -10,7 +10,7 @@ The μ_i are not convex variables; they are guessed, and refitted from the duals
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -51,7 +51,8 @@ class Shape:
 
 def synthesize(system: PolytopicSystem, shape: Shape, mu: Array | None = None, refits: int = 2) -> Family:
     """A family that has passed `Family.violation`, trying `mu` first if it is given."""
-    solutions = (_solve(system, shape, guess) for guess in _guesses(shape.levels, mu))
+    guesses = (guess for guess in _guesses(shape.levels, mu) if _has_terminal_set(system, shape, guess))
+    solutions = (_solve(system, shape, guess) for guess in guesses)
     best = next((solution for solution in solutions if solution is not None), None)
     if best is None:
         raise NoFamilyError
@@ -79,6 +80,14 @@ def _guesses(levels: int, first: Array | None) -> Iterator[Array]:
         if levels > 20:
             yield np.geomspace(terminal, terminal / 5, levels + 1)
         yield np.full(levels + 1, terminal)
+
+
+def _has_terminal_set(system: PolytopicSystem, shape: Shape, mu: Array) -> bool:
+    """A family needs one, and to learn that there is none costs far less than the family's programme."""
+    if not shape.levels:
+        return True
+    widths = {0: shape.widths[0]} if 0 in shape.widths else {}
+    return _solve(system, replace(shape, levels=0, widths=widths, outer_around=()), mu[:1]) is not None
 
 
 def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None:

@@ -135,10 +135,13 @@ def crawl_system(vehicle: Vehicle, top_speed: float, steering_share: float) -> P
     A = np.array([[[1, distance * cosine], [0, 1]] for cosine, _ in corners])
     B = np.array([[[(lever + distance / 2) * cosine * gain], [gain]] for cosine, gain in corners])
     slip, curvature = 0.025, 0.015  # rad and 1/m: tyre scrub and the steering's lag
+    # A part of a step turns the car later than the same part of a whole one: a slip that grows with the lock.
+    lock = steering_share * vehicle.steering.max_angle
+    slip = max(slip, 0.8 * distance * lock / vehicle.wheelbase)
     W = np.diag(np.square([slip * distance, curvature * distance]))
     # The cap on the heading's error keeps the body's corners near the reference's.
     C = np.array([[0, 0], [0, 1 / 0.08]])
-    D = np.array([[1 / (steering_share * vehicle.steering.max_angle)], [0]])
+    D = np.array([[1 / lock], [0]])
     return PolytopicSystem(A, B * distance / vehicle.wheelbase, W, C, D)
 
 
