@@ -1,0 +1,125 @@
+"""Each bundled manoeuvre does what its description says."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from carla_agent import load_scenario, run
+from carla_agent.files.locations import bundled_names
+from carla_agent.planning.behaviour import FOLLOWER_TOO_CLOSE, LANE_OCCUPIED
+from carla_agent.world.state import S
+
+BUILTIN = [name for name in bundled_names("scenarios") if load_scenario(name).backend == "builtin"]
+
+# name: (the lanes that the ego is in, in order; the vehicles that it ends ahead of)
+MANOEUVRES = {
+    "bend": ([0, 1, 0], ["lead"]),
+    "convoy": ([0, 1, 0], ["last", "middle", "first"]),
+    "fast-follower": ([0, 1, 0], ["lead"]),
+    "keep-right": ([2, 1, 0], ["truck"]),
+    "no-pass-on-right": ([0, 1], []),
+    "pass-on-right": ([1, 0], ["slow"]),
+    "stopped-car": ([0, 1, 0], ["stopped"]),
+}
+
+
+@cache
+def drive(name, *overrides):
+    return run(load_scenario(name, list(overrides)))
+
+
+def lanes_visited(record):
+    lanes = np.array([record.road.lane_at(y) for y in record.trace["y"]])
+    return lanes[np.diff(lanes, prepend=-1) != 0].tolist()
+
+
+def lead_over(record, name):
+    return record.trace["s"] - record.history.traffic.track(name)[1][:, S]
+
+
+@pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
+@pytest.mark.parametrize("name", BUILTIN)
+def test_every_bundled_scenario_ends_well(name, planner):
+    assert drive(name, f"agent.planner={planner}").summary.succeeded
+
+
+@pytest.mark.parametrize("name", MANOEUVRES)
+def test_manoeuvre(name):
+    record = drive(name, "agent.planner=trajectory")
+    lanes, passed = MANOEUVRES[name]
+    assert lanes_visited(record) == lanes
+    assert [car.name for car in record.scenario.traffic if lead_over(record, car.name)[-1] > 0] == passed
+    assert record.summary.certified_share == 1
+    assert record.summary.max_acceleration <= 2
+
+
+def test_a_lane_change_that_becomes_unsafe_is_aborted():
+    record = drive("abort", "agent.planner=trajectory")
+    aborting = np.flatnonzero(record.trace["mode"] == "abort")
+    assert record.trace["y"][aborting[-1]] == pytest.approx(record.road.lane_centre(0), abs=0.1)
+    assert lead_over(record, "lead")[-1] > 0
+    assert record.summary.min_gap > 1
+
+
+def test_a_fast_follower_goes_by_first_and_is_named_as_the_reason():
+    record = drive("fast-follower", "agent.planner=trajectory")
+    leaves_lane = np.argmax(record.trace["y"] > record.road.lane_centre(0) + 0.8)
+    assert lead_over(record, "fast")[leaves_lane] < 0
+    assert record.trace["held_back"][0] in (FOLLOWER_TOO_CLOSE, LANE_OCCUPIED)
+
+
+@pytest.mark.parametrize("distance", [-25, -50, -90, -140])
+def test_a_reacting_follower_is_never_made_to_brake_hard(distance):
+    record = drive("fast-follower", "traffic.1.driver=idm", "traffic.1.speed=29", f"traffic.1.s={distance}")
+    assert lead_over(record, "lead")[-1] > 0
+    assert record.summary.max_follower_braking < 3
+
+
+def test_the_ego_follows_down_to_a_stop_and_pulls_away():
+    record = drive("stop-and-go", "agent.planner=trajectory")
+    speed, summary = record.trace["speed"], record.summary
+    assert np.count_nonzero(np.diff(speed < 0.01)) == 4
+    assert speed.min() >= 0
+    assert speed[-1] == pytest.approx(20, abs=0.3)
+    assert (summary.certified_share, summary.min_distance_in_line > 12) == (1, True)
+    assert summary.max_acceleration < 3  # The lead's own braking.
+
+
+def test_from_rest_behind_a_stopped_car_the_ego_steers_round_it():
+    record = drive("stopped-car", "ego.speed=0", "traffic.0.s=12.5")
+    assert lanes_visited(record) == [0, 1, 0]
+    assert record.summary.min_gap > 0.5
+
+
+@pytest.mark.parametrize(("radius", "friction"), [(100, 1.0), (-250, 1.0), (-250, 0.3), (600, 0.15)])
+def test_speed_is_lowered_for_curvature_and_friction(radius, friction):
+    record = drive("slippery-bend", f"road.radius={radius}", f"road.friction={friction}", "ego.speed=12")
+    cornering = record.trace["speed"][-1] ** 2 / abs(radius)
+    allowed = min(3.0, 0.5 * 9.81 * friction)
+    assert 0.5 * allowed < cornering < allowed
+    assert abs(record.trace["y"] - record.road.lane_centre(0)).max() < 0.3
+
+
+def test_the_whole_range_of_speeds_is_certified():
+    record = drive(
+        "slippery-bend", "road.radius=null", "road.friction=1", "ego.speed=0", "ego.set_speed=36.1"
+    )
+    assert record.trace["speed"][-1] == pytest.approx(36.1, abs=0.05)
+    assert record.summary.certified_share == 1
+
+
+def test_a_short_sensor_range_lowers_the_speed_so_that_a_stopped_car_is_no_surprise():
+    summary = drive("stopped-car", "road.lanes=1", "sensor.range=40", "traffic.0.s=400").summary
+    assert summary.outcome == "completed"
+    assert summary.min_gap > 0.5
+
+
+@pytest.mark.parametrize("speed", [5, 15, 25, 36])
+@pytest.mark.parametrize("friction", [1.0, 0.4])
+def test_from_its_own_following_distance_the_ego_survives_a_lead_that_brakes_fully(speed, friction):
+    speeds = f"ego.speed={speed}", "ego.set_speed=36.1", f"traffic.0.speed={speed - 1}", "traffic.0.s=130"
+    braking = f"traffic.0.events.0.acceleration={9.81 * friction}", "traffic.0.events.0.at=40"
+    summary = drive("lead-brakes", *speeds, *braking, f"road.friction={friction}", "duration=60").summary
+    assert summary.outcome == "completed"
+    assert summary.min_gap > 0.5
