@@ -37,7 +37,7 @@ class Verdict:
 def verify(vehicle: Vehicle | str | Path | None = None, library: str | Path | None = None) -> list[Verdict]:
     """Check every stored library of a vehicle, by default of all bundled ones; or else the file `library`.
 
-    A library that is missing, or damaged in the cache, is built first. One that can be read is never replaced.
+    A library that is missing, or damaged in the cache, is built first. A readable one is never replaced.
     """
     sources = bundled_names("vehicles") if vehicle is None else [vehicle]
     vehicles = [each if isinstance(each, Vehicle) else load_vehicle(each) for each in sources]

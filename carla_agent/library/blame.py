@@ -39,7 +39,7 @@ def explain(
         cause = f"no {what} were found with {given}; they are found with {usual}"
         return InputError(f"{source_of(vehicle)}: {', '.join(trial)}: {cause}")
     return InputError(
-        f"{source_of(vehicle)}: uncertainty: no {what} were found for a car with these tyres, mass and axles; "
+        f"{source_of(vehicle)}: uncertainty: no {what} were found with these tyres, mass and axles; "
         f"check those, lower the uncertainty or raise {keys[0]}"
     )
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,13 +18,16 @@ from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
 from carla_agent.vehicle.parameters import Vehicle
 
+Size = TypeVar("Size")
+
 TUBE = 0.5
 """Half-width of a lateral tracking family where it can be had, m: what a 3.25 m lane leaves a wide car."""
 
 TERMINAL_WIDTHS = (0.2, 0.3, 0.45, 0.7)
 """Half-widths to try for a tracking terminal set, m."""
 
-TRACKING_LEVELS = 10
+TRACKING_LEVELS = (10, 32)
+"""Lengths to try. Soft tyres leave little input to spare, so their sets grow slowly."""
 
 # Half-widths by level, m. The planner cuts a family off at the level that fits the free space,
 # so the inner levels are shaped too: for a narrow lane, a wide one, and the room between two.
@@ -31,7 +36,7 @@ LONGITUDINAL_WAYPOINT_WIDTHS = {0: 5.0, 60: 12.0, 100: 22.0, 150: 34.0}
 
 
 def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None]) -> Library:
-    """Call `advance` after each family. Raises `InputError`, naming the key to change, if one is not found."""
+    """Call `advance` after each family. Raises `InputError`, naming the key to change, if one is missing."""
 
     def found(family_of: Callable[[Vehicle], Family], what: str, keys: tuple[str, ...]) -> Family:
         try:
@@ -79,15 +84,18 @@ def _tracking_family(vehicle: Vehicle, band: LateralDesign, faster: Family | Non
     scales = (np.array([TUBE, 0.15]), np.array([0.2])) if crawl else _scales(vehicle, band, TUBE)
     position = np.diag(np.eye(len(scales[0]))[0])
 
-    def attempt(terminal: float) -> Family:
-        shape = _shape({0: terminal, TRACKING_LEVELS: max(TUBE, 1.6 * terminal)}, *scales)
+    def attempt(size: tuple[float, int]) -> Family:
+        terminal, levels = size
+        shape = _shape({0: terminal, levels: max(TUBE, 1.6 * terminal)}, *scales)
         # Holding its own terminal width as well leaves the next band something to aim at.
         shape = replace(shape, outer_around=(max(taken, (0.8 * terminal) ** 2) * position,))
         if crawl:
             return synthesize(crawl_system(vehicle, band.fastest, band.steering_share), shape, refits=4)
         return _with_hull_error(_embedding(vehicle, band), shape, refits=3)
 
-    return _first_found(attempt, sorted({min(width, given) for width in TERMINAL_WIDTHS}))
+    return _first_found(
+        attempt, product(sorted({min(width, given) for width in TERMINAL_WIDTHS}), TRACKING_LEVELS)
+    )
 
 
 def _waypoint_family(vehicle: Vehicle, band: LateralDesign) -> Family:
@@ -99,7 +107,7 @@ def _waypoint_family(vehicle: Vehicle, band: LateralDesign) -> Family:
     return _first_found(attempt, (0.25, 0.4, 0.6))
 
 
-def _first_found(attempt: Callable[[float], Family], sizes: Iterable[float]) -> Family:
+def _first_found(attempt: Callable[[Size], Family], sizes: Iterable[Size]) -> Family:
     """Softer or gentler cars need more room for the same disturbance, so try ever larger sizes."""
     for size in sizes:
         with suppress(NoFamilyError):

@@ -76,7 +76,9 @@ def design_for(vehicle: Vehicle, kind: Kind) -> Design:
     if kind == "tracking":
         # Feedback takes these shares of the limits, and the reference is planned within the rest.
         speeds = ((0, 2.6), *TRACKING_BANDS)
-        share, steering, acceleration = 1.0, 0.4, 0.4 * limits.lateral_acceleration
+        share, steering, sideways = 1.0, 0.4, limits.lateral_acceleration
+        # Rejecting a gust takes about four times its size, however gentle the limit.
+        acceleration = min(max(4 * doubt.side_force, 0.4 * sideways), 0.6 * sideways)
         feedback = min(2 * doubt.acceleration, 0.6 * limits.acceleration)
         longitudinal = LongitudinalDesign(feedback, 1.0, doubt.acceleration, 0.05)
     else:
