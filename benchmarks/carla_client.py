@@ -1,16 +1,18 @@
 """The CARLA client against the test server: python -m benchmarks.carla_client [PART...], from the checkout.
 
-The parts are `overtakes`, `acceleration`, `calibration` and `town04`. None of the figures is real CARLA's.
+The parts are `overtakes`, `waypoints`, `other_servers`, `scenarios`, `acceleration`, `calibration` and
+`town04`. None of the figures is real CARLA's.
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from carla_agent import load_scenario, load_vehicle, run
 from carla_agent.cli.terminal import print_table, say
+from carla_agent.evaluation.summary import Summary
 from carla_agent.simulators.carla.calibration import calibrate
 from carla_agent.simulators.carla.vehicles import DEFAULT_BLUEPRINT
 from tests.carla_server import experiments
@@ -25,31 +27,36 @@ CHANGED_CARS = {
     "stronger": dict(zip(KNOBS, (1.2, 1.3, 0.8, 1.2, 1.2, 0.04), strict=True)),
 }
 
+SCENARIOS = ("stop-and-go", "bend", "cut-in", "cut-out", "lead-brakes", "stopped-car", "abort")
+
 
 def overtakes(server: Server) -> Rows:
-    """The paper's two scenarios with each mismatch, and with the paper's planner on the nominal car."""
-    yield "car", "planner", "scenario", "goal, s", "certified, %", "broken constraints", "not certified"
-    for car, planner in [*((car, "trajectory") for car in experiments.MISMATCHES), ("nominal", "waypoints")]:
-        for name in ("overtake", "two-leads"):
-            scenario = load_scenario(name, ["backend=carla", f"agent.planner={planner}"])
-            record = run(scenario, connection=server.reset(**experiments.MISMATCHES[car]))
-            summary, broken = record.summary, ", ".join(experiments.broken_constraints(record)) or "none"
-            certified = f"{100 * summary.certified_share:.1f}"
-            yield (
-                car,
-                planner,
-                name,
-                str(summary.goal_time),
-                certified,
-                broken,
-                str(summary.uncertified_reasons or ""),
-            )
+    """The paper's two scenarios with each mismatch, by the trajectory planner."""
+    return _papers_scenarios(server, experiments.MISMATCHES, "trajectory")
+
+
+def waypoints(server: Server) -> Rows:
+    """The paper's two scenarios with each mismatch, by the paper's planner."""
+    return _papers_scenarios(server, experiments.MISMATCHES, "waypoints")
+
+
+def other_servers(server: Server) -> Rows:
+    """The paper's two scenarios on servers that differ in what no report settles."""
+    return _papers_scenarios(server, experiments.OTHER_SERVERS, "trajectory")
+
+
+def scenarios(server: Server) -> Rows:
+    """Other bundled scenarios, with the nominal car."""
+    yield "scenario", "outcome", "smallest gap, m", "certified, %", "not certified"
+    for name in SCENARIOS:
+        summary = run(load_scenario(name, ["backend=carla"]), connection=server.reset()).summary
+        yield name, summary.outcome, f"{summary.min_gap:.2f}", *_certificate(summary)
 
 
 def acceleration(server: Server) -> Rows:
     """Achieved less commanded acceleration from 10 to 35 m/s, m/s²."""
     yield "car", "steps: RMS", "steps: largest", "2.5 m/s³ ramps: RMS", "ramps: largest"
-    for car, knobs in experiments.MISMATCHES.items():
+    for car, knobs in (experiments.MISMATCHES | experiments.OTHER_SERVERS).items():
         runs = [experiments.acceleration_errors(server.reset(**knobs), jerk) for jerk in (np.inf, 2.5)]
         yield (
             car,
@@ -97,12 +104,27 @@ def town04(server: Server, file: Path) -> Rows:
     (distance, room, keeping), summary = experiments.lane_keeping(record), record.summary
     table = record.road.centre_line.curvature
     laps = distance / (table.spacing * len(table.values))
-    shares = (f"{100 * share:.1f}" for share in (keeping, summary.certified_share))
-    yield summary.outcome, f"{laps:.2f}", f"{room:.2f}", *shares, str(summary.uncertified_reasons or "")
+    yield summary.outcome, f"{laps:.2f}", f"{room:.2f}", f"{100 * keeping:.1f}", *_certificate(summary)
+
+
+def _papers_scenarios(server: Server, cars: Mapping[str, Mapping[str, object]], planner: str) -> Rows:
+    yield "car", "scenario", "goal, s", "broken constraints", "certified, %", "not certified"
+    for car, knobs in cars.items():
+        for name in ("overtake", "two-leads"):
+            scenario = load_scenario(name, ["backend=carla", f"agent.planner={planner}"])
+            record = run(scenario, connection=server.reset(**knobs))
+            broken = ", ".join(experiments.broken_constraints(record)) or "none"
+            yield car, name, str(record.summary.goal_time), broken, *_certificate(record.summary)
+
+
+def _certificate(summary: Summary) -> tuple[str, str]:
+    reasons = (f"{reason}: {steps}" for reason, steps in summary.uncertified_reasons.items())
+    return f"{100 * summary.certified_share:.1f}", "; ".join(reasons)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (overtakes, acceleration, calibration, town04)}
+    every = (overtakes, waypoints, other_servers, scenarios, acceleration, calibration, town04)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument(

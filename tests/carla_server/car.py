@@ -8,13 +8,13 @@ import numpy as np
 from tests.carla_server.catalogue import STEERING_CURVE
 
 GRAVITY = 9.81
-SUBSTEP = 0.005
 MAX_STEER = 70.0
 CLUTCH, ENGINE_INERTIA, WHEEL_INERTIA, WHEEL_DAMPING = 10.0, 1.0, 1.4, 0.25
 DAMPING_OPEN, DAMPING_CLOSED, DAMPING_NEUTRAL = 0.15, 2.0, 0.35
 SHIFT_DOWN, SHIFT_UP = 0.25, 0.7
 FIRST_GEAR_WAIT = 2.0
 ROAD_GRIP = 0.7
+SPRING_LAG = 0.15
 IDLE = [0.0, 0.0, 0.0, False, False, False, 0]
 
 
@@ -37,7 +37,7 @@ class Car:
         self.u = self.w = self.yaw_rate = self.climb = self.wheel_spin = self.engine_spin = 0.0
         self.throttle = self.steer = self.brake = self.inner_angle = 0.0
         self.gear, self.next_gear, self.shift_left = 0, 0, 0.0
-        self.shifts = 0
+        self.shifts, self.squat = 0, 0.0
         self.friction = 3.5
         self.control = self.acting = IDLE
         self.pipeline = deque()
@@ -51,6 +51,8 @@ class Car:
         self.x = x + self.model.mass_x * math.cos(self.yaw)
         self.y = y + self.model.mass_x * math.sin(self.yaw)
         self.velocity = velocity
+        if self.knobs.teleport_stops:
+            self.u = self.w = self.yaw_rate = 0.0
 
     def point(self, ahead, right=0.0):
         """World (x, y) of a point given from the mesh origin."""
@@ -60,7 +62,7 @@ class Car:
     @property
     def transform(self):
         yaw = math.degrees(math.remainder(self.yaw, math.tau))
-        return [[*self.point(0.0), self.z], [math.degrees(self.pitch), yaw, 0.0]]
+        return [[*self.point(0.0), self.z], [math.degrees(self.pitch + self.squat), yaw, 0.0]]
 
     @property
     def velocity(self):
@@ -77,6 +79,11 @@ class Car:
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         self.u = (vector[0] * cos + vector[1] * sin) * math.cos(self.pitch) + vector[2] * math.sin(self.pitch)
         self.w = vector[1] * cos - vector[0] * sin
+
+    def reported_velocity(self):
+        swing = self.yaw_rate * self.model.mass_x if self.knobs.velocity_at_origin else 0.0
+        vx, vy, vz = self.velocity
+        return [vx + swing * math.sin(self.yaw), vy - swing * math.cos(self.yaw), vz]
 
     def wheel_angles(self):
         """Of the left and the right front wheel, rad."""
@@ -137,9 +144,11 @@ class Car:
             self.engine_spin * 30 / math.pi, *zip(*self.model.torque_curve, strict=True)
         )
         reach = self.knobs.steering * np.interp(abs(self.u) * 3.6, *zip(*STEERING_CURVE, strict=True))
-        count = math.ceil(dt / SUBSTEP - 1e-6)
+        count = math.ceil(dt / self.knobs.substep - 1e-6)
+        before = self.u
         for _ in range(count):
             self.move(dt / count, float(torque), math.radians(MAX_STEER * reach))
+        self.squat += (self.knobs.squat * (self.u - before) / dt - self.squat) * min(dt / SPRING_LAG, 1.0)
         self.z += self.u * math.sin(slope) * dt
 
     def shift(self, dt):
@@ -174,6 +183,7 @@ class Car:
         forward -= 0.5 * 1.225 * 2.5 * model.drag * self.u * abs(self.u) + model.mass * GRAVITY * math.sin(
             self.pitch
         )
+        forward -= 0.0 if self.gear else knobs.neutral_drag * model.mass * self.u
         front, rear = model.front_x - model.mass_x, model.mass_x - model.rear_x
         left_angle, right_angle = self.wheel_angles()
         sideways = moment = 0.0
@@ -193,7 +203,8 @@ class Car:
             sideways += force * cos
             moment += force * (x * cos + y * sin)
 
-        self.yaw_rate += dt * moment / (model.mass * (model.size[0] ** 2 + model.size[1] ** 2) / 12)
+        inertia = knobs.yaw_inertia * model.mass * (model.size[0] ** 2 + model.size[1] ** 2) / 12
+        self.yaw_rate += dt * moment / inertia
         self.u += dt * (forward / model.mass + self.w * self.yaw_rate)
         self.w += dt * (sideways / model.mass - self.u * self.yaw_rate)
         self.yaw += dt * self.yaw_rate

@@ -130,7 +130,7 @@ def record(actor, dt):
     """An actor's entry in the world's state."""
     car = actor.car
     location, rotation = car.transform if car else actor.transform
-    velocity = car.velocity if car else [0, 0, 0]
+    velocity = car.reported_velocity() if car else [0, 0, 0]
     acceleration = [(now - before) / dt for now, before in zip(velocity, actor.last_velocity, strict=True)]
     actor.last_velocity = velocity
     spin = [0, 0, math.degrees(car.yaw_rate) if car else 0]

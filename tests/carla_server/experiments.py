@@ -17,8 +17,19 @@ MISMATCHES = {
     "tyres +20 %": {"tyres": 1.2},
     "tyres -20 %": {"tyres": 0.8},
     "one tick of delay": {"delay": 1},
-    "rigid drivetrain": {"rigid_drivetrain": True},
 }
+"""Those with which the paper's scenarios must be met."""
+OTHER_SERVERS = {
+    "rigid drivetrain": {"rigid_drivetrain": True},
+    "yaw inertia +40 %": {"yaw_inertia": 1.4},
+    "yaw inertia -40 %": {"yaw_inertia": 0.6},
+    "velocity at the mesh origin": {"velocity_at_origin": True},
+    "0.01 s substeps": {"substep": 0.01},
+    "a body that pitches": {"squat": 0.008},
+    "steering -20 %": {"steering": 0.8},
+    "two ticks of delay": {"delay": 2},
+}
+"""What a real server may do that no report settles."""
 
 
 def empty_road(*overrides):

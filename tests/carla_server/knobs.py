@@ -12,6 +12,8 @@ class Knobs:
     """Scales the damping at zero throttle."""
     brakes: float = 1.0
     tyres: float = 1.0
+    yaw_inertia: float = 1.0
+    """Scales that of a uniform box."""
     steering: float = 1.0
     steering_lag: float = 0.0
     """s."""
@@ -19,6 +21,16 @@ class Knobs:
     """Ticks before a control acts."""
     rigid_drivetrain: bool = False
     """The engine answers at once, with its inertia lumped into the car's."""
+    velocity_at_origin: bool = False
+    """The velocity reported is the mesh origin's, not the centre of mass's."""
+    substep: float = 0.005
+    """Of the physics, s; CARLA's is 0.01."""
+    squat: float = 0.0
+    """The body's pitch on its springs, rad per m/s² of acceleration."""
+    teleport_stops: bool = False
+    """`set_transform` also brings the body to rest."""
+    neutral_drag: float = 0.0
+    """Out of gear the car loses this share of its speed, 1/s."""
     version: str = "0.9.16"
     renders: bool = True
     town04: str | None = None

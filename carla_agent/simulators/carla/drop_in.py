@@ -108,7 +108,7 @@ class OvertakingAgent:
             raise InputError(f"the vehicle at ({start[0]:.1f}, {start[1]:.1f}) does not point along its lane")
         model = self._model or vehicle_for(self._actor.type_id, physics, self._box, body.pose)
         mission = Mission(model, self._road, self._set_speed, settings=self._settings)
-        self._perception = Perception(self._world, carla_map, self._road, self._actor.id)
+        self._perception = Perception(self._world, carla_map, self._road, self._actor.id, model)
         self._sensor, self._cadence = Sensor(mission.sensor, 0), Cadence()
         self._actuator = Actuator(physics, model)
         self._driver = make_driver(mission)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from carla_agent.simulators.carla.client import optional
-from carla_agent.simulators.carla.frames import Body, Box, on_surface, read_body, read_box
+from carla_agent.simulators.carla.frames import Body, Box, Pose, on_surface, read_body, read_box
+from carla_agent.simulators.carla.side_speed import SideSpeed
+from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.road import Road
 from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, Observation, Traffic
 
@@ -15,6 +17,8 @@ _SAME_LAP_REACH = 300.0
 """On a loop, a car this close to the ego counts as on the ego's lap, m."""
 _OTHER_LEVEL = 3.0
 """A car this far above or below the road is on a bridge or under one, m."""
+_TELEPORT_SPEED = 70.0
+"""A car that changes its place faster was put there, m/s."""
 
 
 @dataclass(slots=True)
@@ -23,14 +27,25 @@ class _Track:
     box: Box
     s: float | None
     """Where a car of the scenario was last; a stranger is looked for near the ego."""
+    last_seen: tuple[float, Pose] | None = None
+
+    def body(self, t: float, state: Any) -> Body:
+        """A car without physics, as replays and co-simulations move them, reports no velocity at all."""
+        body, before = read_body(state, self.box), self.last_seen
+        self.last_seen = t, body.pose
+        if body.vx or body.vy or before is None or not t > before[0]:
+            return body
+        then, pose = before
+        vx, vy = (body.pose.x - pose.x) / (t - then), (body.pose.y - pose.y) / (t - then)
+        return body._replace(vx=vx, vy=vy) if math.hypot(vx, vy) < _TELEPORT_SPEED else body
 
 
 class Perception:
     """Reports the scenario's cars wherever they are, and other vehicles while they are on the carriageway."""
 
-    def __init__(self, world: Any, carla_map: Any, road: Road, ego_id: int) -> None:
+    def __init__(self, world: Any, carla_map: Any, road: Road, ego_id: int, vehicle: Vehicle) -> None:
         self._world, self._map, self._road = world, carla_map, road
-        self._ego_s = 0.0
+        self._ego_s, self._side_speed = 0.0, SideSpeed(vehicle.centre_of_mass_offset)
         self._tracks: dict[int, _Track | None] = {ego_id: None}
         """By actor id; None for an actor that is no other vehicle."""
 
@@ -49,12 +64,13 @@ class Perception:
         names, rows = [], []
         for actor_id, track in self._tracks.items():
             if track and actor_id in states:
-                row = self._row(track, read_body(states[actor_id], track.box), ego)
+                row = self._row(track, track.body(t, states[actor_id]), ego)
                 if row:
                     names.append(track.name)
                     rows.append(row)
         traffic = Traffic(tuple(names), np.array(rows, float).reshape(-1, TRAFFIC_COLUMNS))
-        return Observation(t, EgoState(s, y, yaw, ego.speed, ego.lateral_speed, ego.yaw_rate), traffic)
+        side_speed = self._side_speed.at_centre_of_mass(t, ego)
+        return Observation(t, EgoState(s, y, yaw, ego.speed, side_speed, ego.yaw_rate), traffic)
 
     def _meet(self, actor_ids: list[int]) -> None:
         """Ask the server, once for each, what new actors are."""

@@ -24,7 +24,8 @@ class Watchers:
         with optional():
             self._spectator = session.world.get_spectator()
         if (blueprint := session.blueprints.get("sensor.other.collision")) is not None:
-            session.listen(blueprint, wheel().Transform(), ego, self._note_collision)
+            with optional():
+                session.listen(blueprint, wheel().Transform(), ego, self._note_collision)
         # A server without a renderer crashes when it is given a camera.
         blueprint = session.blueprints.get("sensor.camera.rgb")
         if camera and session.renders and blueprint is not None:

@@ -54,7 +54,7 @@ class CarlaSimulator:
             session.apply(puppets.release())
             self._ego.run_up(self.road, y, scenario.ego.speed, lambda latest: puppets.aim(latest, TICK))
             self._first_frame = self._ego.snapshot.frame
-            self._perception = Perception(session.world, session.map, self.road, car.actor.id)
+            self._perception = Perception(session.world, session.map, self.road, car.actor.id, self.vehicle)
             for name, other, puppet in zip(
                 scenario.traffic_names, scenario.traffic, puppets.cars, strict=True
             ):

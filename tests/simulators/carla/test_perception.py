@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from carla_agent import load_vehicle
-from carla_agent.simulators.carla.frames import Box, Pose, on_surface, read_body, read_box, to_transform
+from carla_agent.simulators.carla.frames import Body, Box, Pose, on_surface, read_body, read_box, to_transform
 from carla_agent.simulators.carla.generated_road import opendrive_text, scenario_extent
 from carla_agent.simulators.carla.perception import Perception
 from carla_agent.simulators.carla.session import Session
+from carla_agent.simulators.carla.side_speed import SideSpeed
 from carla_agent.simulators.carla.vehicles import vehicle_from_physics
 from carla_agent.world.opendrive import load_road
 from carla_agent.world.road import Arc, Road
@@ -32,7 +33,9 @@ def put(carla, session, x, y, yaw=0.0, z=0.08):
 def observe(session, road, ego, commands=()):
     snapshot = session.tick(list(commands))
     body = read_body(snapshot.find(ego.id), read_box(ego))
-    return Perception(session.world, session.map, road, ego.id).observe(0.0, snapshot, body)
+    return Perception(session.world, session.map, road, ego.id, load_vehicle(TESLA)).observe(
+        0.0, snapshot, body
+    )
 
 
 def test_handedness_degrees_and_box_centres(carla, session):
@@ -63,6 +66,32 @@ def test_oncoming_traffic_is_ignored_unless_it_is_on_our_side(carla, session):
     assert abs(seen.traffic.states[0, YAW]) == pytest.approx(math.pi, abs=1e-3)
 
 
+def test_a_car_that_is_moved_without_physics_has_its_speed_but_a_jump_is_none(carla, server, session):
+    server.reset(teleport_stops=True)
+    session.enter_town("Highway")
+    road = load_road(session.map.to_opendrive(), (100, 1.75), 1.0, "Highway")
+    ego, other = put(carla, session, 100, 5.25), put(carla, session, 130, 1.75)
+    perception, speeds = Perception(session.world, session.map, road, ego.id, load_vehicle(TESLA)), []
+    for tick, x in enumerate((130, 131, 132, 190)):
+        snapshot = session.tick(
+            [carla.command.ApplyTransform(other, carla.Transform(carla.Location(x, 1.75)))]
+        )
+        seen = perception.observe(0.05 * tick, snapshot, read_body(snapshot.find(ego.id), read_box(ego)))
+        speeds.append(seen.traffic.states[0, SPEED])
+    assert speeds == pytest.approx([0, 20, 20, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("lever", [-1.4, 0.0, 0.4, 0.9])
+def test_the_side_speed_is_the_centre_of_masses_whichever_point_is_reported(lever):
+    side_speed, rate = SideSpeed(offset=0.4), 0.1
+    for step in range(12):
+        nose = np.exp(1j * (3.1 + rate * step / 10))  # round a circle, and through the heading's wrap
+        place, velocity = -200j * nose + 5 * (step > 5), (20 + 1j * rate * lever) * nose  # with a teleport
+        body = Body(Pose(place.real, place.imag, 0, np.angle(nose)), velocity.real, velocity.imag, 0, rate)
+        found = side_speed.at_centre_of_mass(step / 10, body)
+    assert found == pytest.approx(0.4 * rate, abs=1e-3)
+
+
 def test_cars_all_round_town04_are_seen_in_their_lanes(carla, server, session, town04_file):
     server.reset(town04=town04_file)
     session.enter_town("Town04")
@@ -75,7 +104,8 @@ def test_cars_all_round_town04_are_seen_in_their_lanes(carla, server, session, t
         centres.append((waypoint.location.x, -waypoint.location.y))
         waypoint.location += carla.Location(z=0.08) - 0.029 * waypoint.get_forward_vector()
         cars.append(session.spawn(session.blueprints[TESLA], waypoint))
-    perception, box = Perception(session.world, session.map, road, cars[0].id), read_box(cars[0])
+    perception = Perception(session.world, session.map, road, cars[0].id, load_vehicle(TESLA))
+    box = read_box(cars[0])
     for car, (s, _) in zip(cars[1:], places[1:], strict=True):
         perception.follow(car.id, str(s), box, s + 5)
     snapshot = session.tick([])

@@ -9,15 +9,41 @@ import pytest
 from carla_agent import load_scenario, run
 from carla_agent.simulators.carla.generated_road import opendrive_text
 from carla_agent.world.road import Arc, Road
-from carla_agent.world.state import LENGTH, Command, S
+from carla_agent.world.state import LENGTH, SPEED, Command, S
 from tests.carla_server.experiments import acceleration_errors, broken_constraints, empty_road, rms, started
 
 ALL_AT_ONCE = {"torque": 0.8, "engine_braking": 0.5, "tyres": 0.8, "delay": 1}
 
 
-def test_overtake_survives_all_mismatches_at_once(server):
-    scenario = load_scenario("overtake", ["backend=carla", "duration=30"])
-    assert broken_constraints(run(scenario, connection=server.reset(**ALL_AT_ONCE))) == []
+@pytest.mark.parametrize(("planner", "duration"), [("trajectory", 22), ("waypoints", 34)])
+def test_overtake_survives_all_mismatches_at_once(server, planner, duration):
+    scenario = load_scenario(
+        "overtake", ["backend=carla", f"duration={duration}", f"agent.planner={planner}"]
+    )
+    record = run(scenario, connection=server.reset(**ALL_AT_ONCE))
+    assert broken_constraints(record) == []
+    assert record.summary.certified_share > 0.95
+
+
+@pytest.mark.parametrize(
+    "knobs",
+    [
+        {"velocity_at_origin": True, "yaw_inertia": 1.3},
+        {"teleport_stops": True, "neutral_drag": 0.45, "squat": 0.008, "substep": 0.01},
+    ],
+)
+def test_a_lane_change_is_certified_on_servers_that_settle_the_unknowns_otherwise(server, knobs):
+    record = run(load_scenario("overtake", ["backend=carla", "duration=7"]), connection=server.reset(**knobs))
+    assert record.trace["y"][-1] == pytest.approx(2, abs=0.05)
+    assert record.truth(-1).traffic.states[0, [S, SPEED]] == pytest.approx((190, 20), abs=0.1)
+    assert record.summary.certified_share > 0.95
+
+
+def test_the_agent_stops_behind_a_hard_braking_lead_with_weak_and_late_brakes(server):
+    scenario = load_scenario("lead-brakes", ["backend=carla", "duration=12"])
+    record = run(scenario, connection=server.reset(**ALL_AT_ONCE))
+    assert record.summary.outcome == "completed"
+    assert record.trace["speed"].min() < 2
 
 
 @pytest.mark.parametrize("knobs", [ALL_AT_ONCE, {"torque": 1.2, "rigid_drivetrain": True}])
@@ -58,7 +84,8 @@ def test_a_road_that_is_not_ready_is_waited_for(server):
 
 
 def test_niceties_that_the_server_lacks_are_left_out(server):
-    connection = server.reset(unknown_calls=("get_spectator", "get_available_maps", "get_wheel_steer_angle"))
+    lacking = ("get_spectator", "get_available_maps", "get_wheel_steer_angle", "spawn_actor_with_parent")
+    connection = server.reset(unknown_calls=lacking)
     record = run(
         empty_road("duration=1", "carla.town=Highway", "agent.controller=idm"), connection=connection
     )
@@ -101,7 +128,7 @@ def test_friction_scales_the_egos_tyres(server):
 def test_a_ring_is_lapped_and_a_car_a_lap_behind_is_seen_ahead(server):
     lap = 2 * np.pi * 60
     scenario = empty_road(
-        "road.radius=60", "ego.speed=10", "duration=45", "agent.controller=idm",
+        "road.radius=60", "ego.speed=10", "duration=40", "agent.controller=idm",
         f"traffic=[{{lane: 1, s: {30 - lap}, speed: 10}}]",
     )  # fmt: skip
     record = run(scenario, connection=server.connection)
