@@ -104,4 +104,6 @@ class Agent:
 
 
 def _planner_for(mission: Mission) -> Planner:
+    if mission.settings.planner == "joint":
+        raise InputError("agent.planner: joint is a whole driver, not a planner of the agent")
     return (WaypointPlanner if mission.settings.planner == "waypoints" else TrajectoryPlanner)(mission)

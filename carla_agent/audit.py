@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from carla_agent.errors import InputError
-from carla_agent.files.locations import bundled_names, existing_file
+from carla_agent.files.locations import bundled_names, cache_folder, existing_file
+from carla_agent.joint.recipe import JointRecipe
 from carla_agent.library import store
 from carla_agent.library.contents import UnreadableError, read_file, require_sizes
 from carla_agent.library.design import KINDS
@@ -17,6 +19,7 @@ from carla_agent.library.recipe import Recipe, SplitRecipe
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.verification.margins import Margin
+from carla_agent.world.settings import JOINT_BOUNDS
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,27 @@ def verify(vehicle: Vehicle | str | Path | None = None, library: str | Path | No
 
 
 def _recipes(vehicle: Vehicle) -> list[Recipe]:
-    return [SplitRecipe(vehicle, kind) for kind in KINDS]
+    """Both kinds that the agent needs, and the joint families that have been built."""
+    shares = {JOINT_BOUNDS}
+    for path in (cache_folder() / "sets").glob("joint.*.npz"):
+        with suppress(UnreadableError):
+            shares.add(_share_in(read_file(path)[0]))
+    joint = (JointRecipe(vehicle, share) for share in sorted(shares))
+    return [*(SplitRecipe(vehicle, kind) for kind in KINDS), *filter(store.stored_files, joint)]
+
+
+def _share_in(about: dict[str, Any]) -> float:
+    share = about.get("bounds")
+    if not (isinstance(share, float) and 0 < share <= 1):
+        raise UnreadableError("it states no share of the printed bounds")
+    return share
 
 
 def _recipe_like(vehicle: Vehicle, about: dict[str, Any]) -> Recipe:
     if about.get("kind") in KINDS:
         return SplitRecipe(vehicle, about["kind"])
+    if about.get("kind") == "joint":
+        return JointRecipe(vehicle, _share_in(about))
     raise UnreadableError("its kind is unknown")
 
 

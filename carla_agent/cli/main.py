@@ -16,7 +16,7 @@ from carla_agent.cli.listing import list_bundled
 from carla_agent.cli.replay import replay
 from carla_agent.cli.run import run
 from carla_agent.cli.schema import schema
-from carla_agent.cli.sets import synthesize, verify
+from carla_agent.cli.sets import joint_bounds, synthesize, verify
 from carla_agent.cli.terminal import say
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.evaluation.signals import catching_signals
@@ -64,6 +64,7 @@ _register("replay", replay)
 _register("bench", bench)
 _register("synthesize", synthesize)
 _register("verify", verify)
+_register("joint-bounds", joint_bounds)
 _register("list", list_bundled)
 _register("schema", schema)
 _register("doctor", doctor)

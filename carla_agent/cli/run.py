@@ -33,7 +33,7 @@ def run(
     controller: Annotated[
         str | None, typer.Option(help="stfe, nlmpc, nlmpc-rti, idm or careful-human.")
     ] = None,
-    planner: Annotated[str | None, typer.Option(help="trajectory or waypoints.")] = None,
+    planner: Annotated[str | None, typer.Option(help="trajectory, waypoints or joint.")] = None,
     backend: options.Backend = None,
     host: options.Host = Connection.host,
     port: options.Port = Connection.port,

@@ -27,6 +27,10 @@ def make_driver(mission: Mission) -> Driver:
         from carla_agent.baselines.careful_human import CarefulHuman
 
         return CarefulHuman(mission)
+    if mission.settings.planner == "joint":
+        from carla_agent.joint.driver import JointDriver
+
+        return JointDriver(mission)
     from carla_agent.agent import Agent
 
     return Agent(mission)

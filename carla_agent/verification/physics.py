@@ -47,3 +47,23 @@ def point_mass() -> Array:
     """(1, 2, 5): from (x, v, command, the acceleration's error, the frame's speed) to (x, v)."""
     _, speed, command, error, frame = np.eye(5)
     return held(np.array([[speed - frame, command + error]]))
+
+
+def scheduled(vehicle: Vehicle, nominal: float, yaw: Array, yaw_rate: Array, slowness: Array) -> Array:
+    """(grid, 6, 12): the paper's joint model with γ = (`yaw`, `yaw_rate`, `slowness`) frozen over the step.
+
+    From (Δv, vy, ψ, r, y, x, δ, a, the lead's Δv, the error of a, side force / mass, yaw moment / inertia).
+    """
+    faster, slide, heading, rate, _, _, wheel, command, lead, error, push, twist = np.eye(12)
+    lf, lr = vehicle.front_axle, vehicle.rear_axle
+    front_force = vehicle.tyres.front_stiffness * (wheel - slowness[:, None] * (slide + lf * rate))
+    rear_force = vehicle.tyres.rear_stiffness * slowness[:, None] * (lr * rate - slide)
+    rates = np.broadcast_arrays(
+        yaw_rate[:, None] * slide + command + error,
+        (front_force + rear_force) / vehicle.mass - nominal * rate - yaw_rate[:, None] * faster + push,
+        rate,
+        (lf * front_force - lr * rear_force) / vehicle.yaw_inertia + twist,
+        slide + nominal * heading + yaw[:, None] * faster,
+        faster - lead,
+    )
+    return held(np.stack(rates, axis=1))

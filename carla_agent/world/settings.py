@@ -12,6 +12,9 @@ from carla_agent.world.road import Road
 NOISE_BOUND = 3.0
 """Sensor noise is a Gaussian cut off at this many standard deviations."""
 
+JOINT_BOUNDS = 0.25
+"""The largest share of the paper's printed bounds, in steps of 0.025, at which the sedan overtakes."""
+
 
 class SensorSettings(Section):
     """How other vehicles are seen. The ego's own state is exact."""
@@ -37,7 +40,7 @@ class Goal(Section):
 
 
 Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human"]
-Planner = Literal["trajectory", "waypoints"]
+Planner = Literal["trajectory", "waypoints", "joint"]
 
 
 class AgentSettings(Section):
@@ -46,6 +49,9 @@ class AgentSettings(Section):
     controller: Controller = "stfe"
     """`idm` (IDM+MOBIL) and `careful-human` (UN R157) are whole drivers to compare with."""
     planner: Planner = "trajectory"
+    """`joint` is the paper's own formulation: one 6-state ellipsoid, and an SOCP at each step."""
+    joint_bounds: float = Field(default=JOINT_BOUNDS, ge=0.01, le=1)
+    """The share of the paper's printed bounds for which `joint` has its sets built."""
     cost: Literal["comfort", "min-max"] = "comfort"
     """Which admissible input ST-FE-MPC takes: the nearest to a smooth law's, or the paper's."""
     nlp_solver: Literal["fatrop", "ipopt"] = "fatrop"

@@ -1,0 +1,92 @@
+"""The online step for any number of inputs: the paper's min-max, as a second-order cone programme."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from carla_agent.arrays import Array
+from carla_agent.sets.family import Family
+
+TIGHTER = 1 - 1e-6
+"""The programme is solved within this share of each bound, which the stored gain still keeps."""
+
+
+class Choice(NamedTuple):
+    """An input, and what became of the solver's answer."""
+
+    u: Array
+    admissible: bool
+    """Checked by substitution, whoever proposed the input."""
+    solver_failed: bool
+
+
+class ConeStep:
+    """States are measured from the family's centre."""
+
+    def __init__(self, family: Family) -> None:
+        system = self._system = family.system
+        self._gains = family.K
+        self._vertices = np.concatenate([system.A, system.B], axis=2)
+        self._sets = np.linalg.inv(np.linalg.cholesky(family.Q))
+        self._targets = np.linalg.inv(np.linalg.cholesky(family.targets()))
+        self._disturbance = np.linalg.inv(np.linalg.cholesky(system.W))
+
+    def holds(self, levels: Array, states: Array) -> Array:
+        """Whether each level's set holds its state; never for NaN."""
+        return ((self._sets[levels.astype(int)] @ states[..., None]) ** 2).sum(axis=(-2, -1)) <= 1
+
+    def smallest_level(self, x: Array) -> int:
+        """−1 if no set holds x."""
+        inside = self.holds(np.arange(len(self._sets)), x)
+        return int(inside.argmax()) if inside.any() else -1
+
+    def admits(self, level: int, x: Array, u: Array) -> bool:
+        """Whether u keeps the limits and is sure to reach the set below `level`."""
+        system = self._system
+        reach = np.linalg.norm(self._vertices @ np.concatenate([x, u]) @ self._targets[level].T, axis=1)
+        return bool(reach.max() <= 1 and np.abs(system.C @ x + system.D @ u).max() <= 1)
+
+    def choose(self, level: int, x: Array) -> Choice:
+        """K x in the terminal set, and also where the solver's answer does not pass the check."""
+        if level > 0 and self.admits(level, x, u := self._solve(level, x)):
+            return Choice(u, True, False)
+        u = self._gains[level] @ x
+        return Choice(u, self.admits(level, x, u), level > 0)
+
+    def explained(self, before: Array, u: Array, after: Array) -> bool:
+        """Whether `after` = A `before` + B u + w, for some (A, B) in the hull and some w in the bound."""
+        from scipy.optimize import nnls
+
+        residuals = self._disturbance @ (after - self._vertices @ np.concatenate([before, u])).T
+        # Scaled to sum to 1, the weights of this problem are those of the hull's point nearest to 0.
+        weights = nnls(np.vstack([residuals, np.ones(residuals.shape[1])]), np.eye(len(after) + 1)[-1])[0]
+        return bool(weights.sum() > 0 and np.linalg.norm(residuals @ weights) <= weights.sum())
+
+    def _solve(self, level: int, x: Array) -> Array:
+        """min t over (u, t): at each vertex the norm is at most t in the set below, and 1 in the target."""
+        import clarabel
+        from scipy.sparse import csc_matrix
+
+        system = self._system
+        n, m, vertices = system.states, system.inputs, len(system.A)
+        whiten = np.array([self._sets[level - 1], self._targets[level]])[:, None]
+        # Clarabel asks that b − A (u, t) lie in the cones.
+        A, b = np.zeros((2, vertices, n + 1, m + 1)), np.zeros((2, vertices, n + 1))
+        A[0, :, 0, m], b[1, :, 0] = -1, TIGHTER
+        A[:, :, 1:, :m], b[:, :, 1:] = -whiten @ system.B, whiten @ system.A @ x
+        acting = system.D.any(axis=1)
+        D, offset = np.pad(system.D[acting], ((0, 0), (0, 1))), system.C[acting] @ x
+        cones = [clarabel.NonnegativeConeT(2 * len(D))] + [clarabel.SecondOrderConeT(n + 1)] * (2 * vertices)
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        rows = csc_matrix(np.vstack([D, -D, A.reshape(-1, m + 1)]))
+        bounds = np.concatenate([TIGHTER - offset, TIGHTER + offset, b.ravel()])
+        solver = clarabel.DefaultSolver(
+            csc_matrix((m + 1, m + 1)), np.eye(m + 1)[m], rows, bounds, cones, settings
+        )
+        try:
+            return np.array(solver.solve().x[:m])
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # Clarabel's Rust raises no Exception.
+                raise
+            return np.full(m, np.nan)
