@@ -1,6 +1,5 @@
 """`nlmpc` and `nlmpc-rti`: the same problem, on the same corridor as ST-FE-MPC's."""
 
-from time import perf_counter_ns
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,6 @@ from carla_agent.control.interface import Control
 from carla_agent.control.nlmpc import problem
 from carla_agent.control.nlmpc.bounds import set_bounds
 from carla_agent.control.nlmpc.cost import Tuning
-from carla_agent.control.nlmpc.native import signals_deferred
 from carla_agent.control.nlmpc.problem import HORIZON, Instance, Problem, problem_for
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, Corridor, Preview
@@ -27,8 +25,8 @@ SOLVER_FAILED = "NLMPC solve failed"
 class Solver(Protocol):
     """Works on the `Instance` that it was made with."""
 
-    def solve(self) -> None:
-        """Replace the guess with a solution, which is not to be trusted yet."""
+    def solve(self) -> int:
+        """Replace the guess with a solution, which is not to be trusted yet; return the time taken, ns."""
 
     def verified(self) -> bool:
         """Whether that solution may be used."""
@@ -45,8 +43,7 @@ class NonlinearController:
         # A first solve sets the solver's memory up, so that no real step waits for that.
         self._pose(np.zeros(ERROR_STATES), _cruising())
         self._solver = _solver_for(mission, ocp, self._instance)
-        with signals_deferred():
-            self._solver.solve()
+        self._solver.solve()
         self._instance.forget()
 
     def step(self, scene: Scene, corridor: Corridor) -> Control:
@@ -55,7 +52,9 @@ class NonlinearController:
         error[:LATERAL_STATES] = scene.lateral - preview.lateral[0]
         error[DISTANCE], error[SPEED_ERROR] = -preview.x[0], scene.ego.speed - preview.speed[0]
         self._pose(error, preview)
-        elapsed, solved = self._solve()
+        posed = np.isfinite(instance.parameters).all()  # fatrop may never return from NaN.
+        elapsed = self._solver.solve() if posed else 0
+        solved = posed and self._solver.verified()
         if solved:
             change = instance.stages[0, problem.INPUTS]
         else:
@@ -84,18 +83,6 @@ class NonlinearController:
         instance.shift()
         instance.error[:] = instance.stages[0, :ERROR_STATES] = error
 
-    def _solve(self) -> tuple[int, bool]:
-        """The solver's time in ns, and whether its solution was verified."""
-        if not np.isfinite(self._instance.parameters).all():
-            return 0, False  # fatrop may never return from NaN.
-        with signals_deferred():
-            start = perf_counter_ns()
-            try:
-                self._solver.solve()
-            except (RuntimeError, ValueError):
-                return perf_counter_ns() - start, False
-            return perf_counter_ns() - start, self._solver.verified()
-
     def _within_limits(self, command: Array, wheel: float) -> tuple[float, float]:
         """A solver keeps its bounds only to a tolerance, and the fallback knows none."""
         lower, upper = (bound[0].tolist() for bound in self._instance.bounds)
@@ -117,7 +104,7 @@ def _solver_for(mission: Mission, ocp: Problem, instance: Instance) -> Solver:
 
 
 def _cruising(speed: float = 25.0) -> Preview:
-    """Straight along an empty road. OSQP takes its scaling from this."""
+    """Straight along an empty road."""
     points = HORIZON + 1
     return Preview(
         lateral=np.zeros((points, LATERAL_STATES)),

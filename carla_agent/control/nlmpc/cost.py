@@ -15,18 +15,18 @@ LQR_SPEEDS = np.arange(1.0, 41.0)
 
 
 class Tuning(NamedTuple):
-    """The sizes of error that cost the same."""
+    """The sizes of error that cost the same, as `benchmarks/nlmpc_tuning.py` found them."""
 
     position: float = 0.1
     """Across the road, m."""
     sideways_speed: float = 0.4
     cornering: float = 0.5
     """Speed times yaw rate, m/s²."""
-    steering_change: float = 0.15
+    steering_change: float = 1.1
     """As the lateral acceleration that it brings, m/s² a step."""
     distance: float = 0.2
-    speed: float = 0.2
-    acceleration: float = 0.5
+    speed: float = 0.087
+    acceleration: float = 1.1
 
 
 def weighted_errors(vehicle: Vehicle, tuning: Tuning) -> ca.Function:

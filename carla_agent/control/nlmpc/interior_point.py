@@ -1,6 +1,11 @@
 """The problem solved to convergence, by fatrop or IPOPT."""
 
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
 from functools import lru_cache
+from time import perf_counter_ns
 from typing import Any
 
 import casadi as ca
@@ -18,13 +23,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": _SHARED | {"tol": TOLERANCE, "sb": "yes", "warm_start_init_point": "yes"},
 }
 
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 class InteriorPoint:
     """Solves one `Instance` in place, again and again."""
 
     def __init__(self, problem: Problem, instance: Instance, name: str, jit: bool) -> None:
         self._instance, self._rows = instance, np.empty_like(instance.lower)
-        solver = _solver(problem, name, jit)
+        solver, self._returned = _solver(problem, name, jit), False
         start = {"x0": instance.variables, "p": instance.parameters, "lam_g0": instance.multipliers}
         free = np.full_like(instance.variables, np.inf)
         bounds = {"lbg": instance.lower, "ubg": instance.upper, "lbx": -free, "ubx": free}
@@ -37,16 +44,39 @@ class InteriorPoint:
             {"g": self._rows},
         )
 
-    def solve(self) -> None:
-        """All that is timed."""
-        self._call.run()
+    def solve(self) -> int:
+        """Only the solver's own call is timed."""
+        with _signals_deferred():
+            start, self._returned = perf_counter_ns(), False
+            with contextlib.suppress(RuntimeError):
+                self._call.run()
+                self._returned = True
+            return perf_counter_ns() - start
 
     def verified(self) -> bool:
         """Whether the solver converged, and its solution obeys the nonlinear model and the bounds."""
         self._evaluate.run()
-        return self._call.buffer.stats()["success"] and self._instance.keeps_bounds(
-            self._rows, 10 * TOLERANCE
-        )
+        converged = self._returned and self._call.buffer.stats()["success"]
+        return converged and self._instance.keeps_bounds(self._rows, 10 * TOLERANCE)
+
+
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Deliver Ctrl-C and its like afterwards: CasADi would turn their exception into a failed solve."""
+    received: list[int] = []
+    previous = {}
+    try:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                if callable(handler := signal.getsignal(number)):
+                    previous[number] = handler
+                    signal.signal(number, lambda number, frame: received.append(number))
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        for number in received:
+            signal.raise_signal(number)
 
 
 @lru_cache(maxsize=8)

@@ -5,11 +5,9 @@ import hashlib
 import os
 import platform
 import shlex
-import signal
 import subprocess
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import casadi as ca
@@ -21,8 +19,6 @@ from carla_agent.files.locations import cache_folder
 
 FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared")
 """The code has no loops, so higher levels only take longer to compile."""
-
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class BoundCall:
@@ -37,25 +33,6 @@ class BoundCall:
             self.buffer.set_arg(function.index_in(name), memoryview(array.data))
         for name, array in outputs.items():
             self.buffer.set_res(function.index_out(name), memoryview(array.data))
-
-
-@contextlib.contextmanager
-def signals_deferred() -> Iterator[None]:
-    """Deliver Ctrl-C and its like afterwards: a solver would turn their exception into a failed solve."""
-    received: list[int] = []
-    previous = {}
-    try:
-        if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if callable(handler := signal.getsignal(number)):
-                    previous[number] = handler
-                    signal.signal(number, lambda number, frame: received.append(number))
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-        for number in received:
-            signal.raise_signal(number)
 
 
 def compiled(functions: Sequence[ca.Function]) -> list[ca.Function]:

@@ -5,6 +5,7 @@ import ctypes
 import signal
 from collections.abc import Callable
 from functools import lru_cache
+from time import perf_counter_ns
 
 import casadi as ca
 import numpy as np
@@ -22,6 +23,8 @@ _SETTINGS = {
     "eps_rel": TOLERANCE,
     "max_iter": 4000,
     "check_termination": 5,
+    "scaling": 2,  # Every update of the matrices scales them again, and more passes gain nothing.
+    "rho": 10.0,
     "verbose": False,
 }
 
@@ -46,15 +49,16 @@ class RealTimeIteration:
         self._took_ctrl_c = _interrupt_flag(self._qp)
         self._status = osqp.SolverStatus.OSQP_UNSOLVED
 
-    def solve(self) -> None:
-        """All that is timed: linearising at the guess, factorising, and the QP's iterations."""
-        instance, qp = self._instance, self._qp
+    def solve(self) -> int:
+        """Linearising at the guess, factorising and the QP's iterations are all timed."""
+        instance, qp, start = self._instance, self._qp, perf_counter_ns()
         self._linearise.run()
         qp.update(
             Px=self._P.data, Ax=self._A.data, l=instance.lower - self._offset, u=instance.upper - self._offset
         )
         qp.warm_start(instance.variables, instance.multipliers)
         result = qp.solve(raise_error=False)
+        elapsed = perf_counter_ns() - start
         instance.variables[:], instance.multipliers[:], self._status = (
             result.x,
             result.y,
@@ -62,6 +66,7 @@ class RealTimeIteration:
         )
         if self._status == osqp.SolverStatus.OSQP_SIGINT or self._took_ctrl_c():
             signal.raise_signal(signal.SIGINT)
+        return elapsed
 
     def verified(self) -> bool:
         """Whether OSQP converged, and its solution obeys the linearised model and the bounds."""
