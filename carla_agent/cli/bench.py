@@ -97,7 +97,8 @@ def _conduct(plan: "Plan", journal: "Journal", resources: "Resources", first: in
             say(f"{len(journal):,} runs are kept in {journal.folder}; the same command resumes.")
         raise
     for part in write_results(journal):
-        _print(part)
+        if part.header or not (part.charts or part.wide_charts):
+            _print(part)
     say(f"{len(journal):,} of {plan.size:,} runs. Results are in {journal.folder}")
     say(f"To run one row alone: {journal.manifest.command} --row N")
     if next(pending(plan, journal, first), None):

@@ -28,4 +28,6 @@ def load_plan(
         for index, name in enumerate(suite.sections):
             if name not in SECTIONS:
                 raise BadValueError(("sections", index), f"{name!r} is unknown; {suggestion(name, SECTIONS)}")
+            if name == "paper" and not suite.keep_runs:
+                raise BadValueError(("sections", index), "'paper' reads the runs' files; set keep_runs: true")
         return Plan(suite, path.parent, overrides)

@@ -1,7 +1,9 @@
 """What a summary is made of, and the tallies that its sections share."""
 
+import itertools
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,6 +12,11 @@ from carla_agent.evaluation.campaign.rows import CRASHED, Row
 Group = TypeVar("Group", bound=Hashable)
 
 NOT_APPLICABLE = "-"
+
+OURS = "stfe"
+"""The controller that certifies its steps, and that the others are baselines for."""
+
+_FIGURE = re.compile(r"-|-?[\d,.]+")
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,13 @@ class Part:
     """It lists single runs, so the terminal shows only its beginning."""
     charts: Sequence[Any] = ()
     """For the report only; each has an `svg()` method, as those of `evaluation.charts` do."""
+    wide_charts: Sequence[Any] = ()
+    """As `charts`, across the whole page and before them."""
+
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds only figures."""
+        return [all(map(_FIGURE.fullmatch, column)) for column in zip(*self.rows, strict=True)]
 
 
 @dataclass
@@ -31,6 +45,8 @@ class Tally:
     """Sums and extremes of every numeric column over some rows, in constant memory."""
 
     runs: int = 0
+    controller: str = ""
+    driver: str = ""
     outcomes: Counter[str] = field(default_factory=Counter)
     certified_steps: int = 0
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -40,6 +56,7 @@ class Tally:
 
     def add(self, row: Row) -> None:
         self.runs += 1
+        self.controller, self.driver = row["controller"], driver_of(row)
         self.outcomes[row["outcome"]] += 1
         if row["outcome"] == CRASHED:
             return
@@ -57,8 +74,10 @@ class Tally:
 
     @property
     def certified_percent(self) -> float | None:
-        """Of all steps, rounded down so that 100 means every one."""
-        return self.certified_steps * 10_000 // self.sums["steps"] / 100 if self.sums["steps"] else None
+        """Of all steps, rounded down so that 100 means every one. A baseline certifies none."""
+        if self.controller != OURS or not self.sums["steps"]:
+            return None
+        return self.certified_steps * 10_000 // self.sums["steps"] / 100
 
 
 def tallies(rows: Iterable[Row], group: Callable[[Row], Group]) -> dict[Group, Tally]:
@@ -69,10 +88,31 @@ def tallies(rows: Iterable[Row], group: Callable[[Row], Group]) -> dict[Group, T
     return dict(found)
 
 
+def by_scenario(rows: Iterable[Row]) -> dict[tuple[str, str], Tally]:
+    """A tally for each scenario and driver."""
+    return tallies(rows, lambda row: (scenario_of(row), driver_of(row)))
+
+
+def baseline_pairs(rows: Iterable[Row]) -> Iterator[tuple[str, Tally, Tally]]:
+    """The scenario, ST-FE-MPC's tally and a baseline's, for those that had the same planner."""
+    cases: defaultdict[tuple[str, str], list[Tally]] = defaultdict(list)
+    for group, tally in tallies(rows, lambda row: (scenario_of(row), row["planner"], driver_of(row))).items():
+        cases[group[:2]].append(tally)
+    for (scenario, _), rivals in cases.items():
+        for ours, theirs in itertools.product(rivals, rivals):
+            if ours.controller == OURS != theirs.controller:
+                yield scenario, ours, theirs
+
+
+def controller_of(row: Row) -> str:
+    """The controller's label, or else its name."""
+    return str(row["controller_label"] or row["controller"])
+
+
 def driver_of(row: Row) -> str:
     """The controller, and the planner unless it is the default."""
     planner = row["planner"]
-    return str(row["controller"]) + (f"/{planner}" if planner not in ("", "trajectory") else "")
+    return controller_of(row) + (f"/{planner}" if planner not in ("", "trajectory") else "")
 
 
 def scenario_of(row: Row) -> str:

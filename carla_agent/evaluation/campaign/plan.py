@@ -26,6 +26,7 @@ class Setting(NamedTuple):
     variant: str = ""
     sweep: str = ""
     value: float | None = None
+    controller_label: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,14 +160,17 @@ def _settings(suite: Suite) -> list[Setting]:
     _check_unique(
         [each.variant for each in variants], ("sweeps" if suite.sweeps else "variants",), "relabel it"
     )
-    _check_unique(suite.controllers, ("controllers",), "list each once")
+    labels = [each.label or each.name for each in suite.controllers]
+    _check_unique(labels, ("controllers",), "list each once, or give it a label")
     _check_unique(suite.planners, ("planners",), "list each once")
     settings = []
-    for variant, controller in itertools.product(variants or [Setting()], suite.controllers or [None]):
+    for variant, entry in itertools.product(variants or [Setting()], suite.controllers or [None]):
+        controller, label, changes = (entry.name, entry.label, entry.set) if entry else (None, None, {})
         for planner in (() if controller in WHOLE_DRIVERS else suite.planners) or [None]:
             chosen = {"agent.controller": controller, "agent.planner": planner}
             overrides = tuple(f"{key}={name}" for key, name in chosen.items() if name)
-            settings.append(variant._replace(overrides=overrides + variant.overrides))
+            overrides += (*_assignments(changes), *variant.overrides)
+            settings.append(variant._replace(overrides=overrides, controller_label=label or ""))
     return settings
 
 

@@ -49,7 +49,9 @@ def _cell(value: Any) -> Any:
 
 def _write_json(journal: Journal, parts: list[Part]) -> None:
     tables = [
-        {"title": part.title, "header": part.header, "rows": part.rows} for part in parts if not part.listing
+        {"title": part.title, "header": part.header, "rows": part.rows, "note": part.note}
+        for part in parts
+        if part.header and not part.listing
     ]
     head = json.dumps(journal.manifest.model_dump() | {"summary": tables}, indent=2)
     # Row by row, so that they are never all in memory.

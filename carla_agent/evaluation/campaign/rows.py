@@ -61,6 +61,7 @@ def _settings(job: Job, case: Case | None) -> Row:
         "sweep": job.setting.sweep,
         "value": job.setting.value,
         "controller": controller,
+        "controller_label": job.setting.controller_label,
         "planner": "" if controller in WHOLE_DRIVERS else planner,
     }
 

@@ -9,29 +9,26 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
 from carla_agent.evaluation.campaign.journal import Journal
+from carla_agent.evaluation.campaign.paper import paper
 from carla_agent.evaluation.campaign.parts import (
     Part,
-    Tally,
+    by_scenario,
     driver_of,
     figure,
     scenario_of,
-    succeeded,
-    tallies,
 )
 from carla_agent.evaluation.campaign.rows import CRASHED, Row
+from carla_agent.evaluation.campaign.sweeps import first_failure
+from carla_agent.evaluation.campaign.timing import speed_ratios, timing
 from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 
 _MOST_LISTED = 2000
 
 
-def _by_scenario(rows: Iterable[Row]) -> dict[tuple[str, str], Tally]:
-    return tallies(rows, lambda row: (scenario_of(row), driver_of(row)))
-
-
 def overview(journal: Journal) -> Iterator[Part]:
     """How the runs ended."""
     rows = []
-    for (scenario, driver), tally in _by_scenario(journal.rows()).items():
+    for (scenario, driver), tally in by_scenario(journal.rows()).items():
         passed = tally.outcomes["goal-met"] + tally.outcomes["completed"]
         counts = (
             tally.runs,
@@ -40,13 +37,12 @@ def overview(journal: Journal) -> Iterator[Part]:
             tally.sums["at_fault"],
             tally.sums["off_road"],
         )
-        certified = None if driver in WHOLE_DRIVERS else tally.certified_percent
         rows.append(
             (
                 scenario,
                 driver,
                 *map(figure, counts),
-                figure(certified, 2),
+                figure(tally.certified_percent, 2),
                 figure(tally.mean("mean_speed"), 2),
             )
         )
@@ -75,30 +71,11 @@ def driving(journal: Journal) -> Iterator[Part]:
             figure(tally.highest.get("max_follower_braking"), 2),
             figure(tally.mean("lane_changes"), 1),
         )
-        for group, tally in _by_scenario(journal.rows()).items()
+        for group, tally in by_scenario(journal.rows()).items()
     ]
     header = ("Scenario", "Driver", "Goal s", "Gap m", "Sideways m/s²", "Follower m/s²", "Lane changes")
     note = "Goal time and lane changes are means; gap and accelerations are the worst of any run."
     yield Part("Driving", header, rows, note)
-
-
-def timing(journal: Journal) -> Iterator[Part]:
-    """The time of the controller's step and of the whole agent's."""
-    groups = _by_scenario(journal.rows())
-    for title, column in (("Controller step, µs", "controller_us"), ("Whole agent step, µs", "agent_us")):
-        rows = [
-            (
-                *group,
-                figure(tally.mean(f"{column}_median"), 1),
-                figure(tally.highest.get(f"{column}_p99"), 1),
-                figure(tally.highest.get(f"{column}_max"), 1),
-            )
-            for group, tally in groups.items()
-        ]
-        note = "The mean of the runs' medians, and the largest of their 99th percentiles and maxima."
-        if not journal.manifest.suite["timing"]:
-            note += " This is no timing suite, so the runs may have disturbed each other."
-        yield Part(title, ("Scenario", "Driver", "Median", "99 %", "Max"), rows, note)
 
 
 def reasons(journal: Journal) -> Iterator[Part]:
@@ -127,28 +104,6 @@ def must_avoid(journal: Journal) -> Iterator[Part]:
     ]
     header = ("Grid", "Driver", "Must-avoid cases", "Collisions in them", "All cases", "All collisions")
     yield Part("UN R157", header, rows)
-
-
-def first_failure(journal: Journal) -> Iterator[Part]:
-    """For each sweep, the first value at which a run fails, and the first with an uncertified step."""
-    order = {sweep["label"]: sweep["values"] for sweep in journal.manifest.suite["sweeps"]}
-    firsts: defaultdict[tuple[str, str], dict[str, tuple[int, str]]] = defaultdict(dict)
-    for row in journal.rows():
-        if row["sweep"]:
-            found, place = firsts[row["sweep"], driver_of(row)], order[row["sweep"]].index(row["value"])
-            value = f"{row['value']:g}"
-            found["last"] = max(found.get("last", (place, value)), (place, value))
-            if row.get("certified_share", 1) < 1:
-                found["uncertified"] = min(found.get("uncertified", (place, value)), (place, value))
-            if not succeeded(row):
-                entry = (place, f"{value}: {row['outcome']} in {row['scenario']}, row {row['row']}")
-                found["failed"] = min(found.get("failed", entry), entry)
-    rows = []
-    for group, found in firsts.items():
-        never = (0, f"none up to {found['last'][1]}")
-        rows.append((*group, found.get("uncertified", never)[1], found.get("failed", never)[1]))
-    note = "A run fails by a collision, by leaving the road or by missing its goal."
-    yield Part("Limits", ("Sweep", "Driver", "First uncertified", "First failure"), rows, note)
 
 
 def failures(journal: Journal) -> Iterator[Part]:
@@ -192,6 +147,8 @@ SECTIONS: dict[str, Callable[[Journal], Iterable[Part]]] = {
     "overview": overview,
     "driving": driving,
     "timing": timing,
+    "speed-ratios": speed_ratios,
+    "paper": paper,
     "reasons": reasons,
     "must-avoid": must_avoid,
     "first-failure": first_failure,

@@ -40,13 +40,22 @@ class Source(Section):
     """Scenario keys to change, as for `--set`."""
 
 
-NameOrSource = Annotated[
-    Source,
-    BeforeValidator(
-        lambda value: {"name": value} if isinstance(value, str) else value,
-        json_schema_input_type=str | Source,
-    ),
-]
+class Contender(Section):
+    """A controller with settings of its own. Its name alone may stand for this mapping."""
+
+    name: Controller
+    label: Label | None = None
+    """In the results; by default the name."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Scenario keys to change, as for `--set`."""
+
+
+def _named(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+NameOrSource = Annotated[Source, BeforeValidator(_named, json_schema_input_type=str | Source)]
+NameOrContender = Annotated[Contender, BeforeValidator(_named, json_schema_input_type=Controller | Contender)]
 
 
 class Variant(Section):
@@ -74,7 +83,7 @@ class Suite(Section):
     description: str = Field(default="", max_length=1000)
     scenarios: tuple[NameOrSource, ...] = Field(default=(), max_length=1000)
     generators: tuple[NameOrSource, ...] = Field(default=(), max_length=1000)
-    controllers: tuple[Controller, ...] = ()
+    controllers: tuple[NameOrContender, ...] = Field(default=(), max_length=100)
     """By default each scenario's own."""
     planners: tuple[Planner, ...] = ()
     """By default each scenario's own."""

@@ -58,7 +58,7 @@ def test_the_certified_share_is_of_all_steps(tmp_path, sample):
 
 
 def test_the_first_failure_follows_the_order_of_the_sweep(tmp_path, sample):
-    friction = {"sweep": "friction (×)", "certified_share": 1.0}
+    friction = {"sweep": "friction (×)", "certified_share": 1.0, "controller": "stfe"}
     changes = [
         friction | {"value": 0.1, "outcome": "off-road"},
         friction | {"value": 1.0},
@@ -67,8 +67,14 @@ def test_the_first_failure_follows_the_order_of_the_sweep(tmp_path, sample):
         {"sweep": "delay (s)", "value": 0.3, "certified_share": 1.0},
     ]
     assert tables(tmp_path, "robustness", sample, changes)["Limits"] == [
-        ("friction (×)", "idm", "0.5", "0.2: missed-goal in random, row 3"),
-        ("delay (s)", "idm", "none up to 0.3", "none up to 0.3"),
+        (
+            "friction (×)",
+            "stfe",
+            "0.5",
+            "0.2: missed-goal in random, row 3",
+            "0.1: off-road in random, row 0",
+        ),
+        ("delay (s)", "idm", "-", "none up to 0.3", "none up to 0.3"),
     ]
 
 

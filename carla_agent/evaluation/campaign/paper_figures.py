@@ -1,0 +1,68 @@
+"""The paper's figures for one scenario, with every controller in the same axes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from carla_agent.arrays import Array
+from carla_agent.evaluation.campaign.parts import OURS
+from carla_agent.evaluation.chart_axes import Axis
+from carla_agent.evaluation.charts import GREY, Chart
+from carla_agent.evaluation.record import Record
+from carla_agent.evaluation.report_charts import TimeCharts
+from carla_agent.evaluation.report_paths import path_charts
+from carla_agent.world.state import SPEED, S
+
+
+def figures(records: dict[str, Record]) -> tuple[list[Chart], list[Chart]]:
+    """The ellipsoids on the road; then the level, inputs, states and errors over time."""
+    main = next((each for each in records.values() if each.summary.controller == OURS), None)
+    road = path_charts(main)[1:2] if main else []  # As seen from the lead.
+    levels = TimeCharts(main).certificate()[:-2] if main else []
+    main = main or next(iter(records.values()))
+
+    def compared(title: str, unit: str, signal: Callable[[Record], Array]) -> Chart:
+        chart = Chart(title, Axis("time (s)"), Axis(unit))
+        for index, (label, record) in enumerate(records.items()):
+            chart.line(record.trace["t"], signal(record), label, dashed=index > 0)
+        return chart
+
+    def column(title: str, unit: str, name: str) -> Chart:
+        return compared(title, unit, lambda record: record.trace[name])
+
+    def tracked(title: str, unit: str, name: str) -> Chart:
+        return column(title, unit, name).line(
+            main.trace["t"], main.trace[f"{name}_ref"], "reference", GREY, True
+        )
+
+    def error(title: str, unit: str, name: str) -> Chart:
+        return compared(title, unit, lambda record: record.trace[name] - record.trace[f"{name}_ref"])
+
+    edge = main.road.half_width - 1
+    return road, [
+        *levels,
+        column("u1: steering", "rad", "steer").limit([-0.5, 0.5], "limit ±0.5"),
+        column("u2: acceleration", "m/s²", "acceleration").limit([-2, 2], "limit ±2"),
+        compared("x1: speed less the lead's", "m/s", relative_speed).limit([-10, 10], "limit ±10"),
+        tracked("x2: lateral speed", "m/s", "lateral_speed"),
+        tracked("x3: yaw", "rad", "yaw"),
+        tracked("x4: yaw rate", "rad/s", "yaw_rate"),
+        tracked("x5: lateral position", "m", "y").limit([-edge, edge], f"limit ±{edge:g}"),
+        compared("x6: distance ahead of the lead", "m", lambda record: record.trace["s"] - _lead(record, S)),
+        error("e3: error of the yaw", "rad", "yaw"),
+        error("e5: error of the lateral position", "m", "y"),
+    ]
+
+
+def relative_speed(record: Record) -> Array:
+    """The paper's x1."""
+    return record.trace["speed"] - _lead(record, SPEED)
+
+
+def _lead(record: Record, column: int) -> Array:
+    """A state of the vehicle to pass, at each step; NaN without one."""
+    values, goal = np.full(len(record), np.nan), record.scenario.goal
+    if goal and goal.vehicle in record.history.traffic.names:
+        steps, states = record.history.traffic.track(goal.vehicle)
+        values[steps] = states[:, column]
+    return values
