@@ -5,7 +5,7 @@ The parts are `overtakes`, `waypoints`, `other_servers`, `scenarios`, `accelerat
 """
 
 import argparse
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +91,7 @@ def calibration(server: Server) -> Rows:
             ),
         )
         errors = [
-            f"{100 * (value / base / knobs.get(name, 1) - 1):+.1f}"
+            f"{100 * ((value or 0) / base / knobs.get(name, 1) - 1):+.1f}"
             for name, value, base in zip(names, values, nominal, strict=True)
         ]
         yield car, *errors[:-1], errors[-1] if "steering_lag" in knobs else "it has none"
@@ -124,7 +124,7 @@ def _certificate(summary: Summary) -> tuple[str, str]:
 
 def main() -> None:
     every = (overtakes, waypoints, other_servers, scenarios, acceleration, calibration, town04)
-    parts = {part.__name__: part for part in every}
+    parts: dict[str, Callable[..., Rows]] = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument(
@@ -139,7 +139,7 @@ def main() -> None:
                 say("town04 is skipped: give its OpenDRIVE file with --town04.")
                 continue
             header, *rows = town04(server, arguments.town04) if name == "town04" else parts[name](server)
-            print_table(parts[name].__doc__, header, rows)
+            print_table(parts[name].__doc__ or name, header, rows)
 
 
 if __name__ == "__main__":

@@ -99,7 +99,9 @@ class Chart:
 
         def draw(u: _Scale, v: _Scale) -> str:
             shape = '<ellipse cx="{}" cy="{}" rx="{}" ry="{}"/>'
-            return _each(shape, u(x), v(y), np.maximum(u(x + wide) - u(x), 0.3), v(y) - v(y + high))
+            shapes = _each(shape, u(x), v(y), np.maximum(u(x + wide) - u(x), 0.3), v(y) - v(y + high))
+            # Filled as one, since many on one spot would add up to an opaque blot.
+            return f'<g fill-opacity="1" opacity=".1">{shapes}</g><g fill="none">{shapes}</g>'
 
         return self._add(draw, _fill(colour, 0.1, outlined=True), label, "ellipse")
 
@@ -189,7 +191,7 @@ class Chart:
     def _legend_rows(self) -> tuple[str, int]:
         entries, x, row = [], 6.0, 0
         for label, key in self._legend.items():
-            room = 36 + _LETTER * len(label)
+            room = 36 + _LETTER * (len(label) + 0.7 * sum(map(label.count, "mwMW")))
             if x > 6 and x + room > self._size[0]:
                 x, row = 6.0, row + 1
             entries.append(

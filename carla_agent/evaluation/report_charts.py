@@ -36,6 +36,8 @@ class TimeCharts:
                 ("Level: the smallest set that holds the state", "level"),
                 ("Families still to pass", "family"),
             ):
+                if name == "family" and not trace[name].max() > 0:
+                    continue  # one family whose centre moves
                 top = max(int(trace[name].max()), 1)
                 chart = self._chart(title, Axis(f"{name} (index)", (-0.06 * top, 1.06 * top), whole=True))
                 charts.append(chart.line(t, np.where(trace[name] >= 0, trace[name], np.nan)))
@@ -88,7 +90,7 @@ class TimeCharts:
         return [
             speed,
             self._tracked("Lateral position", "y", Axis("y (m)", least_span=4)).limit(
-                [-edge, edge], "road's edge"
+                [-edge, edge], "the car's side at the road's edge"
             ),
             self._tracked("Yaw against the road", "yaw", Axis("yaw (rad)", least_span=0.02)).limit(
                 [-_PAPER_YAW, _PAPER_YAW], "limit ±π/2"

@@ -6,7 +6,11 @@ from carla_agent.arrays import Array
 from carla_agent.evaluation.chart_axes import Axis
 from carla_agent.evaluation.charts import BLUE, GREY, INK, ORANGE, RED, Chart
 from carla_agent.evaluation.record import Record
-from carla_agent.world.state import LENGTH, WIDTH, S, Y
+from carla_agent.planning.prediction import PROMISE_STEPS
+from carla_agent.world.state import LENGTH, STEP, WIDTH, S, Y
+
+TIMED_CORRIDOR = f"corridor, next {PROMISE_STEPS * STEP:g} s"
+"""The trajectory planner's sets may lie where a vehicle is now, since it will have moved on."""
 
 _WIDTH = 1110
 _MOST_ELLIPSES = 60
@@ -81,12 +85,11 @@ def _snapshot(record: Record, step: int) -> Chart:
     chart = _road(
         record, title, Axis("s (m)", (ego.s - reach, ego.s + reach)), 130 + 30 * min(record.road.lanes, 6)
     )
+    if picture is not None and len(picture.sets):
+        chart.ellipses(picture.sets, TIMED_CORRIDOR if record.summary.planner == "trajectory" else "corridor")
+    if picture is not None and len(picture.path):
+        chart.line(picture.path[:, 0], picture.path[:, 1], "reference", ORANGE, dashed=True)
     if picture is not None and len(picture.boxes):
         chart.boxes(picture.boxes, "safety box", ORANGE, 0.12)
     chart.boxes(others[:, [S, Y, LENGTH, WIDTH]] / (1, 1, 2, 2), "traffic", GREY)
-    chart.boxes([ego.s, ego.y, vehicle.length / 2, vehicle.width / 2], "ego", BLUE, 0.6)
-    if picture is not None and len(picture.sets):
-        chart.ellipses(picture.sets, "corridor")
-    if picture is not None and len(picture.path):
-        chart.line(picture.path[:, 0], picture.path[:, 1], "reference", ORANGE, dashed=True)
-    return chart
+    return chart.boxes([ego.s, ego.y, vehicle.length / 2, vehicle.width / 2], "ego", BLUE, 0.7)

@@ -7,7 +7,7 @@ import pygame
 
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
-from carla_agent.viewer.timeline import Frame, Timeline
+from carla_agent.viewer.timeline import Frame, Timeline, active_set
 
 _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 64, endpoint=False)).view(float).reshape(-1, 2)
 
@@ -37,7 +37,7 @@ def draw_status(canvas: Canvas, area: pygame.Rect, timeline: Timeline, step: int
         (9, "Agent step", f"{agent_us:,.0f} µs", style.TEXT),
         (10, "Controller step", f"{decision.controller_us:,.1f} µs", style.TEXT),
     )
-    left = inner.left + px(118)
+    left = inner.left + max(canvas.width_of(label) for _, label, _, _ in entries) + px(14)
     for row, label, text, colour in entries:
         canvas.text(label, inner.left, rows[row], style.FAINT)
         for index, line in enumerate(canvas.wrapped(text, inner.right - left) or ["–"]):
@@ -71,10 +71,10 @@ def draw_inputs(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: Fr
         note = (
             "no admissible interval"
             if interval is None
-            else "admissible {} to {}".format(*(signed(end, form) for end in interval))
+            else "admissible {} to {} {}".format(*(signed(end, form) for end in interval), unit)
         )
         canvas.text(note, inner.centerx, top + px(47), style.FAINT, 12, align="center", room=inner.width)
-    _active_set(
+    _magnified_set(
         canvas, pygame.Rect(inner.left, inner.top + 2 * height, inner.width, inner.height - 2 * height), frame
     )
 
@@ -99,17 +99,17 @@ def _gauge(
     canvas.surface.fill(style.TEXT, (x(value) - 1, bar.top - canvas.px(3), 3, bar.height + 2 * canvas.px(3)))
 
 
-def _active_set(canvas: Canvas, area: pygame.Rect, frame: Frame) -> None:
+def _magnified_set(canvas: Canvas, area: pygame.Rect, frame: Frame) -> None:
     """Magnified, since in the scene a set may be smaller than the car."""
-    picture, ego, px = frame.picture, frame.truth.ego, canvas.px
+    active, ego, px = active_set(frame.picture), frame.truth.ego, canvas.px
     canvas.text("Ego's centre in the active set", area.left, area.top + px(11), style.FAINT)
     plot = pygame.Rect(area.left, area.top + px(26), area.width, area.height - px(48)).inflate(
         -px(24), -px(6)
     )
-    if picture is None or not 0 <= picture.active < len(picture.sets):
+    if active is None:
         canvas.text("no active set", *plot.center, style.FAINT, 12, align="center")
         return
-    s, y, half_length, half_width = picture.sets[picture.active]
+    s, y, half_length, half_width = active
     pygame.draw.rect(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.3), plot, 1)
     outline = (plot.center + _CIRCLE * (plot.width / 2 - 1, plot.height / 2 - 1)).tolist()
     pygame.draw.polygon(canvas.surface, style.mixed(style.ACTIVE_SET, style.CARD, 0.1), outline)

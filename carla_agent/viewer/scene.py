@@ -10,7 +10,7 @@ from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.projection import Projection
 from carla_agent.viewer.style import Colour
-from carla_agent.viewer.timeline import Frame, Timeline
+from carla_agent.viewer.timeline import Frame, Timeline, active_set
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.road import Road
 from carla_agent.world.state import LENGTH, WIDTH, YAW, EgoState, S, Y
@@ -54,12 +54,14 @@ def draw_scene(
     thin = canvas.px(fine)
 
     _asphalt(view, road)
+    _markings(view, road, thin)
     picture = frame.picture
+    if picture is not None:
+        _plan(view, picture, ego, hidden, thin)  # under the traffic, which will have moved on by then
     if picture is not None and "boxes" not in hidden:
         outlines = view.boxes(picture.boxes[view.sees(picture.boxes[:, 0], picture.boxes[:, 2])])
         view.fill(outlines, style.mixed(style.BOX, style.ASPHALT, 0.13))
         view.stroke(outlines, style.BOX, thin, closed=True)
-    _markings(view, road, thin)
     if "trail" not in hidden:
         _trail(view, timeline, position, ego, style.EGO, 2 * thin)
     seen = np.flatnonzero(view.sees(traffic.states[:, S], traffic.states[:, LENGTH]))
@@ -67,8 +69,8 @@ def draw_scene(
     body = view.cars([ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width])
     view.fill(body, style.EGO_BODY)
     view.stroke(body, style.EGO, thin, closed=True)
-    if picture is not None:
-        _plan(view, picture, ego, hidden, thin)
+    if "sets" not in hidden and (active := active_set(picture)) is not None:
+        view.stroke(view.ellipses(active[None]), style.ACTIVE_SET, 2 * thin, closed=True)
     if ghost is not None and "ghost" not in hidden and position <= ghost.steps - 1:
         other = ghost.at(position).truth.ego
         if "trail" not in hidden:
@@ -141,12 +143,11 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
             here = max(ego.s, s[0])  # between steps the ego is part of the way along the first piece
             points = view.points(np.r_[here, s[ahead]], np.r_[np.interp(here, s, y), y[ahead]])
             view.stroke(points, style.REFERENCE, thin)
-    if "sets" not in hidden and 0 <= picture.active < len(picture.sets):
-        active = picture.sets[picture.active, None]
+    if "sets" not in hidden and (active := active_set(picture)) is not None:
         # A set is a product of two ellipsoids, so its whole shadow on the road is this rectangle.
-        view.stroke(view.boxes(active), style.mixed(style.ACTIVE_SET, style.ASPHALT, 0.4), thin, closed=True)
-        view.fill(view.ellipses(active), style.ACTIVE_SET, 0.18)
-        view.stroke(view.ellipses(active), style.ACTIVE_SET, 2 * thin, closed=True)
+        faint = style.mixed(style.ACTIVE_SET, style.ASPHALT, 0.4)
+        view.stroke(view.boxes(active[None]), faint, thin, closed=True)
+        view.fill(view.ellipses(active[None]), style.ACTIVE_SET, 0.18)
 
 
 def _label_within(

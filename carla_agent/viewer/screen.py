@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pygame
 
+from carla_agent.evaluation.report_paths import TIMED_CORRIDOR
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.panel import draw_inputs, draw_status
@@ -87,7 +88,7 @@ def draw_frame(
         ghost = None
     if camera is not None:
         _camera(canvas, layout.camera, camera)
-    _legend(canvas, layout.scene, state, frame)
+    _legend(canvas, layout.scene, timeline, state, frame)
     if ghost is not None:
         _ghost_note(canvas, layout.scene, ghost, position, frame)
     _header(canvas, layout.header, timeline, state, frame)
@@ -123,7 +124,7 @@ def _header(canvas: Canvas, area: pygame.Rect, timeline: Timeline, state: ViewSt
         )
 
 
-def _legend(canvas: Canvas, scene: pygame.Rect, state: ViewState, frame: Frame) -> None:
+def _legend(canvas: Canvas, scene: pygame.Rect, timeline: Timeline, state: ViewState, frame: Frame) -> None:
     px = canvas.px
     entries = [
         (word, LAYERS[layer])
@@ -143,6 +144,8 @@ def _legend(canvas: Canvas, scene: pygame.Rect, state: ViewState, frame: Frame) 
             pygame.draw.line(
                 canvas.surface, colour, key.midleft, key.midright, px(2 if word == "trail" else 1)
             )
+        if word == "corridor" and timeline.corridor_is_timed:
+            word = TIMED_CORRIDOR
         x = canvas.text(word, key.right + px(6), y, style.FAINT, 12).right + px(18)
 
 

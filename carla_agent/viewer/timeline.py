@@ -49,6 +49,11 @@ class Timeline:
     outcome: str = ""
 
     @property
+    def corridor_is_timed(self) -> bool:
+        """Whether each set belongs to one coming instant, rather than being clear now."""
+        return self.driver.endswith("trajectory")
+
+    @property
     def planned_steps(self) -> int:
         """The steps of the whole run."""
         return len(self.trace["t"])
@@ -81,11 +86,10 @@ class Timeline:
         if picture is not None:
             later, advance = after.picture or picture, new.ego.s - old.ego.s
             sets = _shapes_between(picture.sets, later.sets, advance, share)
-            if 0 <= picture.active < len(sets) and 0 <= later.active < len(later.sets):
-                # The active set stays with the ego, whichever row holds it next.
-                sets[picture.active] = (1 - share) * picture.sets[picture.active] + share * later.sets[
-                    later.active
-                ]
+            now, then = active_set(picture), active_set(later)
+            if now is not None and then is not None and np.allclose(now[1:], then[1:], 0, _SAME_SHAPE):
+                # It stays with the ego whichever row holds it next, but never melts into another family.
+                sets[picture.active] = now + share * (then - now)
             picture = replace(
                 picture, sets=sets, boxes=_shapes_between(picture.boxes, later.boxes, advance, share)
             )
@@ -113,6 +117,14 @@ class LiveTimeline(Timeline):
         self.steps += 1
 
 
+def active_set(picture: PlanPicture | None) -> Array | None:
+    """The row of the set that holds the ego, if there is one."""
+    if picture is None or not 0 <= picture.active < len(picture.sets):
+        return None
+    row = picture.sets[picture.active]
+    return row if np.isfinite(row).all() else None
+
+
 def _driver(scenario: Scenario) -> str:
     agent = scenario.agent
     return agent.controller + ("" if agent.controller in WHOLE_DRIVERS else f", {agent.planner}")
@@ -130,6 +142,7 @@ def _traffic_between(old: Traffic, new: Traffic, share: float) -> Traffic:
 def _shapes_between(old: Array, new: Array, advance: float, share: float) -> Array:
     """Shapes have no names: each glides to the likest of the next step, or else moves with the ego."""
     target = old + np.array([advance, 0, 0, 0])
+    new = new[np.isfinite(new).all(axis=1)]  # a closed stage has no centre
     if len(old) and len(new):
         apart = np.abs(target[:, None] - new[None])
         likest = (apart @ np.array([1, 5, 1, 5])).argmin(axis=1)

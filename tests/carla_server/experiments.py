@@ -9,7 +9,7 @@ from carla_agent.world.loading import with_overrides
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.state import STEP, Command
 
-MISMATCHES = {
+MISMATCHES: dict[str, dict[str, float]] = {
     "nominal": {},
     "torque +20 %": {"torque": 1.2},
     "torque -20 %": {"torque": 0.8},
@@ -19,7 +19,7 @@ MISMATCHES = {
     "one tick of delay": {"delay": 1},
 }
 """Those with which the paper's scenarios must be met."""
-OTHER_SERVERS = {
+OTHER_SERVERS: dict[str, dict[str, float]] = {
     "rigid drivetrain": {"rigid_drivetrain": True},
     "yaw inertia +40 %": {"yaw_inertia": 1.4},
     "yaw inertia -40 %": {"yaw_inertia": 0.6},

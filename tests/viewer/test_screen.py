@@ -5,11 +5,13 @@ import pygame
 import pytest
 
 from carla_agent.evaluation.record import load_record
+from carla_agent.evaluation.run import run
 from carla_agent.viewer import style
 from carla_agent.viewer.projection import EGO_PLACE
 from carla_agent.viewer.screen import Layout, ViewState, draw_frame
-from carla_agent.viewer.timeline import Timeline
-from tests.viewer.drawn_runs import HELD_BACK, REASON, drive
+from carla_agent.viewer.timeline import Timeline, active_set
+from carla_agent.world.loading import load_scenario
+from tests.viewer.drawn_runs import HELD_BACK, REASON, Illustrated, drive
 
 SIZE = (1280, 720)
 PIXELS_A_METRE = 1280 / 115
@@ -108,7 +110,40 @@ def test_no_text_overlaps_or_is_cut_off(timeline, size, state):
     assert "…" not in words(canvas)
     assert all(canvas.surface.get_rect().contains(label.area) for label in canvas.labels)
     for one, other in itertools.combinations(canvas.labels, 2):
-        assert not one.area.colliderect(other.area), (one, other)
+        assert not one.area.inflate(6, 0).colliderect(other.area), (one, other)
+
+
+@pytest.mark.parametrize("closed", [0, 3])
+def test_a_closed_stage_is_not_drawn_and_the_others_still_glide(closed):
+    class Closing(Illustrated):
+        def picture(self):
+            picture = super().picture()
+            picture.sets[:, 0] -= 10 * self._seen.t  # slower than the ego
+            picture.sets[closed, :2] = np.nan
+            return picture
+
+    timeline = Timeline.of_record(drive(None, "duration=0.2", driver=Closing, observer=lambda _: True))
+    before, between, after = (timeline.at(position).picture.sets[2, 0] for position in (0, 0.5, 1))
+    assert between == pytest.approx((before + after) / 2)
+    canvas = drawn(timeline, position=0.5)
+    columns, _ = where(canvas, style.SET, 45)
+    metres = (columns - EGO_PLACE * 1280) / PIXELS_A_METRE
+    assert [stage for stage in range(1, 5) if np.abs(metres - 8 * stage).min() > 3] == [closed] * (closed > 0)
+    assert ("no active set" in words(canvas)) == (closed == 0)
+
+
+@pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
+def test_the_agents_drawn_corridor_holds_the_ego_and_says_if_it_lies_in_the_future(planner):
+    scenario = load_scenario("two-leads", ["duration=16", f"agent.planner={planner}"])
+    timeline = Timeline.of_record(run(scenario, observer=lambda _: True))
+    for position in np.arange(0, 160, 0.5):
+        truth, _, picture = timeline.at(position)
+        active = active_set(picture)
+        assert (np.abs(active[:2] - truth.ego[:2]) < 1.02 * active[2:]).all()
+        if planner == "waypoints":
+            apart = np.abs(picture.sets[:, None, :2] - picture.boxes[:, :2])
+            assert not (apart < picture.sets[:, None, 2:]).all(axis=2).any()
+    assert ("next 3 s" in words(drawn(timeline, position=80))) == (planner == "trajectory")
 
 
 def test_odd_names_are_drawn_as_text():
