@@ -92,7 +92,7 @@ class Outage(Section):
 class PlantMismatch(Section):
     """How the builtin simulator's car differs from the vehicle file, unknown to the agent."""
 
-    mass_scale: float = Field(default=1.0, ge=0.3, le=3)
+    mass_scale: float = Field(default=1.0, ge=0.3, le=10)
     tyre_scale: float = Field(default=1.0, ge=0.2, le=3)
     """On the stiffness of all tyres."""
     friction_scale: float = Field(default=1.0, ge=0.05, le=2)
