@@ -45,7 +45,7 @@ def draw_scene(
     """Draw the instant `frame`, at `position` of `timeline`."""
     road, ego, traffic = timeline.road, frame.truth.ego, frame.truth.traffic
     fine = 2 if area.width * area.height <= _MOST_SMOOTHED_PIXELS else 1
-    fit = min(canvas.surface.width / _METRES_ACROSS, (area.height - canvas.px(70)) / (2 * road.half_width))
+    fit = min(area.width / _METRES_ACROSS, (area.height - canvas.px(70)) / (2 * road.half_width))
     pixels = zoom * max(fit, 1.0)
     # The middle of the road stays put for as long as the ego is well inside the picture.
     slack = max(area.height / 2 / pixels * 0.8 - 1.5, 0.0)

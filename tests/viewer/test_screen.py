@@ -101,6 +101,13 @@ def test_the_chase_camera_stands_beside_the_scene(timeline):
     assert surface.get_at((area.centerx, area.bottom - 9))[:3] == pytest.approx((10, 10, 200), abs=3)
 
 
+def test_the_chase_camera_does_not_push_the_road_ahead_out_of_the_picture(timeline):
+    canvas = drawn(timeline, camera=np.zeros((90, 160, 3), np.uint8), hidden={"names"})
+    columns, _ = where(canvas, style.TRAFFIC)
+    width = Layout(SIZE, camera=True).scene.width
+    assert np.median(columns) == pytest.approx((EGO_PLACE + 40 / 115) * width, abs=3)
+
+
 @pytest.mark.parametrize("size", [(800, 450), (960, 540), SIZE, (1920, 1080), (800, 1000), (2000, 500)])
 @pytest.mark.parametrize(
     "state", [{"position": 15}, {"position": 80}, {"help": True}, {"zoom": 0.15}, {"zoom": 8}]

@@ -43,6 +43,26 @@ def test_it_pulls_away_in_gear_and_passes_a_parked_car(carla, server, tick):
     assert (y[-1], speed[-1]) == pytest.approx((5.25, 20), abs=0.3)
 
 
+def test_it_takes_over_a_car_that_was_given_a_speed_and_passes_one_without_physics(carla, server):
+    server.reset(teleport_stops=True)
+    with script(carla, server, 0.05) as (world, car, spawn):
+        lead = spawn(150)
+        for _ in range(10):
+            world.tick()
+        car.set_target_velocity(carla.Vector3D(20, 0, 0))
+        agent, certified, gaps = OvertakingAgent(car, target_speed=108), [], []
+        for tick in range(400):
+            lead.set_transform(carla.Transform(carla.Location(150 + tick, 5.25)))
+            world.tick()
+            car.apply_control(agent.run_step())
+            certified.append(agent.decision.certified)
+            gaps.append(car.get_location().distance(lead.get_location()))
+        assert car.get_location().x > lead.get_location().x + 30
+        assert car.get_location().y == pytest.approx(5.25, abs=0.3)
+    assert min(gaps) > 3.3
+    assert np.mean(certified[40:]) > 0.95
+
+
 def test_it_changes_speed_and_neither_ticks_nor_touches_the_world(carla, server):
     with script(carla, server, 0.05) as (world, car, _):
         agent = OvertakingAgent(car, target_speed=36)
