@@ -20,6 +20,8 @@ from carla_agent.files.locations import cache_folder
 FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared")
 """The code has no loops, so higher levels only take longer to compile."""
 
+_REMEDY = "install gcc or clang, name one in CC, or set agent.jit=false"
+
 
 class BoundCall:
     """A function that reads and writes given arrays. An ordinary call would convert each of them."""
@@ -43,7 +45,7 @@ def compiled(functions: Sequence[ca.Function]) -> list[ca.Function]:
     generator = ca.CodeGenerator("nlmpc")
     for function in functions:
         generator.add(function)
-    source, command = generator.dump(), [*shlex.split(os.environ.get("CC") or "cc"), *FLAGS]
+    source, command = generator.dump(), [*_compiler(), *FLAGS]
     key = hashlib.sha256(repr((source, command, platform.platform())).encode()).hexdigest()[:16]
     cached = cache_folder() / "jit" / f"nlmpc-{key}.so"
     with contextlib.suppress(OSError, RuntimeError):
@@ -59,6 +61,13 @@ def compiled(functions: Sequence[ca.Function]) -> list[ca.Function]:
         return [ca.external(function.name(), str(library)) for function in functions]
 
 
+def _compiler() -> list[str]:
+    try:
+        return shlex.split(os.environ.get("CC", "")) or ["cc"]
+    except ValueError as error:
+        raise InputError(f"agent.jit: CC is no command ({error}); {_REMEDY}") from None
+
+
 def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).hexdigest().encode()
 
@@ -66,13 +75,12 @@ def _digest(content: bytes) -> bytes:
 def _compile(source: str, command: list[str], library: Path) -> None:
     library.with_suffix(".c").write_text(source, encoding="utf-8")
     arguments = [*command, str(library.with_suffix(".c")), "-o", str(library), "-lm"]
-    remedy = "install gcc or clang, name one in CC, or set agent.jit=false"
     try:
         done = subprocess.run(arguments, capture_output=True, text=True, errors="replace", check=False)
     except OSError as error:
         raise InputError(
-            f"agent.jit: the C compiler {command[0]!r} cannot be run ({error.strerror}); {remedy}"
+            f"agent.jit: the C compiler {command[0]!r} cannot be run ({error.strerror}); {_REMEDY}"
         ) from None
     if done.returncode or not library.exists():
         said = done.stderr.strip().partition("\n")[0][:200] or f"exit status {done.returncode}"
-        raise InputError(f"agent.jit: the C compiler {command[0]!r} failed ({said}); {remedy}")
+        raise InputError(f"agent.jit: the C compiler {command[0]!r} failed ({said}); {_REMEDY}")

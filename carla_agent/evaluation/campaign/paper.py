@@ -75,7 +75,11 @@ def paper(journal: Journal) -> Iterator[Part]:
     yield _times(runs, disturbance_note(journal))
     for case, records in runs.items():
         wide, charts = figures(records)
-        yield Part(f"Figures: {case.title}, {case.planner} planner", wide_charts=wide, charts=charts)
+        title, note = (
+            f"Figures: {case.title}, {case.planner} planner",
+            "Where lines coincide, ours is on top.",
+        )
+        yield Part(title, note=note, wide_charts=wide, charts=charts)
 
 
 def _load(journal: Journal) -> tuple[Runs, list[str]]:
@@ -102,7 +106,7 @@ def _constraints(runs: Runs) -> Part:
             peaks = summary.max_steer, summary.max_acceleration, speed, y
             kept = all(peak <= limit + 1e-9 for peak, limit in zip(peaks, (0.5, 2, 10, edge), strict=True))
             kept &= distance is None or distance >= 12
-            cells = *(figure(peak, 2) for peak in (*peaks, distance)), "yes" if kept else "no"
+            cells = *(figure(peak, 3) for peak in (*peaks, distance)), "yes" if kept else "no"
             rows.append(
                 (case.title, case.planner, label, summary.outcome, *cells, figure(summary.solver_failures))
             )
@@ -136,7 +140,8 @@ def _rmse(runs: Runs) -> Part:
                         above.append(f"{state[:2]} of {label} in {case.title} with {case.planner}")
     backends = {record.summary.backend for records in runs.values() for record in records.values()}
     note = (
-        f"Ours are from the {' and '.join(sorted(backends))} backend, against each run's own reference. "
+        f"Ours are from the {' and '.join(sorted(backends))} backend, over each whole run and against its "
+        "own reference. "
         "The paper's are from CARLA, with a car and a reference that it does not state."
     )
     if above:

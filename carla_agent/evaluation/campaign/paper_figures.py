@@ -7,24 +7,26 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.evaluation.campaign.parts import OURS
 from carla_agent.evaluation.chart_axes import Axis
-from carla_agent.evaluation.charts import GREY, Chart
+from carla_agent.evaluation.charts import BLUE, GREY, PURPLE, SERIES, Chart
 from carla_agent.evaluation.record import Record
 from carla_agent.evaluation.report_charts import TimeCharts
 from carla_agent.evaluation.report_paths import path_charts
-from carla_agent.world.state import SPEED, S
+from carla_agent.world.state import LENGTH, SPEED, WIDTH, S, Y
 
 
 def figures(records: dict[str, Record]) -> tuple[list[Chart], list[Chart]]:
     """The ellipsoids on the road; then the level, inputs, states and errors over time."""
     main = next((each for each in records.values() if each.summary.controller == OURS), None)
-    road = path_charts(main)[1:2] if main else []  # As seen from the lead.
-    levels = TimeCharts(main).certificate()[:-2] if main else []
+    road = _road(main) if main else []
+    levels = TimeCharts(main).certificate()[:-2] if main else []  # All but the mode and the times.
     main = main or next(iter(records.values()))
+    drawn = sorted(records.items(), key=lambda item: item[1] is main)
 
     def compared(title: str, unit: str, signal: Callable[[Record], Array]) -> Chart:
         chart = Chart(title, Axis("time (s)"), Axis(unit))
-        for index, (label, record) in enumerate(records.items()):
-            chart.line(record.trace["t"], signal(record), label, dashed=index > 0)
+        for index, (label, record) in enumerate(drawn):
+            colour = BLUE if record is main else SERIES[1 + index % (len(SERIES) - 1)]
+            chart.line(record.trace["t"], signal(record), label, colour, index > 0 and record is not main)
         return chart
 
     def column(title: str, unit: str, name: str) -> Chart:
@@ -52,6 +54,18 @@ def figures(records: dict[str, Record]) -> tuple[list[Chart], list[Chart]]:
         error("e3: error of the yaw", "rad", "yaw"),
         error("e5: error of the lateral position", "m", "y"),
     ]
+
+
+def _road(record: Record) -> list[Chart]:
+    """As seen from the lead, with each further vehicle where the ego passed it."""
+    charts, goal, lead = path_charts(record)[1:2], record.scenario.goal, _lead(record, S)
+    for name in record.history.traffic.names if charts and goal else ():
+        steps, states = record.history.traffic.track(name)
+        abreast = np.abs(record.trace["s"][steps] - states[:, S]).argmin()
+        box = states[abreast, [S, Y, LENGTH, WIDTH]] / (1, 1, 2, 2) - (lead[steps[abreast]], 0, 0, 0)
+        if goal and name != goal.vehicle:
+            charts[0].boxes(box, "other vehicle, when closest", PURPLE)
+    return charts
 
 
 def relative_speed(record: Record) -> Array:

@@ -16,7 +16,7 @@ NOT_APPLICABLE = "-"
 OURS = "stfe"
 """The controller that certifies its steps, and that the others are baselines for."""
 
-_FIGURE = re.compile(r"-|-?[\d,.]+")
+_FIGURE = re.compile(r"-|-?[\d,.]+|yes|no")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Part:
 
     @property
     def numeric(self) -> list[bool]:
-        """For each column, whether it holds only figures."""
+        """For each column, whether it holds only figures and verdicts."""
         return [all(map(_FIGURE.fullmatch, column)) for column in zip(*self.rows, strict=True)]
 
 

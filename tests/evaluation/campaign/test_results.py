@@ -78,6 +78,48 @@ def test_the_first_failure_follows_the_order_of_the_sweep(tmp_path, sample):
     ]
 
 
+def test_a_baseline_that_lasts_longer_is_named(tmp_path, sample):
+    with journal_of(tmp_path, "robustness") as journal:
+        ends = [("stfe", 0.2, "missed-goal"), ("nlmpc", 0.2, "goal-met"), ("nlmpc-rti", 0.1, "off-road")]
+        for row, (controller, value, outcome) in enumerate([*ends, ("stfe", 0.1, "crashed")]):
+            sweep = {"sweep": "delay (s)", "value": value, "controller": controller, "outcome": outcome}
+            journal.add(sample | {"row": row} | sweep)
+        assert write_results(journal)[0].note.endswith("wins: nlmpc fails later than stfe in delay (s).")
+
+
+def test_speed_ratios_are_of_each_labelled_baseline(tmp_path, sample):
+    def timed(controller, label, *times):
+        names = [
+            f"{step}_us_{figure}" for step in ("controller", "agent") for figure in ("median", "p99", "max")
+        ]
+        settings = {"controller": controller, "controller_label": label, "planner": "trajectory"}
+        return sample | settings | dict(zip(names, times, strict=True))
+
+    rows = [
+        timed("stfe", "", 1, 4, 10, 100, 200, 800),
+        timed("stfe", "", 3, 5, 8, 100, 200, 400),
+        timed("nlmpc", "", 2000, 3000, 4000, 2500, 4000, 8000),
+        timed("nlmpc", "JIT", 200, 300, 400, 300, 400, 400),
+    ]
+    with journal_of(tmp_path, "speed") as journal:
+        for number, row in enumerate(rows):
+            journal.add(row | {"row": number})
+        part = write_results(journal)[2]
+    assert [row[2:] for row in part.rows] == [
+        ("nlmpc", "1,000.0", "600.0", "400.0", "25.0", "20.0", "10.0"),
+        ("JIT", "100.0", "60.0", "40.0", "3.0", "2.0", "0.5"),
+    ]
+    assert "is 100.0, against JIT" in part.note
+    assert part.note.endswith("A baseline wins: JIT in random (whole agent step, max).")
+
+
+def test_the_speed_suite_times_every_solver_alone():
+    plan = load_plan("speed")
+    found = {(each.agent.controller, each.agent.nlp_solver, each.agent.jit) for each in plan.samples}
+    assert plan.suite.timing
+    assert found >= {("nlmpc", "fatrop", False), ("nlmpc", "ipopt", False), ("nlmpc", "fatrop", True)}
+
+
 def test_memory_does_not_grow_with_the_rows(tmp_path, sample):
     peaks = []
     for count in (10, 100, 700):

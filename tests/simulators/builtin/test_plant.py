@@ -179,7 +179,7 @@ def test_the_path_in_the_world_does_not_depend_on_the_road_frame():
 @pytest.mark.parametrize("seed", range(6))
 def test_wild_commands_on_extreme_cars_stay_finite_and_never_reverse(seed):
     random = np.random.default_rng(seed)
-    scales = {"mass_scale": (0.3, 3), "tyre_scale": (0.2, 3), "friction_scale": (0.05, 2)}
+    scales = {"mass_scale": (0.3, 10), "tyre_scale": (0.2, 3), "friction_scale": (0.05, 2)}
     mismatch = PlantMismatch(**{key: random.choice(ends) for key, ends in scales.items()})
     commands = np.repeat(random.uniform((-1, -15), (1, 15), (40, 2)), 10, axis=0)
     states = drive(Plant(SEDAN, Road(2, 4.0, centre_line=Arc(0.01)), 0, 30, mismatch), commands)
