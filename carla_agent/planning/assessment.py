@@ -132,7 +132,7 @@ def follower_gap(limits: Limits, length: float, speed: float, ego_speed: float) 
     """
     closing = speed - ego_speed
     moderate = min(MODERATE_BRAKING, 0.3 * limits.grip)
-    headway = max(0.5 * speed, 1.2 * speed + speed * closing / (2.2 * moderate))
+    headway = max(0.5 * speed, speed + speed * closing / (2.2 * moderate))
     return max(2 + headway, _paper_gap(limits, length, speed)) + limits.position_doubt / 2
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from carla_agent.arrays import Array
 from carla_agent.planning.assessment import Assessment
+from carla_agent.planning.followers import would_be_caught
 from carla_agent.planning.lane_change import CLOCK, DURATION, fit_path, path_at
 from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, Limits
 from carla_agent.planning.prediction import PROMISE_STEPS
-from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, Y
+from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, Y
 from carla_agent.planning.situation import Candidate, Situation
 from carla_agent.world.road import Road
 from carla_agent.world.state import STEP
@@ -29,6 +30,7 @@ ONWARD_DWELL = 0.3
 """And this long before going on to the next, s."""
 
 FOLLOWER_TOO_CLOSE = "a vehicle behind would have to brake hard"
+FASTER_FOLLOWER = "a faster vehicle is coming from behind"
 LEAD_TOO_CLOSE = "too close to the vehicle ahead in that lane"
 LANE_OCCUPIED = "the lane is occupied"
 NO_ROOM = "no room to pull out"
@@ -77,24 +79,28 @@ class Behaviour:
                 self.lane + side, min(LANE_CHANGE_ACCELERATION, situation.spare), LANE_CHANGE_JERK
             )
             change = situation.evaluate(self.lane + side, path, NORMAL, LANE_CHANGE_STEPS)
-            objection = self._objection(situation.limits, change, current)
+            objection = self._objection(situation, change, current)
             if not objection:
                 self.held_back = ""
                 return self._adopt(change, "overtake" if passing else "change-lane")
             self.held_back = self.held_back or objection
         return current
 
-    def _objection(self, limits: Limits, change: Candidate, current: Candidate) -> str:
+    def _objection(self, situation: Situation, change: Candidate, current: Candidate) -> str:
         """Why a lane change must not begin; empty if it may."""
-        faults = change.faults
+        limits, faults, lane_y = situation.limits, change.faults, self.road.lane_centre(change.lane)
         if faults.blocked_time < math.inf:
             return LANE_OCCUPIED
         if faults.follower > 1:
             return FOLLOWER_TOO_CLOSE
         if faults.leader > 1 or faults.braking > max(limits.acceleration, current.faults.braking) + 1e-6:
             return LEAD_TOO_CLOSE
-        if abs(change.rows[-1, Y] - self.road.lane_centre(change.lane)) > 0.15 * self.road.lane_width:
+        if abs(change.rows[-1, Y] - lane_y) > 0.15 * self.road.lane_width:
             return NO_ROOM
+        # A crawling ego could wait for ever for so long a gap.
+        moving = situation.scene.ego.speed > QUEUE_SPEED
+        if moving and would_be_caught(limits, situation.boxes(0)[0], lane_y, situation.task.cruise):
+            return FASTER_FOLLOWER
         return ""
 
     def _endangered(self, current: Candidate) -> bool:

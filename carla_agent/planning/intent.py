@@ -5,6 +5,7 @@ import math
 from carla_agent.perception.scene import HALF_LENGTH, SPEED, Scene, X
 from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.escape import REST_GAP, speed_to_stop_within
+from carla_agent.planning.followers import pressed_from_behind
 from carla_agent.planning.lane_choice import HOMEWARD, PASSING_HORIZON, RETURN_HORIZON, wanted_moves
 from carla_agent.planning.limits import Limits
 from carla_agent.planning.reference import Reference
@@ -20,13 +21,15 @@ class Intent:
     """Out of sight, the goal's vehicle is taken to keep the speed that it was last seen at."""
 
     def __init__(self, mission: Mission, limits: Limits, bends: CurvatureTable) -> None:
-        self._limits, self._bends = limits, bends
+        self._limits, self._bends, self._road = limits, bends, mission.road
         self.goal = mission.goal
         self.set_speed = mission.set_speed
         self.home = min(mission.goal.lane, limits.lanes - 1) if mission.goal else 0
         """The lane to be in when nothing is to be passed."""
         # A stopped vehicle may be just out of range.
         self._sight_speed = speed_to_stop_within(limits, mission.sensor.range - limits.half_length - REST_GAP)
+        self.pressed = False
+        """A follower is running into the ego, so that any other lane will do."""
         self.target_x = math.nan
         """Of the goal's vehicle, from the ego, m; NaN until it has been seen."""
         self.target_speed = self._target_length = 0.0
@@ -62,9 +65,16 @@ class Intent:
                 min(goal_x / horizon, PASSING_SPEED) for horizon in (PASSING_HORIZON, RETURN_HORIZON)
             )
             wanted = min(free, self.target_speed + near), min(free, self.target_speed + far)
-        right, left = wanted_moves(self._limits, situation.boxes(0)[0], lane, self.home, wanted).tolist()
+        boxes = situation.boxes(0)[0]
+        right, left = wanted_moves(self._limits, boxes, lane, self.home, wanted).tolist()
         ranked = sorted([(left, 1), (right, -1)], reverse=True)
-        return [(side, gain > HOMEWARD) for gain, side in ranked if gain > 0]
+        moves = [(side, gain > HOMEWARD) for gain, side in ranked if gain > 0]
+        lane_y, speed = self._road.lane_centre(lane), situation.scene.ego.speed
+        self.pressed = pressed_from_behind(self._limits, boxes, lane_y, speed)
+        if self.pressed:
+            sides = [side for side in (-1, 1) if 0 <= lane + side < self._road.lanes]
+            moves += [(side, False) for side in sides if side not in dict(moves)]
+        return moves
 
     def _goal_x(self, lane: int) -> float:
         if self.goal is None:

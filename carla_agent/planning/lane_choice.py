@@ -12,7 +12,7 @@ PASSING_HORIZON = 16.0
 """A lane is left for one that gives more progress over this time, s."""
 
 RETURN_HORIZON = 24.0
-"""The way home must cost nothing over this longer time, so that the ego stays there a while, s."""
+"""The way home must be free over this longer time, so that the ego stays there a while, s."""
 
 WORTHWHILE = 0.6
 """The gain of mean speed that is worth one lane change, m/s."""
@@ -65,7 +65,7 @@ def wanted_moves(limits: Limits, boxes: Array, lane: int, home: int, wanted: tup
     if lane != home and gains.max() == 0:
         side = 1 if home > lane else -1
         far = lane_speeds(limits, boxes, wanted[1], RETURN_HORIZON)
-        if near[lane + side] > near[lane] - 0.1 and far[lane + side] > far[lane] - 0.1:
+        if near[lane + side] > near[lane] - 0.1 and far[lane + side] > wanted[1] - 0.1:
             # Going home must not give up a lane beyond that is nearly worth taking.
             beyond = lane - side
             if not 0 <= beyond < limits.lanes or near[beyond] < near[lane] + WORTHWHILE / 2:

@@ -13,7 +13,7 @@ from carla_agent.world.state import STEP
 DRIFT = 0.5
 """The paper's bound on a vehicle's sideways speed within its lane, m/s."""
 
-STOPPING_TIME = 4.0
+STOPPING_TIME = 5.0
 """A vehicle that would stand within this time if it kept braking is expected to, s."""
 
 PROMISE_STEPS = 30

@@ -27,6 +27,9 @@ QUEUE_SPEED = 8.0
 PASSING_SPEED = 8.5
 """The paper keeps within 10 m/s of the lead; the rest is for the lead's waver and for feedback."""
 
+MERGING_HEADWAY = 0.65
+"""Behind a vehicle to its left, the ego stays far enough back to pull in, s."""
+
 SIDE_MARGIN = 0.1
 """A vehicle is in line when it comes this close to the ego's tube, m."""
 
@@ -146,10 +149,10 @@ def _not_passing_on_right(limits: Limits, box: Array, task: Task, gap: float, sp
     edge = limits.lanes * limits.lane_width / 2
     if limits.pass_on_right or box[SPEED] < QUEUE_SPEED or box[LANE_Y] > edge:
         return math.inf
-    # Dropping back pays only behind a slow vehicle that can be passed on its left.
+    # Dropping back quickly pays only behind a slow vehicle that can be passed on its left.
     passable = box[SPEED] < task.cruise - 1.5 and box[LANE_Y] + limits.lane_width < edge
-    surplus = gap - law.following_gap(limits, box[SPEED])
-    return law.approach(limits, surplus, speed, box[SPEED], (-1.5 if passable else 0.0, math.inf))
+    surplus = gap - MERGING_HEADWAY * box[SPEED]
+    return law.approach(limits, surplus, speed, box[SPEED], (-1.5 if passable else -0.3, math.inf))
 
 
 @kernel

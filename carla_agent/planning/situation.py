@@ -40,7 +40,7 @@ class Situation:
         self.limits = limits._replace(braking=on_bend(limits, cornering))
         self.spare = max(limits.lateral_acceleration - cornering, 0.2 * limits.lateral_acceleration)
         """The lateral acceleration that is left for changing lanes, m/s²."""
-        self.scene, self._bends, self._task = scene, bends, task
+        self.scene, self._bends, self.task = scene, bends, task
         self._boxes = predict(self.limits, scene.others, PROMISE_STEPS)
 
     def boxes(self, steps: int) -> Array:
@@ -52,7 +52,7 @@ class Situation:
     def evaluate(self, lane: int, path: Array, policy: int, steps: int) -> Candidate:
         """Roll a candidate out and judge it."""
         boxes = self.boxes(steps)
-        rows = roll_out(self.limits, self._bends, boxes, path, self._task, policy)
+        rows = roll_out(self.limits, self._bends, boxes, path, self.task, policy)
         return Candidate(lane, path, policy, rows, assess(self.limits, boxes, rows))
 
     def drawn_boxes(self, road: CurvatureTable) -> Array:

@@ -37,7 +37,8 @@ BEND_SHARE = 0.8
 def following_gap(limits: Limits, lead_speed: float) -> float:
     """The wanted gap between bumpers behind a steady lead."""
     escape = -escape_margin(limits, 0.0, lead_speed + limits.tube_speed, lead_speed) + limits.tube_x
-    return max(STANDSTILL_GAP, 5 + limits.time_gap * lead_speed, escape + 5)
+    headway = limits.time_gap * lead_speed
+    return max(STANDSTILL_GAP + 0.75 * headway, 2 + headway, escape + 5)
 
 
 @kernel

@@ -76,6 +76,22 @@ def test_a_reacting_follower_is_never_made_to_brake_hard(distance):
     assert record.summary.max_follower_braking < 3
 
 
+@pytest.mark.parametrize(("speed", "distance"), [(28, -70), (30, -110), (33, -160), (36, -190)])
+def test_the_ego_does_not_pull_out_ahead_of_a_car_that_would_catch_it_while_passing(speed, distance):
+    fast = f"traffic.1.speed={speed}", f"traffic.1.s={distance}"
+    record = drive("fast-follower", "ego.set_speed=24", "duration=60", *fast)
+    assert lead_over(record, "lead")[-1] > 0
+    assert record.summary.min_distance_in_line > 12
+
+
+@pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
+def test_the_ego_gives_way_to_a_follower_that_does_not_brake(planner):
+    follower = "traffic.0={name: blind, lane: 0, s: -80, speed: 30}"
+    record = drive("stopped-car", follower, f"agent.planner={planner}", "duration=45")
+    assert lanes_visited(record) == [0, 1, 0]
+    assert record.summary.min_gap > 1
+
+
 def test_the_ego_follows_down_to_a_stop_and_pulls_away():
     record = drive("stop-and-go", "agent.planner=trajectory")
     speed, summary = record.trace["speed"], record.summary

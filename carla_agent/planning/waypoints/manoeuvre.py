@@ -169,11 +169,11 @@ class Manoeuvre:
         )
 
     def _picture(self, situation: Situation, errors: Array, _inputs: Array) -> PlanPicture:
-        origin, road = self.frame.origin, self._road.centre_line.curvature
-        y, chain = origin.lateral[POSITION], self._chain[: self._current + 1]
+        origin, chain, road = self.frame.origin, self._chain, self._road.centre_line.curvature
+        y = origin.lateral[POSITION]
         sets = [
             situation.road_position(road, origin.lead + chain[:, CENTRE_X]),
-            y + self._stages[: len(chain), CENTRE_Y],
+            y + chain[:, CENTRE_Y],
             chain[:, REACH_X],
             self._band.reach[chain[:, LATERAL_TOP].astype(int)],
         ]

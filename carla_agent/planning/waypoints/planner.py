@@ -35,7 +35,8 @@ PAUSE_STEPS = 30
 
 class WaypointPlanner:
     """Between manoeuvres a `TrajectoryPlanner` keeps the lane. It also takes over when a corridor is lost,
-    and changes lanes itself where no waypoint family holds: when slow, in a sharp bend, or on ice.
+    and changes lanes itself to give way, and where no waypoint family holds: when slow, in a sharp bend,
+    or on ice.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -59,7 +60,8 @@ class WaypointPlanner:
 
     def _keep_lane(self, scene: Scene) -> Corridor:
         keeper = self._keeper
-        keeper.changes_lanes = not (self._catalogue.covers(scene.ego.speed) and self._road_allows(scene))
+        has_families = self._catalogue.covers(scene.ego.speed) and self._road_allows(scene)
+        keeper.changes_lanes = self.intent.pressed or not has_families
         corridor = keeper.plan(scene)
         self._wait -= 1
         if keeper.changes_lanes or not keeper.moves or not keeper.settled:
