@@ -17,10 +17,14 @@ from carla_agent.control.nlmpc.problem import Instance, Problem
 TOLERANCE = 1e-4
 
 # A warm start lies near the solution, so the barrier begins where a cold start's would end.
-_SHARED = {"print_level": 0, "max_iter": 60, "mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "fatrop": _SHARED | {"tolerance": TOLERANCE},
-    "ipopt": _SHARED | {"tol": TOLERANCE, "sb": "yes", "warm_start_init_point": "yes"},
+_WARM = {"print_level": 0, "mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
+_COLD = {"print_level": 0, "mu_init": 1.0, "max_iter": 80, "constr_viol_tol": TOLERANCE}
+
+# That can jam fatrop when bounds newly become active, so it gives up early and starts again cold. It does
+# not scale the cost either, and then a stationarity of 1e-2 is as much as the large multipliers allow.
+_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
+    "fatrop": [_WARM | {"tolerance": TOLERANCE, "max_iter": 12}, _COLD | {"tolerance": 1e-2}],
+    "ipopt": [_WARM | {"tol": TOLERANCE, "max_iter": 80, "sb": "yes", "warm_start_init_point": "yes"}],
 }
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -31,33 +35,36 @@ class InteriorPoint:
 
     def __init__(self, problem: Problem, instance: Instance, name: str, jit: bool) -> None:
         self._instance, self._rows = instance, np.empty_like(instance.lower)
-        solver, self._returned = _solver(problem, name, jit), False
+        solvers, self._converged = _solvers(problem, name, jit), False
+        point = {"x": instance.variables, "p": instance.parameters}
         start = {"x0": instance.variables, "p": instance.parameters, "lam_g0": instance.multipliers}
         free = np.full_like(instance.variables, np.inf)
         bounds = {"lbg": instance.lower, "ubg": instance.upper, "lbx": -free, "ubx": free}
-        self._call = BoundCall(
-            solver, start | bounds, {"x": instance.variables, "lam_g": instance.multipliers}
-        )
-        self._evaluate = BoundCall(
-            solver.get_function("nlp_g"),
-            {"x": instance.variables, "p": instance.parameters},
-            {"g": self._rows},
-        )
+        solution = {"x": instance.variables, "lam_g": instance.multipliers}
+        self._attempts = [BoundCall(solver, start | bounds, solution) for solver in solvers]
+        self._evaluate = BoundCall(solvers[0].get_function("nlp_g"), point, {"g": self._rows})
 
     def solve(self) -> int:
-        """Only the solver's own call is timed."""
+        """Only the solver's own calls are timed."""
+        elapsed, self._converged = 0, False
         with _signals_deferred():
-            start, self._returned = perf_counter_ns(), False
-            with contextlib.suppress(RuntimeError):
-                self._call.run()
-                self._returned = True
-            return perf_counter_ns() - start
+            for attempt in self._attempts:
+                start = perf_counter_ns()
+                try:
+                    attempt.run()
+                except RuntimeError:
+                    return elapsed + perf_counter_ns() - start
+                elapsed += perf_counter_ns() - start
+                self._converged = attempt.buffer.stats()["success"]
+                if self._converged:
+                    break
+                self._instance.forget()
+        return elapsed
 
     def verified(self) -> bool:
         """Whether the solver converged, and its solution obeys the nonlinear model and the bounds."""
         self._evaluate.run()
-        converged = self._returned and self._call.buffer.stats()["success"]
-        return converged and self._instance.keeps_bounds(self._rows, 10 * TOLERANCE)
+        return self._converged and self._instance.keeps_bounds(self._rows, 10 * TOLERANCE)
 
 
 @contextlib.contextmanager
@@ -80,18 +87,26 @@ def _signals_deferred() -> Iterator[None]:
 
 
 @lru_cache(maxsize=8)
-def _solver(problem: Problem, name: str, jit: bool) -> ca.Function:
+def _solvers(problem: Problem, name: str, jit: bool) -> list[ca.Function]:
+    """One for each attempt; they share the functions for the cost, the constraints and their derivatives."""
     nlp = {"x": problem.variables, "p": problem.parameters, "f": problem.cost, "g": problem.constraints}
-    options = {name: _OPTIONS[name], "equality": problem.equality, "print_time": False}
-    options |= {"show_eval_warnings": False, "calc_lam_p": False}
+    options = {
+        "equality": problem.equality,
+        "print_time": False,
+        "show_eval_warnings": False,
+        "calc_lam_p": False,
+    }
     if name == "fatrop":
         options["structure_detection"] = "auto"
-    functions = [_gauss_newton(problem, name)]
-    solver = ca.nlpsol("nlmpc", name, nlp, options | {"cache": {each.name(): each for each in functions}})
-    if not jit:
-        return solver
-    functions = compiled([solver.get_function(each) for each in solver.get_function()])
-    return ca.nlpsol("nlmpc", name, nlp, options | {"cache": {each.name(): each for each in functions}})
+
+    def solver(attempt: dict[str, Any], functions: list[ca.Function]) -> ca.Function:
+        known = {function.name(): function for function in functions}
+        return ca.nlpsol("nlmpc", name, nlp, options | {name: attempt, "cache": known})
+
+    draft = solver(_ATTEMPTS[name][0], [_gauss_newton(problem, name)])
+    functions = [draft.get_function(each) for each in draft.get_function()]
+    functions = compiled(functions) if jit else functions
+    return [solver(attempt, functions) for attempt in _ATTEMPTS[name]]
 
 
 def _gauss_newton(problem: Problem, name: str) -> ca.Function:
