@@ -108,7 +108,7 @@ def _cruising(speed: float = 25.0) -> Preview:
     points = HORIZON + 1
     return Preview(
         lateral=np.zeros((points, LATERAL_STATES)),
-        x=speed * STEP * np.arange(points),
+        x=np.linspace(0.0, speed * STEP * HORIZON, points),
         speed=np.full(points, speed),
         inputs=np.zeros((HORIZON, 2)),
         curvature=np.zeros(HORIZON),

@@ -90,7 +90,7 @@ def _signals_deferred() -> Iterator[None]:
 def _solvers(problem: Problem, name: str, jit: bool) -> list[ca.Function]:
     """One for each attempt; they share the functions for the cost, the constraints and their derivatives."""
     nlp = {"x": problem.variables, "p": problem.parameters, "f": problem.cost, "g": problem.constraints}
-    options = {
+    options: dict[str, Any] = {
         "equality": problem.equality,
         "print_time": False,
         "show_eval_warnings": False,

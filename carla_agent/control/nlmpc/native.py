@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
 
@@ -30,7 +31,8 @@ class BoundCall:
         self, function: ca.Function, inputs: Mapping[str, Array], outputs: Mapping[str, Array]
     ) -> None:
         self._held = function, inputs, outputs  # The buffer has only pointers to them.
-        self.buffer, self.run = function.buffer()
+        calling: Any = function.buffer()  # CasADi's type stubs for the buffer are wrong.
+        self.buffer, self.run = calling
         for name, array in inputs.items():
             self.buffer.set_arg(function.index_in(name), memoryview(array.data))
         for name, array in outputs.items():

@@ -22,7 +22,8 @@ def timing(journal: Journal) -> Iterator[Part]:
 
 def speed_ratios(journal: Journal) -> Iterator[Part]:
     """Each baseline's times over those of ST-FE-MPC in the same scenario."""
-    rows, wins, least = [], [], {}
+    rows, wins = [], []
+    least: dict[str, tuple[float, str]] = {}
     for scenario, ours, theirs in baseline_pairs(journal.rows()):
         ratios = []
         for column, step in STEPS.items():
