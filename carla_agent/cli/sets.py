@@ -102,7 +102,7 @@ def joint_bounds(
             rows.append([f"{share:g}", f"{1 / most:.1f} to {1 / least:.1f}", *bounds, *widths, hops])
     header = ("Share", "Speed", "Yaw", "Yaw rate", "Lead", "Ideal set", "Terminal set", "Hops in a lane")
     note = (
-        "The sets' half-widths across the road; the ideal one is for an exact model with the paper's limits.\n"
+        "Half-widths across the road; the ideal one is for an exact model with the paper's limits.\n"
         "Hops are across and along the road. 'none' means that the search found none; it is no proof."
     )
     print_table(f"The joint formulation for {car.name}", header, rows, note)

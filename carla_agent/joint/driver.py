@@ -9,8 +9,9 @@ import numpy as np
 from carla_agent.agent import Agent
 from carla_agent.arrays import Array
 from carla_agent.errors import InputError
+from carla_agent.joint.actuator import Actuator
 from carla_agent.joint.chain import CENTRE_X, CENTRE_Y, TOP, Chains, Space, centres
-from carla_agent.joint.embedding import ACROSS, ALONG
+from carla_agent.joint.embedding import ACROSS, ALONG, JointEmbedding
 from carla_agent.joint.recipe import JointRecipe
 from carla_agent.library.design import LEAD_WAVER
 from carla_agent.library.store import families_for
@@ -43,7 +44,7 @@ class JointDriver:
         recipe = JointRecipe(mission.vehicle, mission.settings.joint_bounds)
         (family,) = families_for(recipe)
         self._design, self._online = recipe.design, ConeStep(family)
-        self._nominal = np.hstack([family.system.A.mean(axis=0), family.system.B.mean(axis=0)])
+        self._actuator = Actuator(JointEmbedding(mission.vehicle, recipe.design))
         self._chains = Chains(family, self._online, mission.vehicle)
         ordinary = replace(mission, settings=mission.settings.model_copy(update={"planner": "trajectory"}))
         self._backup, self._limits = Agent(ordinary), TrajectoryPlanner(ordinary).limits
@@ -51,8 +52,8 @@ class JointDriver:
         self._handed_over = False
         self._seen: Observation | None = None
         self._command = Command(0.0, 0.0)
-        self._last: tuple[Array, Array, Array] | None = None
-        """The previous step's centre, state and input."""
+        self._expected: Array | None = None
+        """Where the last step leads without disturbance, at each vertex."""
         self._chain, self._stage, self._corridors = np.empty((0, 3)), -1, 0
         self._waited: int | None = 0
         """Steps since a corridor to the goal was last looked for; None while there is one."""
@@ -74,12 +75,10 @@ class JointDriver:
 
     def picture(self) -> PlanPicture | None:
         """The stages from the ego's to the destination."""
-        if self._handed_over or self._last is None:
+        if self._handed_over or self._expected is None:
             return self._backup.picture()
         scene, chain = self._scene, self._chain[: self._stage + 1]
-        places = np.column_stack(
-            [scene.ego.s - self._last[1][ALONG] + chain[:, CENTRE_X], chain[:, CENTRE_Y]]
-        )
+        places = np.column_stack([self._lead_s + chain[:, CENTRE_X], chain[:, CENTRE_Y]])
         sets = np.hstack([places, self._chains.reach[chain[:, TOP].astype(int)]])
         boxes = scene.others[:, [X, Y, HALF_LENGTH, HALF_WIDTH]] + (scene.ego.s, 0, 0, 0)
         return PlanPicture(sets, self._stage, places[::-1], boxes)
@@ -100,19 +99,22 @@ class JointDriver:
         self._stage = self._chains.locate(self._chain, state)
         centre = centres(self._chain[self._stage])
         level = self._online.smallest_level(state - centre)
-        choice = self._online.choose(level, state - centre)
+        wheel = scene.lateral[WHEEL_ANGLE]
+        successors = self._online.successors(state - centre) + self._actuator.leftover(wheel)
+        choice = self._online.choose(level, state - centre, successors)
         elapsed = perf_counter_ns() - start
 
         reason = "" if choice.admissible else NOT_ADMISSIBLE
         if lead_stray > self._design.lead_speed:
             reason = LEAD_BEYOND
-        elif (last := self._last) and not self._online.explained(last[1] - last[0], last[2], state - last[0]):
+        elif self._expected is not None and not self._online.explained(self._expected, state):
             reason = RESIDUAL
-        self._scene, self._last = scene, (centre, state, choice.u)
+        self._expected = centre + successors @ np.append(choice.u, 1)
+        self._scene, self._lead_s = scene, ego.s + lead[X]
         waiting = self._waited is not None
         return Decision(
-            command=Command(self._ahead_of_lag(choice.u[0], scene), float(choice.u[1])),
-            reference=self._advance_reference(ego.s + lead[X]),
+            command=Command(self._actuator.command(choice.u[0], wheel), float(choice.u[1])),
+            reference=self._advance_reference(),
             mode="follow" if waiting else "overtake" if self._stage else "cruise",
             certified=not reason,
             reason=reason,
@@ -164,23 +166,17 @@ class JointDriver:
             for other in others[in_line & (others[:, X] > 0)]
         )
 
-    def _ahead_of_lag(self, angle: float, scene: Scene) -> float:
-        """The model has no actuator, so command what makes the wheels' mean angle over the step its input."""
-        steering = self._mission.vehicle.steering
-        kept = steering.lag / STEP * -math.expm1(-STEP / steering.lag)
-        command = (angle - kept * scene.lateral[WHEEL_ANGLE]) / (1 - kept)
-        return float(min(max(command, -steering.max_angle), steering.max_angle))
-
-    def _advance_reference(self, lead_s: float) -> EgoState:
+    def _advance_reference(self) -> EgoState:
         """The reference is the undisturbed roll-out of the hull's middle, under the same control law."""
         now = self._reference
         if (stage := self._chains.locate(self._chain, now)) >= 0:
             centre = centres(self._chain[stage])
-            u = self._online.choose(self._online.smallest_level(now - centre), now - centre).u
-            self._reference = centre + self._nominal @ np.concatenate([now - centre, u])
+            successors = self._online.successors(now - centre)
+            u = self._online.choose(self._online.smallest_level(now - centre), now - centre, successors).u
+            self._reference = centre + successors.mean(axis=0) @ np.append(u, 1)
         faster, slide, yaw, rate, y, x = now.tolist()
         y -= self._mission.vehicle.centre_of_mass_offset * math.sin(yaw)
-        return EgoState(lead_s + x, y, yaw, self._design.speed + faster, slide, rate)
+        return EgoState(self._lead_s + x, y, yaw, self._design.speed + faster, slide, rate)
 
 
 def _goal_of(mission: Mission) -> Goal:

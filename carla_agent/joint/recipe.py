@@ -37,7 +37,7 @@ class JointRecipe:
             family = joint_family(JointEmbedding(self.vehicle, self.design))
         except NoFamilyError:
             raise InputError(
-                f"{source_of(self.vehicle)}: agent.joint_bounds: no joint family that fits a lane was found at "
+                f"{source_of(self.vehicle)}: agent.joint_bounds: no joint family within a lane was found at "
                 f"{self.design.bounds:g} of the printed bounds; `carla-agent joint-bounds` shows where one is"
             ) from None
         advance()

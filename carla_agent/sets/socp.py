@@ -26,7 +26,6 @@ class ConeStep:
     def __init__(self, family: Family) -> None:
         system = self._system = family.system
         self._gains = family.K
-        self._vertices = np.concatenate([system.A, system.B], axis=2)
         self._sets = np.linalg.inv(np.linalg.cholesky(family.Q))
         self._targets = np.linalg.inv(np.linalg.cholesky(family.targets()))
         self._disturbance = np.linalg.inv(np.linalg.cholesky(system.W))
@@ -40,40 +39,47 @@ class ConeStep:
         inside = self.holds(np.arange(len(self._sets)), x)
         return int(inside.argmax()) if inside.any() else -1
 
-    def admits(self, level: int, x: Array, u: Array) -> bool:
+    def successors(self, x: Array) -> Array:
+        """(vertices, n, m + 1): from (u, 1) to A x + B u. A caller may add what else it knows of the step."""
+        return np.concatenate([self._system.B, self._system.A @ x[:, None]], axis=2)
+
+    def admits(self, level: int, x: Array, successors: Array, u: Array) -> bool:
         """Whether u keeps the limits and is sure to reach the set below `level`."""
-        system = self._system
-        reach = np.linalg.norm(self._vertices @ np.concatenate([x, u]) @ self._targets[level].T, axis=1)
-        return bool(reach.max() <= 1 and np.abs(system.C @ x + system.D @ u).max() <= 1)
+        reach = np.linalg.norm(successors @ np.append(u, 1) @ self._targets[level].T, axis=1)
+        return bool(reach.max() <= 1 and np.abs(self._system.C @ x + self._system.D @ u).max() <= 1)
 
-    def choose(self, level: int, x: Array) -> Choice:
-        """K x in the terminal set, and also where the solver's answer does not pass the check."""
-        if level > 0 and self.admits(level, x, u := self._solve(level, x)):
-            return Choice(u, True, False)
-        u = self._gains[level] @ x
-        return Choice(u, self.admits(level, x, u), level > 0)
+    def choose(self, level: int, x: Array, successors: Array) -> Choice:
+        """K x in the terminal set, and else the min-max; each stands in where the other fails the check."""
+        stored = self._gains[level] @ x
+        stored_admitted = self.admits(level, x, successors, stored)
+        if level == 0 and stored_admitted:
+            return Choice(stored, True, False)
+        solved = self._solve(level, x, successors)
+        if self.admits(level, x, successors, solved):
+            return Choice(solved, True, False)
+        return Choice(stored, stored_admitted, True)
 
-    def explained(self, before: Array, u: Array, after: Array) -> bool:
-        """Whether `after` = A `before` + B u + w, for some (A, B) in the hull and some w in the bound."""
+    def explained(self, expected: Array, after: Array) -> bool:
+        """Whether `after` is a point of the hull of the states `expected`, plus some w in the bound."""
         from scipy.optimize import nnls
 
-        residuals = self._disturbance @ (after - self._vertices @ np.concatenate([before, u])).T
+        residuals = self._disturbance @ (after - expected).T
         # Scaled to sum to 1, the weights of this problem are those of the hull's point nearest to 0.
         weights = nnls(np.vstack([residuals, np.ones(residuals.shape[1])]), np.eye(len(after) + 1)[-1])[0]
         return bool(weights.sum() > 0 and np.linalg.norm(residuals @ weights) <= weights.sum())
 
-    def _solve(self, level: int, x: Array) -> Array:
+    def _solve(self, level: int, x: Array, successors: Array) -> Array:
         """min t over (u, t): at each vertex the norm is at most t in the set below, and 1 in the target."""
         import clarabel
         from scipy.sparse import csc_matrix
 
         system = self._system
         n, m, vertices = system.states, system.inputs, len(system.A)
-        whiten = np.array([self._sets[level - 1], self._targets[level]])[:, None]
+        whiten = np.array([self._sets[max(level - 1, 0)], self._targets[level]])[:, None]
         # Clarabel asks that b − A (u, t) lie in the cones.
         A, b = np.zeros((2, vertices, n + 1, m + 1)), np.zeros((2, vertices, n + 1))
         A[0, :, 0, m], b[1, :, 0] = -1, TIGHTER
-        A[:, :, 1:, :m], b[:, :, 1:] = -whiten @ system.B, whiten @ system.A @ x
+        A[:, :, 1:, :m], b[:, :, 1:] = -whiten @ successors[..., :m], (whiten @ successors)[..., m]
         acting = system.D.any(axis=1)
         D, offset = np.pad(system.D[acting], ((0, 0), (0, 1))), system.C[acting] @ x
         cones = [clarabel.NonnegativeConeT(2 * len(D))] + [clarabel.SecondOrderConeT(n + 1)] * (2 * vertices)
