@@ -79,7 +79,7 @@ def _stored(recipe: Recipe) -> Iterator[Verdict]:
     paths = store.stored_files(recipe)
     for path in paths or [cached]:
         try:
-            arrays = store.read_stored(recipe, path)
+            arrays, _ = store.read_stored(recipe, path)
         except UnreadableError as error:
             if path != cached:
                 yield Verdict(name, kind, path, (Margin("the file can be read", -np.inf, str(error)),))

@@ -27,7 +27,6 @@ def synthesize(
     """Build a vehicle's sets, verify them, and keep them in the cache."""
     from carla_agent.joint.recipe import JointRecipe
     from carla_agent.library import store
-    from carla_agent.library.contents import write_file
     from carla_agent.library.recipe import Recipe, SplitRecipe
 
     car = load_vehicle(vehicle)
@@ -44,7 +43,7 @@ def synthesize(
             if ship:
                 path = store.ship(recipe, arrays)
             else:
-                write_file(path, recipe.about, arrays)
+                store.save(recipe, arrays, path)
         except OSError as error:
             raise InputError(f"{error.filename}: the sets cannot be written: {error.strerror}") from None
         say(f"The {name} sets passed every check, and are in {path}")

@@ -1,5 +1,6 @@
 """A library's file: plain arrays in an .npz, never a pickle."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -59,6 +60,13 @@ def family_in(arrays: Mapping[str, Array], name: str) -> Family:
     """One family of a file's arrays."""
     system = PolytopicSystem(*(arrays[f"{name}.{part}"] for part in "ABWCD"))
     return Family(system, *(arrays[f"{name}.{part}"] for part in ("Q", "K", "mu")))
+
+
+def digest_of(arrays: Mapping[str, Array]) -> str:
+    """A hash of the arrays' names and numbers."""
+    return hashlib.sha256(
+        b"".join(name.encode() + arrays[name].tobytes() for name in sorted(arrays))
+    ).hexdigest()
 
 
 def write_file(path: Path, about: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:

@@ -13,6 +13,7 @@ from carla_agent.library.contents import (
     Library,
     UnreadableError,
     arrays_of,
+    digest_of,
     family_in,
     read_file,
     require_sizes,
@@ -41,8 +42,8 @@ def families_for(recipe: Recipe) -> list[Family]:
     """Checked families. A missing, stale or damaged file is built anew; one with wrong sets is refused."""
     for path in stored_files(recipe):
         with suppress(UnreadableError):
-            arrays = read_stored(recipe, path)
-            if failure := _failure(recipe, arrays, thorough=False):
+            arrays, edited = read_stored(recipe, path)
+            if failure := _failure(recipe, arrays, thorough=edited):
                 remedy = "delete it" if path == cache_file(recipe) else "install the package again"
                 raise InputError(f"{path}: {failure}; `carla-agent verify` says more. To drive, {remedy}")
             break
@@ -60,13 +61,21 @@ def stored_files(recipe: Recipe) -> list[Path]:
     return paths
 
 
-def read_stored(recipe: Recipe, path: Path) -> dict[str, Array]:
-    """A file's arrays, unchecked. Raises `UnreadableError` if it is damaged or stale."""
+def read_stored(recipe: Recipe, path: Path) -> tuple[dict[str, Array], bool]:
+    """A file's arrays, and whether they differ from those that were verified when it was written.
+
+    Raises `UnreadableError` if it is damaged or stale.
+    """
     about, arrays = read_file(path)
     if about.get("key") != recipe.about["key"]:
         raise UnreadableError("it was built for another design")
     require_sizes(arrays, recipe.sizes)
-    return arrays
+    return arrays, about.get("digest") != digest_of(arrays)
+
+
+def save(recipe: Recipe, arrays: Mapping[str, Array], path: Path) -> None:
+    """Write a library that has passed every check."""
+    write_file(path, recipe.about | {"digest": digest_of(arrays)}, arrays)
 
 
 def cache_file(recipe: Recipe) -> Path:
@@ -77,7 +86,7 @@ def cache_file(recipe: Recipe) -> Path:
 def cache(recipe: Recipe, arrays: Mapping[str, Array]) -> None:
     """Keep a library for next time, or say why that cannot be."""
     try:
-        write_file(cache_file(recipe), recipe.about, arrays)
+        save(recipe, arrays, cache_file(recipe))
     except OSError as error:
         print(f"The sets cannot be cached, so they will be built again next time: {error}", file=sys.stderr)
 
@@ -86,7 +95,7 @@ def ship(recipe: Recipe, arrays: Mapping[str, Array]) -> Path:
     """Store a library with the package, in place of that vehicle's earlier one."""
     stem = re.sub(r"[^\w.-]", "_", recipe.vehicle.name)
     path = bundled_folder("sets") / f"{stem}.{_file_name(recipe)}"
-    write_file(path, recipe.about, arrays)
+    save(recipe, arrays, path)
     for earlier in path.parent.glob(f"{stem}.{recipe.about['kind']}.*.npz"):
         if earlier != path:
             earlier.unlink()
