@@ -32,6 +32,11 @@ class _Reach:
         if row["outcome"] in ("collision", "off-road"):
             self.unsafe = min(self.unsafe, entry)
 
+    def lead_over(self, other: "_Reach") -> str:
+        """In what this one got through a value at which the other did not; empty if in nothing."""
+        pairs = ("fails later", self.failed, other.failed), ("stays safe longer", self.unsafe, other.unsafe)
+        return " and ".join(word for word, own, its in pairs if its[0] < min(own[0], self.last[0] + 1))
+
     def cells(self) -> tuple[str, ...]:
         uncertified, failed, unsafe = (
             words or f"none up to {self.last[1]}" for _, words in (self.uncertified, self.failed, self.unsafe)
@@ -46,19 +51,14 @@ def first_failure(journal: Journal) -> Iterator[Part]:
     for row in journal.rows():
         if row["sweep"] and row["outcome"] != CRASHED:
             reaches[row["sweep"], driver_of(row)].add(row, order[row["sweep"]].index(row["value"]))
-    wins = [
-        f"{baseline} {word} later than {driver} in {sweep}"
-        for (sweep, driver), ours in reaches.items()
-        for (same, baseline), theirs in reaches.items()
-        if ours.ours and not theirs.ours and same == sweep
-        for word, own, other in (
-            ("fails", ours.failed, theirs.failed),
-            ("is unsafe", ours.unsafe, theirs.unsafe),
-        )
-        if own[0] < other[0] and own[0] <= theirs.last[0]
-    ]
     note = "A run fails by missing its goal, and is also unsafe by a collision or by leaving the road."
-    if wins:
-        note += f" A baseline wins: {'; '.join(wins)}."
     header = ("Sweep", "Driver", "First uncertified", "First failure", "First unsafe")
     yield Part("Limits", header, [(*group, *reach.cells()) for group, reach in reaches.items()], note)
+    wins = [
+        (sweep, driver, baseline, verdict)
+        for (sweep, driver), ours in reaches.items()
+        for (same, baseline), theirs in reaches.items()
+        if ours.ours and not theirs.ours and same == sweep and (verdict := theirs.lead_over(ours))
+    ]
+    if wins:
+        yield Part("Where a baseline wins", ("Sweep", "Ours", "Baseline", "The baseline"), wins)

@@ -84,7 +84,7 @@ def test_a_baseline_that_lasts_longer_is_named(tmp_path, sample):
         for row, (controller, value, outcome) in enumerate([*ends, ("stfe", 0.1, "crashed")]):
             sweep = {"sweep": "delay (s)", "value": value, "controller": controller, "outcome": outcome}
             journal.add(sample | {"row": row} | sweep)
-        assert write_results(journal)[0].note.endswith("wins: nlmpc fails later than stfe in delay (s).")
+        assert write_results(journal)[1].rows == [("delay (s)", "stfe", "nlmpc", "fails later")]
 
 
 def test_speed_ratios_are_of_each_labelled_baseline(tmp_path, sample):
