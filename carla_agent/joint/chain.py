@@ -47,7 +47,8 @@ class Chains:
 
     def along(self, route: Sequence[tuple[float, float]], space: Space, state: Array) -> Array | None:
         """A chain that holds `state`; `route` has corners (y, x) from the destination back to the ego."""
-        centre, corners, stages = np.array(route[0]), list(route[1:]), []
+        centre, corners = np.array(route[0]), list(route[1:])
+        stages: list[list[float]] = []
         while len(stages) < MOST_STAGES and (top := self._widest(centre, space)) >= 0:
             stages.append([*centre, top])
             if self.locate(np.array(stages[-1:]), state) == 0:

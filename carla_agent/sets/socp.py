@@ -36,7 +36,7 @@ class ConeStep:
 
     def smallest_level(self, x: Array) -> int:
         """−1 if no set holds x."""
-        inside = self.holds(np.arange(len(self._sets)), x)
+        inside = self.holds(np.arange(len(self._sets), dtype=float), x)
         return int(inside.argmax()) if inside.any() else -1
 
     def successors(self, x: Array) -> Array:
