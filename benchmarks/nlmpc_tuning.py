@@ -1,4 +1,4 @@
-"""The search that chose the NLMPC baselines' weights. Takes about two minutes.
+"""The search that chose the NLMPC baselines' weights.
 
     .venv/bin/python benchmarks/nlmpc_tuning.py
 

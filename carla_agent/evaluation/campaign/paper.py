@@ -75,9 +75,10 @@ def paper(journal: Journal) -> Iterator[Part]:
     yield _times(runs, disturbance_note(journal))
     for case, records in runs.items():
         wide, charts = figures(records)
-        title, note = (
-            f"Figures: {case.title}, {case.planner} planner",
-            "Where lines coincide, ours is on top.",
+        title = f"Figures: {case.title}, {case.planner} planner"
+        note = (
+            "Each set is drawn as it was while it held the ego, and each vehicle where the ego passed it. "
+            "Where lines coincide, ours is on top."
         )
         yield Part(title, note=note, wide_charts=wide, charts=charts)
 
