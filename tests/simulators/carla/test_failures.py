@@ -1,10 +1,13 @@
 """Every way out gives one message and the right status, keeps the trace, and cleans a living server."""
 
+import dataclasses
+import gc
 import os
 import signal
 import socket
 import subprocess
 import sys
+import weakref
 
 import pytest
 from typer.testing import CliRunner
@@ -139,6 +142,20 @@ def test_closing_is_safe_before_the_start_and_twice(server):
     simulator.close()
     simulator.close()
     assert_given_back(server)
+
+
+def test_sensor_callbacks_that_outlive_a_run_keep_nothing_of_the_client(server, carla, monkeypatch):
+    """Else the wheel's own thread may be the one to destroy the client, which aborts the process."""
+    callbacks = []
+    monkeypatch.setattr(carla.Sensor, "listen", lambda _, callback: callbacks.append(callback))
+    with started(empty_road(), dataclasses.replace(server.connection, camera=True)) as (simulator, _):
+        session = simulator._session
+        owners = (session.client, session.world, simulator._watchers._spectator, *session._sensors)
+        alive = [weakref.ref(owner) for owner in owners]
+    del simulator, session, owners
+    gc.collect()
+    assert len(callbacks) == 2
+    assert [owner() for owner in alive] == [None] * 5
 
 
 def test_settings_are_restored_as_they_were_found(server, carla):
