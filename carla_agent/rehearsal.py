@@ -9,6 +9,7 @@ from carla_agent.control.monitor import residual_flaw
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.planning.interface import Planner
+from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.world.road import Road
 from carla_agent.world.settings import Goal, Mission, SensorSettings
 from carla_agent.world.state import STEP, Command, EgoState, Observation, Traffic
@@ -18,10 +19,15 @@ def rehearse(mission: Mission, planner_for: Callable[[Mission], Planner]) -> Non
     """Begin an overtake on a made-up road, and then lose the observations."""
     road, goal = Road(lanes=2, lane_width=4.0), Goal.model_validate({"pass": "lead", "lane": 1})
     mission = replace(mission, road=road, set_speed=30.0, goal=goal, sensor=SensorSettings())
-    perceiver, planner = Perceiver(mission), planner_for(mission)
-    controller, command = SetTheoreticController(mission), Command(0.0, 0.0)
+    # Every planner falls back on the trajectory planner, also for changing lanes.
+    for planner in (TrajectoryPlanner(mission), planner_for(mission)):
+        _begin_overtake(mission, planner)
+
+
+def _begin_overtake(mission: Mission, planner: Planner) -> None:
+    perceiver, controller, command = Perceiver(mission), SetTheoreticController(mission), Command(0.0, 0.0)
     for step in range(3):
-        s, y = 20 * STEP * step, road.lane_centre(0)
+        s, y = 20 * STEP * step, mission.road.lane_centre(0)
         lead = Traffic(("lead",), np.array([[s + 60, y, 0, 20, 0, 4.5, 1.8]]))
         observation = Observation(STEP * step, EgoState(s, y, 0, 20, 0, 0), lead)
         scene = perceiver.update(observation if step < 2 else None, command)

@@ -82,3 +82,9 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks("python.md", "python")), {})
     assert (tmp_path / "results" / "slow-lead" / "report.html").is_file()
+
+
+def test_the_example_controller_overtakes():
+    names = {}
+    exec(blocks("architecture.md", "python")[0], names)
+    assert names["record"].summary.uncertified_reasons.keys() == {"no guarantee"}

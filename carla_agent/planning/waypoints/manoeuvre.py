@@ -11,6 +11,7 @@ from carla_agent.planning.corridor import (
     CENTRE_X,
     CENTRE_Y,
     DISTANCE,
+    ERROR_STATES,
     LATERAL_TOP,
     OUTSIDE_BANDS,
     SPEED_ERROR,
@@ -48,16 +49,14 @@ class Manoeuvre:
     def __init__(
         self, mission: Mission, catalogue: Catalogue, frame: Frame, destination: tuple[float, int], mode: str
     ) -> None:
-        self._road, self._catalogue, self._destination, self._mode = (
-            mission.road,
-            catalogue,
-            destination,
-            mode,
-        )
+        self._road, self._catalogue = mission.road, catalogue
+        self._destination, self._mode = destination, mode
         self._car, self._min_max = single_track(mission.vehicle), mission.settings.cost == "min-max"
         self.frame = frame
         self._path = resting_path(self._road.lane_centre(self._road.lane_at(frame.origin.lateral[POSITION])))
         self._chain = np.empty((0, 7))
+        self._shadow: Array = np.zeros(ERROR_STATES)
+        """The reference's error from the origin."""
 
     def corridor(self, situation: Situation, fastest: float, arrival: Array) -> Corridor | None:
         """This step's corridor, planned again if the last is no longer valid; None if there is none."""
