@@ -11,6 +11,7 @@ from carla_agent.cli.run import drive
 from carla_agent.cli.terminal import plain, print_table, progress_bar, say
 from carla_agent.errors import InputError
 from carla_agent.evaluation.run_folder import new_folder
+from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def bench(
     connections = _connections(servers or [], options.connection_to(host, port, timeout))
     if row is not None:
         job = plan.job(row)
-        if out is not None and (out / MANIFEST_FILE).exists():
+        if out is not None and is_there(out / MANIFEST_FILE):
             out = new_folder(f"row-{row}", out)
         drive(job.case().scenario, job.label, connections[0], False, out)
         return

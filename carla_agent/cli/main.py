@@ -5,6 +5,7 @@ import io
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,6 +21,7 @@ from carla_agent.cli.sets import joint_bounds, synthesize, verify
 from carla_agent.cli.terminal import say
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.evaluation.signals import catching_signals
+from carla_agent.files.locations import with_home
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -42,6 +44,8 @@ def _root(
 def _register(name: str, command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def guarded(*arguments: Any, **options: Any) -> None:
+        # A shell leaves the `~` of `--out=~/results` as it is.
+        options |= {key: with_home(value) for key, value in options.items() if isinstance(value, Path)}
         with catching_signals() as signals:
             try:
                 command(*arguments, **options)

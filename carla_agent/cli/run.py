@@ -17,6 +17,7 @@ from carla_agent.evaluation.record import TRACE_FILE
 from carla_agent.evaluation.run_folder import new_folder
 from carla_agent.evaluation.sources import load_scenario
 from carla_agent.evaluation.summary import OUTCOME_WORDS, Summary
+from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.scenario import Scenario
 
@@ -64,11 +65,11 @@ def drive(scenario: Scenario, name: str, connection: Connection, view: bool, out
 @contextlib.contextmanager
 def _results_folder(name: str, out: Path | None) -> Iterator[Path]:
     folder = out or new_folder(name)
-    was_taken = (folder / TRACE_FILE).exists()
+    was_taken = is_there(folder / TRACE_FILE)
     try:
         yield folder
     except BaseException:
-        if not was_taken and (folder / TRACE_FILE).exists():
+        if not was_taken and is_there(folder / TRACE_FILE):
             say(f"The steps so far are in {folder}")
         elif out is None:
             with contextlib.suppress(OSError):

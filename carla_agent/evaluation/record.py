@@ -85,12 +85,14 @@ def load_record(folder: str | Path) -> Record:
     If the summary is missing or the tables end early, the run loads as `interrupted`, as far as it goes.
     """
     folder = Path(folder)
-    if not folder.is_dir():
-        raise InputError(
-            f"{folder}: {'is a file, not the folder of a run' if folder.exists() else 'no such folder'}"
-        )
-    if not (folder / TRACE_FILE).is_file():
-        raise InputError(f"{folder}: is not the folder of a run, since it has no {TRACE_FILE}")
+    try:
+        if not folder.is_dir():
+            cause = "is a file, not the folder of a run" if folder.exists() else "no such folder"
+            raise InputError(f"{folder}: {cause}")
+        if not (folder / TRACE_FILE).is_file():
+            raise InputError(f"{folder}: is not the folder of a run, since it has no {TRACE_FILE}")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
     summary = _read_summary(folder / SUMMARY_FILE)
     scenario = read_model(folder / SCENARIO_FILE, Scenario)
     road, vehicle = archives.read_world(folder / WORLD_FILE)

@@ -36,11 +36,21 @@ def find_file(name_or_path: str | Path, kind: str, folder: Path = Path()) -> Pat
 def existing_file(name: str, folder: Path = Path()) -> Path:
     """The file that a user means by `name`, which may hold `~` or Windows's backslashes."""
     for spelling in (name, name.replace("\\", "/")):
-        path = folder / os.path.expanduser(spelling)  # noqa: PTH111 (pathlib's raises for an unknown user)
-        if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (pathlib's raises for a long name)
+        path = folder / with_home(spelling)
+        if is_there(path) and not path.is_dir():
             return path
-    is_folder = bool(name) and os.path.isdir(path)  # noqa: PTH112
+    is_folder = bool(name) and is_there(path)
     raise InputError(f"{folder / name}: {'is a folder, not a file' if is_folder else 'no such file'}")
+
+
+def is_there(path: Path) -> bool:
+    """Whether `path` exists. Unlike pathlib, it does not raise for a long name or a forbidden folder."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
+def with_home(path: str | Path) -> Path:
+    """`path` with a leading `~` expanded. Unlike pathlib, it does not raise for an unknown user."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def cache_folder() -> Path:

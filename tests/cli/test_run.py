@@ -55,6 +55,22 @@ def test_bad_input_exits_with_2_and_one_line_and_leaves_nothing(cli, tmp_path, w
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    "words", [["run", "blocked", *SHORT, "--out"], ["bench", "random", "--row", "1", "--out"], ["replay"]]
+)
+@pytest.mark.parametrize("folder", ["x" * 300, "file", "file/below"], ids=["long", "file", "below a file"])
+def test_an_unusable_folder_exits_with_2(cli, tmp_path, words, folder):
+    (tmp_path / "file").touch()
+    result = cli(*words, folder)
+    assert (result.exit_code, result.stderr.startswith(f"Error: {folder}: ")) == (2, True)
+
+
+def test_a_tilde_that_the_shell_left_means_home(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert cli("run", "blocked", *SHORT, "--out=~/first").exit_code == 0
+    assert load_record(tmp_path / "home" / "first").summary.succeeded
+
+
 def test_a_lost_simulator_exits_with_3_and_keeps_the_trace(cli, monkeypatch):
     def lost(self, command):
         raise SimulatorError("it went away")
