@@ -1,5 +1,6 @@
 """From a YAML tree to a model, or to one plain sentence on what is wrong."""
 
+import math
 import re
 import types
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from carla_agent.files.hints import key_hint, number_hint
 from carla_agent.files.keys import BadValueError, Key, shown, suggestion
 from carla_agent.files.yaml_tree import Unquoted
 
@@ -101,18 +103,26 @@ def _typed_section(mapping: dict[str, Any], model: type[BaseModel], key: Key) ->
     section = {}
     for name, value in mapping.items():
         if name not in fields:
-            hint = suggestion(name, fields)
-            if value is None and ":" in name:
-                hint = "a colon needs a space after it"
-            elif value is None and name.isdigit():
-                hint = "write numbers with a decimal point and no comma"
+            hint = key_hint(name, value is not None, fields, _dotted_keys(model))
             raise BadValueError((*key, name), f"unknown key; {hint}")
         field = fields[name]
         # `traffic:` with its entries commented out means none; a forgotten number is an error.
-        if value is None and (field.default == "" or isinstance(field.default, tuple | BaseModel)):
+        default = field.get_default(call_default_factory=True)
+        if value is None and (default == "" or isinstance(default, tuple | dict | BaseModel)):
             continue
         section[name] = _typed(value, field.annotation, (*key, name))
     return section
+
+
+def _dotted_keys(annotation: Any, prefix: str = "") -> Iterator[str]:
+    """Every key below `annotation`, as `--set` takes it; a list's first entry stands for all."""
+    for kind in _alternatives(annotation):
+        if get_origin(kind) is tuple:
+            yield from _dotted_keys(get_args(kind)[0], f"{prefix}0.")
+        elif isinstance(kind, type) and issubclass(kind, BaseModel):
+            for name, field in kind.model_fields.items():
+                yield (key := prefix + (field.alias or name))
+                yield from _dotted_keys(field.annotation, f"{key}.")
 
 
 def _typed_scalar(value: Any, kinds: list[Any], key: Key) -> Any:
@@ -125,7 +135,8 @@ def _typed_scalar(value: Any, kinds: list[Any], key: Key) -> Any:
             if (number := _number(value)) is not None:
                 return number
             if str not in kinds:
-                raise BadValueError(key, f"must be a number, not {shown(value)}{_number_hint(value)}")
+                hint = number_hint(value, any(get_origin(kind) is tuple for kind in kinds))
+                raise BadValueError(key, f"must be a number, not {shown(value)}{hint}")
         if bool in kinds and value.lower() in _FLAGS:
             return _FLAGS[value.lower()]
         if str in kinds and words and value not in words and kinds.count(str) == len(words):
@@ -139,11 +150,11 @@ def _typed_scalar(value: Any, kinds: list[Any], key: Key) -> Any:
 
 
 def _guessed(text: str) -> Any:
-    """YAML 1.2's reading, for a key that takes any type."""
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
+    """For a key that takes any type: a flag or a number if that loses nothing, as it would of `007`."""
+    if text in ("true", "false"):
+        return text == "true"
     number = _number(text)
-    return str(text) if number is None else number
+    return number if number is not None and str(number) == text and math.isfinite(number) else str(text)
 
 
 def _number(text: str) -> int | float | None:
@@ -154,11 +165,3 @@ def _number(text: str) -> int | float | None:
     if _NOT_FINITE.fullmatch(text):
         return float(text.replace(".", ""))
     return float(text) if _FLOAT.fullmatch(text) else None
-
-
-def _number_hint(text: str) -> str:
-    if re.fullmatch(r"[-+]?[0-9.]+[, '][0-9,. ']+", text):
-        return "; write it with a decimal point and no separators"
-    if re.match(r"[-+]?[0-9.]+\s*[^0-9.]", text):
-        return "; write it in SI units, without the unit"
-    return ""

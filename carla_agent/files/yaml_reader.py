@@ -43,6 +43,7 @@ class Document:
             raise InputError(f"--set {shown(assignment)}: must be KEY=VALUE, such as ego.speed=25")
         value, _ = parse_yaml(text, f"--set {name}")
         key: Key = ()
+        made: Key = ()
         parent: Any = self.tree
         try:
             for part, following in zip(parts, [*parts[1:], None], strict=True):
@@ -52,10 +53,11 @@ class Document:
                     parent[step] = value
                 elif parent[step] is None:
                     parent[step] = [] if following.isdecimal() else {}
+                    made = made or key
                 parent = parent[step]
         except BadValueError as error:
             raise InputError(f"{self.source} with {assignment}: {error}") from None
-        self.overridden[key] = assignment
+        self.overridden[made or key] = assignment
 
     def is_overridden(self, key: Key) -> bool:
         """Whether an override gave the value at `key`."""

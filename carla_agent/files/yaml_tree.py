@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from carla_agent.errors import InputError
+from carla_agent.files.hints import syntax_fault
 from carla_agent.files.keys import Key, dotted
 
 MAX_DEPTH = 20
@@ -34,22 +35,10 @@ def parse_yaml(text: str, source: str) -> tuple[Any, dict[Key, int]]:
     try:
         return builder.document(), builder.lines
     except yaml.MarkedYAMLError as error:
-        raise InputError(_syntax_message(error, text, source)) from None
+        line, cause = syntax_fault(error, text)
+        raise InputError(f"{source}, line {line}: {cause}") from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError(f"{source}: holds control characters, so it is not YAML text") from None
-
-
-def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
-    lines = text.split("\n")
-    number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
-    line = lines[number]
-    if "\t" in line[: len(line) - len(line.lstrip())]:
-        return f"{source}, line {number + 1}: is indented with a tab; YAML needs spaces"
-    cause = error.problem
-    if error.context_mark and error.context_mark.line != number:
-        cause = f"{cause}, {error.context} that begins on line {error.context_mark.line + 1}"
-    near = f" (near {line.strip()[:60]!r})" if line.strip() else ""
-    return f"{source}, line {number + 1}: is not valid YAML: {cause}{near}"
 
 
 class _TreeBuilder:

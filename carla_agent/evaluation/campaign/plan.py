@@ -176,7 +176,7 @@ def _settings(suite: Suite) -> list[Setting]:
 
 def _assignments(changes: dict[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in changes.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and value:
             yield from _assignments(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}={json.dumps(value, ensure_ascii=False)}"

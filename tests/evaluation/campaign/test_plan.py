@@ -66,6 +66,14 @@ def test_later_overrides_win(plan, tmp_path):
     assert plan(text).fingerprint() != before
 
 
+def test_a_suites_changes_read_as_those_of_the_command_line(plan):
+    source = "generators: [random]\n"
+    changes = "set: {traffic.0.name: 007, description: 1.10, duration: 1.50, agent.jit: True, plant: {}}"
+    typed = ("traffic.0.name=007", "description=1.10", "duration=1.50", "agent.jit=True", "plant={}")
+    assert plan(source + changes).samples == plan(source, *typed).samples
+    assert plan(f"{source}set:").samples == plan(source).samples
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -80,6 +88,7 @@ def test_later_overrides_win(plan, tmp_path):
         ("generators: [random]\nseeds: 0", "line 2: seeds: must be a count"),
         ("generators: [random]\nseeds: [1, -1]", "seeds: must be a count"),
         ("generators: [random]\nseeds: [1, 1]", "list each seed once"),
+        ("generators: [random]\nseeds: 1-5", "write several as a list"),
         ("generators: [random]\nseeds: true", "seeds: must be a number"),
         ("generators: [random]\nseeds: 1e6\ncontrollers: [stfe, idm]", "limit of 1,000,000 runs"),
         ("generators: [random]\ncontrollers: [mpc]", "'idm' or 'careful-human', not 'mpc'"),
