@@ -15,8 +15,8 @@ _MARKS = (
 )
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Western words never have four accented letters in a row; Cyrillic or Chinese code pages do.
-# In Shift JIS a katakana is 0x83 and a byte that may be ASCII.
-_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{4}|\udc83.\udc83")
+# In those, some bytes pass for UTF-8 by chance, and a katakana is 0x83 and a byte that may be ASCII.
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{4}|[\udc80-\udcff][^\0-\x7f\udc80-\udcff]|\udc83.\udc83")
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -92,6 +92,7 @@ REFUSED = [
     (f"{CLEAN}sensor.range: 60", "write 'range' indented under 'sensor:'"),
     (CLEAN + r'commonroad: "C:\Users\a.xml"', "in single quotes"),
     (f"```yaml\n{CLEAN}```", "line 1: is a Markdown fence"),
+    ("description: 烂茶勃播".encode("gbk"), "save it as UTF-8"),
     ("description: テスト".encode("cp932"), "save it as UTF-8"),
     (CLEAN.replace("60", ".nan"), "duration: must be a finite number"),
     (CLEAN.replace("60", "1e999"), "duration: must be a finite number"),
