@@ -7,8 +7,9 @@ import numpy as np
 
 from carla_agent.files.keys import BadValueError, Key, suggestion
 from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.backend_checks import check_backend
 from carla_agent.world.road import Road
-from carla_agent.world.scenario import PlantMismatch, Scenario, TrafficVehicle
+from carla_agent.world.scenario import Scenario, TrafficVehicle
 from carla_agent.world.state import STEP
 
 EGO_NAME = "ego"
@@ -20,10 +21,9 @@ MAX_VEHICLE_SECONDS = 400_000
 
 def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     """Raise `BadValueError` for the first thing that makes the scenario impossible."""
-    _check_backend(scenario)
+    check_backend(scenario)
     _check_duration(scenario)
     _check_road(scenario, road, vehicle)
-    _check_carla(scenario)
     _check_names(scenario)
     _check_lane(scenario.ego.lane, road, ("ego", "lane"))
     if scenario.goal:
@@ -31,12 +31,6 @@ def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     for index, car in enumerate(scenario.traffic):
         _check_traffic_vehicle(car, road, ("traffic", index))
     _check_overlaps(scenario, road, vehicle)
-
-
-def _check_backend(scenario: Scenario) -> None:
-    for key, backend in (("highway_env", "highway-env"), ("commonroad", "commonroad")):
-        if getattr(scenario, key) is not None and scenario.backend != backend:
-            raise BadValueError((key,), f"runs only on the {backend} backend, not on {scenario.backend}")
 
 
 def _check_duration(scenario: Scenario) -> None:
@@ -61,15 +55,6 @@ def _check_road(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     if vehicle.width >= road.lane_width:
         cause = f"{road.lane_width:g} m leaves no room for the ego, which is {vehicle.width:g} m wide"
         raise BadValueError(("road", "lane_width"), cause)
-
-
-def _check_carla(scenario: Scenario) -> None:
-    if scenario.carla.town and scenario.backend != "carla":
-        raise BadValueError(("carla", "town"), "needs the carla backend; elsewhere give road.opendrive")
-    if scenario.carla.town and (scenario.road.radius or scenario.road.opendrive):
-        raise BadValueError(("carla", "town"), "cannot be given with road.radius or road.opendrive")
-    if scenario.backend == "carla" and scenario.plant != PlantMismatch():
-        raise BadValueError(("plant",), "changes the builtin simulator's car, and cannot change CARLA's")
 
 
 def _check_names(scenario: Scenario) -> None:

@@ -43,13 +43,10 @@ class CommonRoadSimulator:
     collided = False
 
     def __init__(self, scenario: Scenario) -> None:
-        if scenario.commonroad is None:
-            raise InputError("commonroad: this backend needs a CommonRoad XML file; give one as the scenario")
+        assert scenario.commonroad is not None
         self._scenario = scenario
         self._recording = read_recording(Path(scenario.commonroad))
         road, friction = self._recording.road, scenario.road.friction
-        if scenario.traffic:
-            raise InputError(f"traffic: cannot be chosen, since {scenario.commonroad} sets it")
         if scenario.road != RoadSettings(lanes=road.lanes, lane_width=road.lane_width, friction=friction):
             lanes = f"lanes: {road.lanes}, lane_width: {road.lane_width}"
             raise InputError(

@@ -8,12 +8,10 @@ from carla_agent.simulators.extras import require_extra
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.decision import Driver
 from carla_agent.world.road import Road
-from carla_agent.world.scenario import EgoSettings, PlantMismatch, RoadSettings, Scenario
+from carla_agent.world.scenario import EgoSettings, Scenario
 from carla_agent.world.state import STEP, Command, EgoState, Observation, Traffic
 
 VEHICLE = "highway-env"
-LARGEST_SPEED = 40.0
-"""highway-env slows any faster car by itself, m/s."""
 
 
 class World(Protocol):
@@ -40,7 +38,6 @@ class HighwayEnvSimulator:
         self._scenario = scenario
         self.vehicle = load_vehicle(VEHICLE)
         self.collided = False
-        _check(scenario)
         # A file of the user's may change what the agent believes, such as its comfort limits.
         if scenario.ego.vehicle != EgoSettings.model_fields["vehicle"].default:
             chosen = load_vehicle(scenario.ego.vehicle)
@@ -70,21 +67,3 @@ class HighwayEnvSimulator:
 
     def close(self) -> None:
         """Nothing is rendered, so there is nothing to release."""
-
-
-def _check(scenario: Scenario) -> None:
-    if scenario.plant != PlantMismatch():
-        raise InputError("plant: highway-env's car cannot be changed; use the builtin backend")
-    if scenario.road.friction != 1:
-        raise InputError("road.friction: highway-env's tyres never slide; use the builtin backend")
-    if scenario.ego.speed > LARGEST_SPEED:
-        raise InputError(f"ego.speed: highway-env's car goes at most {LARGEST_SPEED:g} m/s")
-    if scenario.highway_env:
-        given = {
-            "road": scenario.road != RoadSettings(),
-            "traffic": scenario.traffic,
-            "ego.lane": scenario.ego.lane,
-        }
-        for key, value in given.items():
-            if value:
-                raise InputError(f"{key}: cannot be chosen, since {scenario.highway_env} sets it")

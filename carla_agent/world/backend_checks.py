@@ -1,0 +1,54 @@
+"""What a scenario may not ask of its backend, as far as that is known without starting one."""
+
+from carla_agent.files.keys import BadValueError
+from carla_agent.world.scenario import PlantMismatch, RoadSettings, Scenario
+
+HIGHWAY_ENV_SPEED = 40.0
+"""highway-env slows any faster car by itself, m/s."""
+
+
+def check_backend(scenario: Scenario) -> None:
+    """Raise `BadValueError` for the first key that the scenario's backend cannot honour."""
+    for key, backend in (("highway_env", "highway-env"), ("commonroad", "commonroad")):
+        if getattr(scenario, key) is not None and scenario.backend != backend:
+            raise BadValueError((key,), f"runs only on the {backend} backend, not on {scenario.backend}")
+    if scenario.carla.town and scenario.backend != "carla":
+        raise BadValueError(("carla", "town"), "needs the carla backend; elsewhere give road.opendrive")
+    if scenario.backend == "carla":
+        _check_carla(scenario)
+    elif scenario.backend == "highway-env":
+        _check_highway_env(scenario)
+    elif scenario.backend == "commonroad":
+        _check_commonroad(scenario)
+
+
+def _check_carla(scenario: Scenario) -> None:
+    if scenario.carla.town and (scenario.road.radius or scenario.road.opendrive):
+        raise BadValueError(("carla", "town"), "cannot be given with road.radius or road.opendrive")
+    if scenario.plant != PlantMismatch():
+        raise BadValueError(("plant",), "changes the builtin simulator's car, and cannot change CARLA's")
+
+
+def _check_highway_env(scenario: Scenario) -> None:
+    if scenario.plant != PlantMismatch():
+        raise BadValueError(("plant",), "highway-env's car cannot be changed; use the builtin backend")
+    if scenario.road.friction != 1:
+        raise BadValueError(("road", "friction"), "highway-env's tyres never slide; use the builtin backend")
+    if scenario.ego.speed > HIGHWAY_ENV_SPEED:
+        raise BadValueError(("ego", "speed"), f"highway-env's car goes at most {HIGHWAY_ENV_SPEED:g} m/s")
+    if scenario.highway_env:
+        given = {
+            ("road",): scenario.road != RoadSettings(),
+            ("traffic",): scenario.traffic,
+            ("ego", "lane"): scenario.ego.lane,
+        }
+        for key, value in given.items():
+            if value:
+                raise BadValueError(key, f"cannot be chosen, since {scenario.highway_env} sets it")
+
+
+def _check_commonroad(scenario: Scenario) -> None:
+    if scenario.commonroad is None:
+        raise BadValueError(("backend",), "commonroad needs a CommonRoad XML file; give one as the scenario")
+    if scenario.traffic:
+        raise BadValueError(("traffic",), f"cannot be chosen, since {scenario.commonroad} sets it")
