@@ -12,7 +12,8 @@ import typer
 
 from carla_agent import __version__
 from carla_agent.cli.bench import bench
-from carla_agent.cli.carla import calibrate, doctor
+from carla_agent.cli.calibrate import calibrate
+from carla_agent.cli.doctor import doctor
 from carla_agent.cli.listing import list_bundled
 from carla_agent.cli.replay import replay
 from carla_agent.cli.run import run

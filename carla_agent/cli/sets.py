@@ -1,4 +1,4 @@
-"""`carla-agent synthesize` and `carla-agent verify`."""
+"""`carla-agent synthesize`, `verify` and `joint-bounds`."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`carla-agent doctor` and `carla-agent calibrate`."""
+"""`carla-agent calibrate`."""
 
 import itertools
 import os
@@ -23,22 +23,6 @@ if TYPE_CHECKING:
     from carla_agent.simulators.carla.calibration import Calibration
 
 _RESIDUAL_UNITS = {"acceleration": "m/s²", "side_force": "m/s²", "yaw_moment": "rad/s²"}
-
-
-def doctor(
-    host: options.Host = Connection.host,
-    port: options.Port = Connection.port,
-    timeout: options.Timeout = Connection.timeout,
-) -> None:
-    """Check that a CARLA server can be driven, and say what to do if not."""
-    from carla_agent.simulators.carla.doctor import examine
-
-    findings = []
-    for finding in examine(options.connection_to(host, port, timeout)):
-        say(f"{finding.verdict:<8}{finding.subject}: {finding.text}")
-        findings.append(finding.verdict)
-    if "failed" in findings:
-        raise typer.Exit(3)
 
 
 def calibrate(
