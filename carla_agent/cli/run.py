@@ -16,17 +16,12 @@ from carla_agent.evaluation.loop import Moment, Observer, step_count
 from carla_agent.evaluation.record import TRACE_FILE
 from carla_agent.evaluation.run_folder import new_folder
 from carla_agent.evaluation.sources import load_scenario
-from carla_agent.evaluation.summary import OUTCOME_WORDS, Summary
+from carla_agent.evaluation.summary import Summary
 from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.scenario import Scenario
 
 _REDRAW_EVERY = 0.1
-_FAULT_WORDS = {
-    "ego": "the ego's fault",
-    "hit-from-behind": "hit from behind",
-    "unavoidable-cut-in": "an unavoidable cut-in",
-}
 
 
 def run(
@@ -104,12 +99,7 @@ def _watching(scenario: Scenario, name: str, view: bool) -> Iterator[Observer]:
 
 
 def _rows(summary: Summary, has_goal: bool) -> Iterator[tuple[str, str]]:
-    outcome = OUTCOME_WORDS[summary.outcome]
-    if summary.collision_with is not None:
-        outcome += f" with {summary.collision_with}"
-    if summary.outcome not in ("goal-met", "completed", "missed-goal"):
-        outcome += f" at {summary.duration:.1f} s"
-    yield "Outcome", outcome + (f": {_FAULT_WORDS[summary.fault]}" if summary.fault else "")
+    yield "Outcome", summary.verdict
     if has_goal:
         yield "Time to goal", "not reached" if summary.goal_time is None else f"{summary.goal_time:.1f} s"
     yield "Smallest gap", "no other vehicle" if summary.min_gap is None else f"{summary.min_gap:.2f} m"
@@ -120,9 +110,7 @@ def _rows(summary: Summary, has_goal: bool) -> Iterator[tuple[str, str]]:
     )
     yield "Peak acceleration", f"{summary.max_acceleration:.2f} m/s²"
     reasons = ", ".join(f"{reason}: {count}" for reason, count in summary.uncertified_reasons.items())
-    # Rounded down, so that 100 % means every step.
-    share = int(summary.certified_share * 1000 + 1e-9) / 10
-    yield "Certified steps", f"{share:.1f} %" + (f" ({reasons})" if reasons else "")
+    yield "Certified steps", f"{summary.certified_percent:.1f} %" + (f" ({reasons})" if reasons else "")
     if summary.solver_failures:
         yield "Solver failures", str(summary.solver_failures)
     for label, column in (("Controller step", "controller_us"), ("Whole agent step", "agent_us")):

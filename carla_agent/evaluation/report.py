@@ -8,15 +8,9 @@ from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.history import Trace
 from carla_agent.evaluation.pages import write_page
 from carla_agent.evaluation.record import REPORT_FILE, Record, load_record
-from carla_agent.evaluation.summary import OUTCOME_WORDS, Summary
 from carla_agent.world.state import STEP
 
 _MOST_ROWS = 40
-_FAULTS = {
-    "ego": "the ego's fault",
-    "hit-from-behind": "hit from behind",
-    "unavoidable-cut-in": "unavoidable cut-in",
-}
 _METRICS = {
     "Safety and progress": (
         ("Smallest gap between boxes", "min_gap", "m"),
@@ -62,7 +56,7 @@ def write_report(folder: str | Path, record: Record | None = None) -> Path:
         "run.html",
         summary=summary,
         description=record.scenario.description,
-        verdict=_verdict(summary),
+        verdict=summary.verdict,
         verdict_kind=""
         if summary.outcome in ("stopped", "interrupted")
         else "good"
@@ -87,15 +81,6 @@ def write_report(folder: str | Path, record: Record | None = None) -> Path:
     return path
 
 
-def _verdict(summary: Summary) -> str:
-    text = OUTCOME_WORDS[summary.outcome]
-    if summary.collision_with is not None:
-        text += f" with {summary.collision_with}"
-    if summary.outcome not in ("goal-met", "completed", "missed-goal"):
-        text += f" at {summary.duration:.1f} s"
-    return text + (f": {_FAULTS[summary.fault]}" if summary.fault else "")
-
-
 def _settings(record: Record) -> list[str]:
     summary, road = record.summary, record.road
     return [
@@ -112,10 +97,9 @@ def _settings(record: Record) -> list[str]:
 def _tiles(record: Record, certifies: bool) -> list[tuple[str, str]]:
     summary = record.summary
     goal = "never" if summary.goal_time is None else f"{summary.goal_time:.1f} s"
-    share = int(summary.certified_share * 1000 + 1e-9) / 10  # rounded down, so that 100 % is every step
     return [
         ("Time to goal", goal) if record.scenario.goal else ("Lane changes", str(summary.lane_changes)),
-        ("Certified steps", f"{share:g} %" if certifies else "none"),
+        ("Certified steps", f"{summary.certified_percent:g} %" if certifies else "none"),
         ("Smallest gap", _figure(summary.min_gap, "m")),
         ("Mean speed", _figure(summary.mean_speed, "m/s")),
         ("Peak sideways", f"{summary.max_lateral_acceleration:.2f} m/s²"),

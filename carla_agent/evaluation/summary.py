@@ -28,6 +28,11 @@ OUTCOME_WORDS: dict[Outcome, str] = {
     "simulator-lost": "Simulator lost",
     "error": "Ended by an error",
 }
+_FAULT_WORDS: dict[Fault, str] = {
+    "ego": "the ego's fault",
+    "hit-from-behind": "hit from behind",
+    "unavoidable-cut-in": "an unavoidable cut-in",
+}
 
 
 class Summary(BaseModel):
@@ -101,3 +106,18 @@ class Summary(BaseModel):
     def succeeded(self) -> bool:
         """The run ended safely, and met its goal unless it was asked to stop before its end."""
         return self.outcome in ("goal-met", "completed", "stopped")
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in words; of a run that ended early also when, and whose fault that was."""
+        text = OUTCOME_WORDS[self.outcome]
+        if self.collision_with is not None:
+            text += f" with {self.collision_with}"
+        if self.outcome not in ("goal-met", "completed", "missed-goal"):
+            text += f" at {self.duration:.1f} s"
+        return text + (f": {_FAULT_WORDS[self.fault]}" if self.fault else "")
+
+    @property
+    def certified_percent(self) -> float:
+        """Rounded down to a tenth, so that 100 means every step."""
+        return int(self.certified_share * 1000 + 1e-9) / 10
