@@ -8,7 +8,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, load_kernels
+from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, free_acceleration, load_kernels
 from carla_agent.baselines.steering import PathSteering
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
@@ -54,7 +54,6 @@ class CarefulHuman:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._steering = PathSteering(mission.vehicle, mission.road)
-        self._curvature = mission.road.centre_line.curvature
         self._lane: int | None = None
         self._watched: dict[str, _Watched] = {}
         self._memory: deque[list[_Watched]] = deque(maxlen=math.ceil(REACTION / STEP) + 1)
@@ -123,12 +122,9 @@ class CarefulHuman:
 
     def _follow(self, ego: EgoState, nose: float) -> float:
         road, age = self._mission.road, (len(self._memory) - 1) * STEP
-        desired = min(
-            self._mission.set_speed, idm.bend_speed(self._curvature, ego.s, ego.speed, road.friction)
-        )
         braking = idm.braking_for(ego.speed, road.end - nose, 0.0)
         for car in self._memory[0]:
             braking = max(braking, idm.braking_for(ego.speed, car.tail + car.speed * age - nose, car.speed))
         # The smaller of the two terms, not their sum: a driver at a safe headway holds its speed.
-        free = idm.free_acceleration(ego.speed, desired, idm.COMFORTABLE_BRAKING)
+        free = free_acceleration(self._mission, ego)
         return max(min(free, idm.ACCELERATION - braking), -ALARMING_BRAKING)

@@ -4,6 +4,7 @@ from carla_agent.baselines.steering import PathSteering
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
 from carla_agent.world.road import Road, curvature_at
+from carla_agent.world.settings import Mission
 from carla_agent.world.state import STEP, Command, EgoState
 
 NO_GUARANTEE = "a baseline has no sets"
@@ -17,6 +18,13 @@ def brake_blind(last: Decision | None, steering: PathSteering) -> Decision:
     _, ego = steering.follow(ego, ego.y)
     steer, _ = steering.follow(ego, ego.y)
     return Decision(Command(steer, -idm.SAFE_BRAKING), ego, "safe-stop", reason="no observation")
+
+
+def free_acceleration(mission: Mission, ego: EgoState) -> float:
+    """IDM's on an empty road: towards the set speed, or the lower one that a bend allows."""
+    road = mission.road
+    bend_speed = idm.bend_speed(road.centre_line.curvature, ego.s, ego.speed, road.friction)
+    return idm.free_acceleration(ego.speed, min(mission.set_speed, bend_speed), idm.COMFORTABLE_BRAKING)
 
 
 def load_kernels(road: Road) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, load_kernels
+from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, free_acceleration, load_kernels
 from carla_agent.baselines.steering import SLOW, PathSteering
 from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world import idm
@@ -38,7 +38,6 @@ class IdmDriver:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._steering = PathSteering(mission.vehicle, mission.road)
-        self._curvature = mission.road.centre_line.curvature
         self._lane: int | None = None
         self._from_y = 0.0
         self._elapsed = math.inf
@@ -62,10 +61,7 @@ class IdmDriver:
         if best_lane != self._lane and self._elapsed >= CHANGE_DURATION + idm.CHANGE_PAUSE:
             self._from_y, self._lane, self._elapsed = road.lane_centre(self._lane), best_lane, 0.0
 
-        desired = min(
-            self._mission.set_speed, idm.bend_speed(self._curvature, ego.s, ego.speed, road.friction)
-        )
-        free = idm.free_acceleration(ego.speed, desired, idm.COMFORTABLE_BRAKING)
+        free = free_acceleration(self._mission, ego)
         acceleration = max(min(free, max(free, 0.0) - braking), -road.friction * GRAVITY)
 
         path = (self._from_y, road.lane_centre(self._lane), 0.0, CHANGE_DURATION)
