@@ -13,11 +13,10 @@ from carla_agent.files.yaml_reader import Document
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.checks import check_scenario
 from carla_agent.world.road import Arc, Road
-from carla_agent.world.scenario import Scenario
+from carla_agent.world.scenario import MOST_LANES, Scenario
 
 MAX_OPENDRIVE_BYTES = 64 * 2**20
 
-_MOST_LANES = 12
 _VEHICLE = ("ego", "vehicle")
 _FILE_KEYS = (_VEHICLE, ("road", "opendrive"), ("commonroad",))
 
@@ -53,7 +52,7 @@ def check_before_start(scenario: Scenario) -> None:
     road = build_road(scenario)
     if scenario.backend == "carla" and scenario.carla.town:
         # Only the server knows a town's lanes.
-        road = Road(_MOST_LANES, scenario.road.lane_width)
+        road = Road(MOST_LANES, scenario.road.lane_width)
     check_scenario(scenario, road, load_vehicle(scenario.ego.vehicle))
 
 

@@ -8,12 +8,18 @@ from carla_agent.files.model import Section
 from carla_agent.world.settings import AgentSettings, Goal, SensorSettings
 from carla_agent.world.state import TOP_SPEED
 
+MOST_LANES = 12
+NARROWEST_LANE, WIDEST_LANE = 2.5, 6
+"""m. These limits also hold for a road or a run that comes from another format's file."""
+MAX_DURATION = 3600
+MAX_EGO_SPEED = 45
+
 
 class RoadSettings(Section):
     """The carriageway: straight, of one radius, or from an OpenDRIVE file."""
 
-    lanes: int = Field(default=2, ge=1, le=12)
-    lane_width: float = Field(default=4.0, ge=2.5, le=6)
+    lanes: int = Field(default=2, ge=1, le=MOST_LANES)
+    lane_width: float = Field(default=4.0, ge=NARROWEST_LANE, le=WIDEST_LANE)
     """m."""
     radius: float | None = None
     """Of the middle of the carriageway, m; positive bends left."""
@@ -28,9 +34,9 @@ class EgoSettings(Section):
     """The ego at t = 0."""
 
     lane: int = Field(ge=0)
-    speed: float = Field(ge=0, le=45)
+    speed: float = Field(ge=0, le=MAX_EGO_SPEED)
     """m/s."""
-    set_speed: float | None = Field(default=None, ge=0, le=45)
+    set_speed: float | None = Field(default=None, ge=0, le=MAX_EGO_SPEED)
     """m/s, used up to 130 km/h. By default `speed`, and 10 m/s more with a goal."""
     vehicle: str = "sedan"
     """A bundled name, or a file relative to the scenario's."""
@@ -85,7 +91,7 @@ class Outage(Section):
 
     at: float = Field(ge=0)
     """s."""
-    duration: float = Field(gt=0, le=3600)
+    duration: float = Field(gt=0, le=MAX_DURATION)
     """s."""
 
 
@@ -115,7 +121,7 @@ class Scenario(Section):
 
     format_version: Literal[1] = 1
     description: str = Field(default="", max_length=1000)
-    duration: float = Field(gt=0, le=3600)
+    duration: float = Field(gt=0, le=MAX_DURATION)
     """s."""
     seed: int = Field(default=0, ge=0)
     backend: Literal["builtin", "carla", "highway-env", "commonroad"] = "builtin"

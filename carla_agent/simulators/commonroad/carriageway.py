@@ -9,6 +9,7 @@ from carla_agent.arrays import Array
 from carla_agent.errors import InputError
 from carla_agent.world.polyline import Polyline
 from carla_agent.world.road import Road, curvature_at
+from carla_agent.world.scenario import MOST_LANES, NARROWEST_LANE, WIDEST_LANE
 
 SMOOTHING = 15.0
 """Surveyed lane markings wiggle; this is `Polyline`'s filter length, m."""
@@ -17,8 +18,6 @@ LOOK_BEHIND = 200.0
 SMALLEST_RADIUS = 100.0
 LARGEST_MISFIT = 0.75
 """Between a lane's middle and the fitted one's, as a median along the road, m."""
-LANE_WIDTHS = (2.5, 6.0)
-MOST_LANES = 12
 LONGEST_LANELET = 100_000.0
 HIGHWAY_TAGS = {"highway", "interstate"}
 
@@ -55,7 +54,7 @@ def fit_road(scenario: Any, place: Array, heading: float, reach: float) -> Road:
         width = float(np.polyfit(np.arange(lanes), typical, 1)[0])
     middles = offsets - (np.arange(lanes)[:, None] - (lanes - 1) / 2) * width
     shift = np.nanmedian(middles, axis=0)
-    if lanes > MOST_LANES or not LANE_WIDTHS[0] <= width <= LANE_WIDTHS[1]:
+    if lanes > MOST_LANES or not NARROWEST_LANE <= width <= WIDEST_LANE:
         raise NotAHighwayError(f"it has {lanes} lanes of {width:.1f} m")
     if np.nanmedian(np.abs(middles - shift), axis=1).max() > LARGEST_MISFIT:
         raise NotAHighwayError("its lanes differ too much in width")

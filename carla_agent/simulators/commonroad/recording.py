@@ -17,11 +17,10 @@ from carla_agent.simulators.commonroad.carriageway import NotAHighwayError, fit_
 from carla_agent.simulators.commonroad.tracks import Track, middle, read_track
 from carla_agent.simulators.extras import require_extra
 from carla_agent.world.road import Road
+from carla_agent.world.scenario import MAX_DURATION, MAX_EGO_SPEED
 from carla_agent.world.state import TOP_SPEED
 
 MAX_BYTES = 64 * 2**20
-MAX_DURATION = 3600.0
-MAX_SPEED = 45.0
 EMPTY_DURATION = 10.0
 """Of a file in which nothing moves, s."""
 LOOK_AHEAD = 100.0
@@ -64,8 +63,8 @@ def _convert(text: str) -> Recording:
         float(middle(start.orientation)),
         float(middle(start.velocity)),
     )
-    if not np.isfinite([*place, heading]).all() or not 0 <= speed <= MAX_SPEED:
-        raise InputError(f"the ego needs a finite start, at 0 to {MAX_SPEED:g} m/s")
+    if not np.isfinite([*place, heading]).all() or not 0 <= speed <= MAX_EGO_SPEED:
+        raise InputError(f"the ego needs a finite start, at 0 to {MAX_EGO_SPEED:g} m/s")
     if not 0 < scenario.dt <= 10:
         raise InputError(f"timeStepSize must be above 0 and at most 10 s, not {scenario.dt}")
     first_step = float(middle(start.time_step))

@@ -8,8 +8,8 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.world.opendrive.network import HEIGHT, WIDTH, Network, Strip, X, Y
 from carla_agent.world.polyline import Polyline
+from carla_agent.world.scenario import NARROWEST_LANE, WIDEST_LANE
 
-NARROWEST_LANE, WIDEST_LANE = 2.5, 6.0
 _WIDTH_CHANGE = 0.5
 """The road ends where its lanes have become this much wider or narrower on average, m."""
 _LANE_GAP = 0.3

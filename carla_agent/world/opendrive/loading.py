@@ -5,15 +5,11 @@ import math
 import numpy as np
 
 from carla_agent.errors import InputError
-from carla_agent.world.opendrive.carriageway import (
-    NARROWEST_LANE,
-    WIDEST_LANE,
-    Carriageway,
-    follow_carriageway,
-)
+from carla_agent.world.opendrive.carriageway import Carriageway, follow_carriageway
 from carla_agent.world.opendrive.elements import MapError, parse
 from carla_agent.world.opendrive.network import WIDTH, Network, Strip
 from carla_agent.world.road import Road
+from carla_agent.world.scenario import NARROWEST_LANE, WIDEST_LANE
 
 _START_REACH = 30.0
 """How far a start may lie from a driving lane, m."""
