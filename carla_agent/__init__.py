@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from carla_agent.world.decision import Decision as Decision
     from carla_agent.world.road import Road as Road
     from carla_agent.world.scenario import Scenario as Scenario
+    from carla_agent.world.settings import AgentSettings as AgentSettings
     from carla_agent.world.settings import Mission as Mission
     from carla_agent.world.state import Command as Command
     from carla_agent.world.state import EgoState as EgoState
@@ -33,6 +34,7 @@ __version__ = "1.0.0"
 
 _MODULES = {
     "Agent": "agent",
+    "AgentSettings": "world.settings",
     "Command": "world.state",
     "Connection": "simulators.interface",
     "Decision": "world.decision",
