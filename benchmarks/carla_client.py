@@ -119,7 +119,7 @@ def _papers_scenarios(server: Server, cars: Mapping[str, Mapping[str, object]], 
 
 def _certificate(summary: Summary) -> tuple[str, str]:
     reasons = (f"{reason}: {steps}" for reason, steps in summary.uncertified_reasons.items())
-    return f"{100 * summary.certified_share:.1f}", "; ".join(reasons)
+    return f"{summary.certified_percent}", "; ".join(reasons)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from carla_agent import Agent, Command, InputError, Traffic, load_scenario, run
 from carla_agent.agent import PLAN_FAILED
 from carla_agent.control.monitor import LATERAL_RESIDUAL, LONGITUDINAL_RESIDUAL
 from carla_agent.perception.perceiver import MISSING, NOT_FINITE, STALE
-from carla_agent.planning.corridor import NO_ESCAPE
+from carla_agent.planning.corridor import BEYOND_GRIP, BEYOND_SIGHT, NO_ESCAPE
 from carla_agent.planning.situation import Situation
 
 PLANNERS = ["trajectory", "waypoints"]
@@ -109,6 +109,45 @@ def test_a_start_too_close_to_stop_is_not_certified_until_the_gap_has_opened():
     trace = run(load_scenario("lead-brakes", ["traffic.0.s=12", "traffic.0.events=[]"])).trace
     assert trace["reason"][0] == NO_ESCAPE
     assert trace["certified"][50:].all()
+
+
+@pytest.mark.parametrize("planner", PLANNERS)
+@pytest.mark.parametrize(
+    ("overrides", "reason"),
+    [
+        (["road.radius=null", "road.friction=1", "sensor.range=60"], BEYOND_SIGHT),
+        (["road.radius=null", "road.friction=0.3"], BEYOND_SIGHT),
+        (["road.radius=-290", "road.friction=1"], BEYOND_GRIP),
+    ],
+    ids=["short range", "snow", "bend"],
+)
+def test_a_start_that_is_too_fast_is_not_certified_until_the_ego_has_slowed(planner, overrides, reason):
+    fast = ["ego.speed=36", "ego.set_speed=36", f"agent.planner={planner}"]
+    trace = run(load_scenario("slippery-bend", [*fast, *overrides])).trace
+    assert trace["reason"][0] == reason
+    assert trace["certified"][80:].all()
+
+
+def test_without_a_first_observation_the_ego_still_follows_the_bend():
+    record = drive(
+        "slippery-bend",
+        ["road.radius=300", "road.friction=1", "ego.speed=24"],
+        0.0,
+        2.0,
+        sees=lambda seen: None,
+    )
+    assert abs(record.trace["y"] - record.road.lane_centre(0)).max() < 0.8
+
+
+def test_pushed_into_an_outer_set_the_ego_comes_down_a_level_at_each_step():
+    def pushed(command):
+        return command._replace(acceleration=command.acceleration - 0.8)
+
+    trace = drive("overtake", [], 30.0, 31.45, does=pushed).trace
+    levels = trace["level"][315:]
+    assert levels[0] >= 3
+    assert trace["certified"][316:].all()
+    assert np.all(levels[1:] <= np.maximum(levels[:-1] - 1, 0))
 
 
 def test_the_set_speed_can_be_changed_while_driving():

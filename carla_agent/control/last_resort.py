@@ -3,7 +3,7 @@
 import math
 
 from carla_agent.perception.scene import HALF_LENGTH, HALF_WIDTH, Scene, X, Y
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.vehicle.parameters import GRAVITY, Vehicle
 from carla_agent.world.road import curvature_at
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
@@ -13,8 +13,8 @@ def stop_in_lane(mission: Mission, scene: Scene | None) -> Command:
     """Steer for the middle of the lane, and brake: gently, unless that would not do for a vehicle ahead."""
     vehicle, road = mission.vehicle, mission.road
     braking = vehicle.limits.acceleration
-    if scene is None:
-        return Command(0.0, -braking)
+    if scene is None:  # Never seen, so still about where it started.
+        return Command(_steering_for(vehicle, curvature_at(road.centre_line.curvature, 0.0)), -braking)
     ego, others = scene.ego, scene.others
     in_line = abs(others[:, Y] - ego.y) < others[:, HALF_WIDTH] + vehicle.width / 2 + 0.5
     gaps = (others[:, X] - others[:, HALF_LENGTH])[in_line & (others[:, X] > 0)]
@@ -26,8 +26,10 @@ def stop_in_lane(mission: Mission, scene: Scene | None) -> Command:
     course = ego.yaw + math.atan2(ego.lateral_speed, max(ego.speed, 1.0))
     offset = road.lane_centre(road.lane_at(ego.y)) - ego.y - reach * math.sin(course)
     curvature = curvature_at(road.centre_line.curvature, ego.s) + 2 * offset / reach**2
-    steer = math.atan(vehicle.wheelbase * curvature)
-    return Command(
-        min(max(steer, -vehicle.steering.max_angle), vehicle.steering.max_angle),
-        -min(braking, vehicle.brakes.deceleration, 0.92 * GRAVITY * road.friction),
-    )
+    braking = min(braking, vehicle.brakes.deceleration, 0.92 * GRAVITY * road.friction)
+    return Command(_steering_for(vehicle, curvature), -braking)
+
+
+def _steering_for(vehicle: Vehicle, curvature: float) -> float:
+    lock = vehicle.steering.max_angle
+    return min(max(math.atan(vehicle.wheelbase * curvature), -lock), lock)

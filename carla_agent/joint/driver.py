@@ -17,7 +17,7 @@ from carla_agent.library.design import LEAD_WAVER
 from carla_agent.library.store import families_for
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.perception.scene import HALF_LENGTH, HALF_WIDTH, SPEED, Scene, X, Y
-from carla_agent.planning.escape import escape_margin
+from carla_agent.planning.escape import escape_margin, stops_within_sight
 from carla_agent.planning.prediction import PROMISE_STEPS, predict
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.obstacles import EDGE_MARGIN, obstacles_in_frame
@@ -157,10 +157,10 @@ class JointDriver:
         return x > 0 or self._mission.settings.pass_on_right or lane > self._mission.road.lane_at(lead[Y])
 
     def _has_escape(self, scene: Scene) -> bool:
-        """Whether full braking will still do after this step, for every vehicle in line ahead."""
+        """Whether full braking will still do after this step, for any vehicle ahead, seen or not."""
         ego, limits, others = scene.ego, self._limits, scene.others
         in_line = abs(others[:, Y] - ego.y) < others[:, HALF_WIDTH] + limits.half_width + EDGE_MARGIN
-        return all(
+        return stops_within_sight(limits, scene.sight, ego.speed) and all(
             escape_margin(limits, other[X] - other[HALF_LENGTH] - limits.half_length, ego.speed, other[SPEED])
             > STEP * ego.speed
             for other in others[in_line & (others[:, X] > 0)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.planning.escape import escape_margin
-from carla_agent.planning.limits import Limits
+from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.planning.prediction import (
     FRONT,
     LEFT,
@@ -19,7 +19,6 @@ from carla_agent.planning.prediction import (
 )
 from carla_agent.planning.rollout import (
     ACCELERATION,
-    SIDE_MARGIN,
     SLOPE,
     VELOCITY,
     X,

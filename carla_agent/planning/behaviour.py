@@ -8,18 +8,16 @@ from carla_agent.arrays import Array
 from carla_agent.planning.assessment import Assessment
 from carla_agent.planning.followers import would_be_caught
 from carla_agent.planning.lane_change import CLOCK, DURATION, fit_path, path_at
-from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, Limits
+from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, Limits
 from carla_agent.planning.prediction import PROMISE_STEPS
-from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, Y
+from carla_agent.planning.pulling_out import path_from_rest
+from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, VELOCITY, Y
 from carla_agent.planning.situation import Candidate, Situation
 from carla_agent.world.road import Road
 from carla_agent.world.state import STEP
 
 LANE_CHANGE_STEPS = 80
 """A lane change is judged over this many steps; one from standstill takes about six seconds."""
-
-LANE_CHANGE_JERK = 2.4
-"""At the path's ends, where it peaks for an instant, m/s³."""
 
 URGENT_JERK = 6.0
 
@@ -28,6 +26,12 @@ DWELL = 4.0
 
 ONWARD_DWELL = 0.3
 """And this long before going on to the next, s."""
+
+AT_REST = 0.2
+"""m/s."""
+
+IN_LANE = 0.15
+"""A path has reached a lane when it is within this share of its width from the middle."""
 
 FOLLOWER_TOO_CLOSE = "a vehicle behind would have to brake hard"
 FASTER_FOLLOWER = "a faster vehicle is coming from behind"
@@ -60,7 +64,7 @@ class Behaviour:
 
     def decide(self, situation: Situation, moves: list[tuple[int, bool]]) -> Candidate:
         """`moves` are the wanted (side, is it to pass), best first."""
-        if self.path[CLOCK] >= self.path[DURATION]:
+        if not self.mode or self.path[CLOCK] >= self.path[DURATION]:
             self.mode, self.origin = "", self.lane
             self._settled_for += STEP
         self.held_back = ""
@@ -70,14 +74,17 @@ class Behaviour:
         if self._endangered(current):
             return self._rescue(situation)
         if self.mode:
-            return current
+            if current.rows[:, VELOCITY].max() > AT_REST:
+                return current
+            # The path's clock has stopped with the car, so waiting for its end could take for ever.
+            self._settled_for += STEP
+            if abs(self.position - self.road.lane_centre(self.lane)) < IN_LANE * self.road.lane_width:
+                self.mode, self.origin = "", self.lane
         for side, passing in moves:
             if self._settled_for < (ONWARD_DWELL if side == self._last_side else DWELL):
                 self.held_back = self.held_back or SETTLING
                 continue
-            path = self._path_to(
-                self.lane + side, min(LANE_CHANGE_ACCELERATION, situation.spare), LANE_CHANGE_JERK
-            )
+            path = self._change_to(situation, self.lane + side)
             change = situation.evaluate(self.lane + side, path, NORMAL, LANE_CHANGE_STEPS)
             objection = self._objection(situation, change, current)
             if not objection:
@@ -95,7 +102,7 @@ class Behaviour:
             return FOLLOWER_TOO_CLOSE
         if faults.leader > 1 or faults.braking > max(limits.acceleration, current.faults.braking) + 1e-6:
             return LEAD_TOO_CLOSE
-        if abs(change.rows[-1, Y] - lane_y) > 0.15 * self.road.lane_width:
+        if abs(change.rows[-1, Y] - lane_y) > IN_LANE * self.road.lane_width:
             return NO_ROOM
         # A crawling ego could wait for ever for so long a gap.
         moving = situation.scene.ego.speed > QUEUE_SPEED
@@ -137,6 +144,12 @@ class Behaviour:
             for policy in (NORMAL, PRESS_ON, FULL_BRAKING) if collision else (NORMAL,):
                 if (lane, policy) != (self.lane, NORMAL):
                     yield lane, path, policy
+
+    def _change_to(self, situation: Situation, lane: int) -> Array:
+        if situation.task.speed > AT_REST:
+            return self._path_to(lane, min(LANE_CHANGE_ACCELERATION, situation.spare), LANE_CHANGE_JERK)
+        y, rate, _ = path_at(self.path, self.path[CLOCK])
+        return path_from_rest(situation.limits, y, rate, self.road.lane_centre(lane))
 
     def _path_to(self, lane: int, acceleration: float, jerk: float) -> Array:
         return fit_path(

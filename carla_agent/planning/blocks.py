@@ -75,7 +75,9 @@ def _steering_gain(family: Family, band: LateralDesign, tracking: bool) -> Array
         steering_change = (unit[-1] - unit[WHEEL_ANGLE]) * max(acceleration[-1], speed**2 / 6)
         position = unit[POSITION] / ((0.1 if tracking else 0.3) * max(1, 10 / speed))
         sideways = (speed * unit[HEADING] + unit[SIDE_SPEED]) / (0.4 if tracking else 1.0)
-        outputs = np.array([position, sideways, acceleration / 0.5, steering_change / 0.15])
+        # On a reference, both less and more than 0.3 stand less delay.
+        change = steering_change / (0.3 if tracking else 0.15)
+        outputs = np.array([position, sideways, acceleration / 0.5, change])
     weight = outputs.T @ outputs
     Q, R, cross = weight[:-1, :-1], weight[-1:, -1:], weight[:-1, -1:]
     P = solve_discrete_are(A, B, Q, R, s=cross)

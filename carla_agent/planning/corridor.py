@@ -22,6 +22,8 @@ OUTSIDE_SETS = "state outside the sets"
 OUTSIDE_BANDS = "speed outside the bands"
 BLOCKED = "corridor not clear"
 OFF_ROAD = "corridor leaves the road"
+BEYOND_SIGHT = "too fast to stop within the sensor's range"
+BEYOND_GRIP = "too fast for the bend"
 NO_ESCAPE = "too close to stop behind a vehicle"
 
 

@@ -20,8 +20,8 @@ def full_braking(limits: Limits, speed: float) -> float:
 
 @kernel
 def stopping_distance(limits: Limits, speed: float) -> float:
-    """Reaction, at up to the comfort acceleration, and then full braking to rest."""
-    peak = speed + REACTION * limits.acceleration
+    """Reaction, at the most that the ego accelerates, and then full braking to rest."""
+    peak = speed + REACTION * limits.surge
     distance = REACTION * (speed + peak) / 2
     at_rest, slope = limits.braking_at_rest, limits.braking_per_speed
     if slope == 0 or at_rest >= limits.braking:
@@ -38,6 +38,12 @@ def escape_margin(limits: Limits, gap: float, speed: float, lead_speed: float) -
     # A much faster lead is no excuse for touching it now.
     closing = max(stopping_distance(limits, speed) - lead_stop, 0.0)
     return gap - limits.position_doubt - REST_GAP - closing
+
+
+@kernel
+def stops_within_sight(limits: Limits, sight: float, speed: float) -> bool:
+    """Whether the escape holds for a stopped vehicle just out of sight."""
+    return escape_margin(limits, sight - limits.half_length, speed, 0.0) >= 0
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from carla_agent.perception.scene import HALF_LENGTH, SPEED, Scene, X
 from carla_agent.planning.assessment import follower_gap
-from carla_agent.planning.escape import REST_GAP, speed_to_stop_within
+from carla_agent.planning.escape import REST_GAP, on_bend, speed_to_stop_within
 from carla_agent.planning.followers import pressed_from_behind
 from carla_agent.planning.lane_choice import HOMEWARD, PASSING_HORIZON, RETURN_HORIZON, wanted_moves
 from carla_agent.planning.limits import Limits
@@ -16,6 +16,8 @@ from carla_agent.world.road import CurvatureTable
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import STEP, TOP_SPEED
 
+NOT_ON_THE_RIGHT = "passing on the right is not allowed"
+
 
 class Intent:
     """Out of sight, the goal's vehicle is taken to keep the speed that it was last seen at."""
@@ -26,8 +28,9 @@ class Intent:
         self.set_speed = mission.set_speed
         self.home = min(mission.goal.lane, limits.lanes - 1) if mission.goal else 0
         """The lane to be in when nothing is to be passed."""
-        # A stopped vehicle may be just out of range.
-        self._sight_speed = speed_to_stop_within(limits, mission.sensor.range - limits.half_length - REST_GAP)
+        self._sight_speed = _sight_speed(mission, limits)
+        self.barred = ""
+        """The rule that keeps the ego from a pass when it wants no lane change."""
         self.pressed = False
         """A follower is running into the ego, so that any other lane will do."""
         self.target_x = math.nan
@@ -56,6 +59,7 @@ class Intent:
 
     def moves(self, situation: Situation, lane: int) -> list[tuple[int, bool]]:
         """The wanted lane changes as (side, is it to pass), best first; left is +1."""
+        self.barred = ""
         if situation.scene.fault:
             return []
         free = min(self.cruise, road_speed(self._limits, self._bends, situation.scene.ego.s))
@@ -65,12 +69,12 @@ class Intent:
                 min(goal_x / horizon, PASSING_SPEED) for horizon in (PASSING_HORIZON, RETURN_HORIZON)
             )
             wanted = min(free, self.target_speed + near), min(free, self.target_speed + far)
-        boxes = situation.boxes(0)[0]
-        right, left = wanted_moves(self._limits, boxes, lane, self.home, wanted).tolist()
+        boxes, speed = situation.boxes(0)[0], situation.scene.ego.speed
+        right, left, barred = wanted_moves(self._limits, boxes, lane, self.home, speed, wanted)
         ranked = sorted([(left, 1), (right, -1)], reverse=True)
         moves = [(side, gain > HOMEWARD) for gain, side in ranked if gain > 0]
-        lane_y, speed = self._road.lane_centre(lane), situation.scene.ego.speed
-        self.pressed = pressed_from_behind(self._limits, boxes, lane_y, speed)
+        self.barred = NOT_ON_THE_RIGHT if barred and not moves else ""
+        self.pressed = pressed_from_behind(self._limits, boxes, self._road.lane_centre(lane), speed)
         if self.pressed:
             sides = [side for side in (-1, 1) if 0 <= lane + side < self._road.lanes]
             moves += [(side, False) for side in sides if side not in dict(moves)]
@@ -84,3 +88,11 @@ class Intent:
             gap = follower_gap(self._limits, self._target_length, self.target_speed, self.target_speed)
             ahead = max(ahead, gap + self._limits.half_length + self._target_length / 2 + 5)
         return self.target_x + ahead
+
+
+def _sight_speed(mission: Mission, limits: Limits) -> float:
+    """The reference's top speed, given that a stopped vehicle may be just out of range."""
+    if mission.road.centre_line.curvature.values.any():
+        limits = limits._replace(braking=on_bend(limits, limits.lateral_acceleration))
+    room = mission.sensor.range - limits.half_length - limits.position_doubt - REST_GAP
+    return max(speed_to_stop_within(limits, room) - limits.tube_speed, 0.0)

@@ -25,8 +25,11 @@ HOMEWARD = 1e-6
 
 
 @kernel
-def lane_speeds(limits: Limits, boxes: Array, wanted: float, horizon: float) -> Array:
-    """The mean speed, up to `wanted`, that each lane allows over the horizon; `boxes` are those of now."""
+def lane_speeds(limits: Limits, boxes: Array, ego_speed: float, wanted: float, horizon: float) -> Array:
+    """The mean speed, up to `wanted`, that each lane allows over the horizon; `boxes` are those of now.
+
+    The first row keeps the rule on passing on the right, and the second does not.
+    """
     speeds, moving = np.full(limits.lanes, wanted), np.full(limits.lanes, wanted)
     for box in boxes:
         lane = round(box[LANE_Y] / limits.lane_width + (limits.lanes - 1) / 2)
@@ -37,8 +40,10 @@ def lane_speeds(limits: Limits, boxes: Array, wanted: float, horizon: float) -> 
         # Being too close passes, and says little about the lane.
         allowed = speed + max(surplus, -0.3 * horizon) / horizon
         speeds[lane] = min(speeds[lane], allowed)
-        if box[SPEED] >= QUEUE_SPEED:
+        to_stay_behind = max(ego_speed - box[SPEED], 0.0) ** 2 / (2 * limits.acceleration)
+        if box[SPEED] >= QUEUE_SPEED and to_stay_behind < (box[REAR] + box[FRONT]) / 2:
             moving[lane] = min(moving[lane], allowed)
+    unruled = speeds.copy()
     if not limits.pass_on_right:
         held = wanted
         for lane in range(limits.lanes - 2, -1, -1):
@@ -46,16 +51,20 @@ def lane_speeds(limits: Limits, boxes: Array, wanted: float, horizon: float) -> 
             # A vehicle that could move over is the likelier to with the ego behind it.
             held -= min(QUEUEING_UP, max(speeds[lane] - held, 0.0) / 2)
             speeds[lane] = min(speeds[lane], held)
-    return speeds
+    return np.stack((speeds, unruled))
 
 
 @kernel
-def wanted_moves(limits: Limits, boxes: Array, lane: int, home: int, wanted: tuple[float, float]) -> Array:
-    """The gain of moving to the right and to the left, in m/s; a move with none is not wanted.
+def wanted_moves(
+    limits: Limits, boxes: Array, lane: int, home: int, speed: float, wanted: tuple[float, float]
+) -> tuple[float, float, bool]:
+    """The gain of moving to the right and to the left, in m/s, and whether passing on the right would pay.
 
-    `wanted` is the speed that the ego would like over the passing and the return horizon.
+    A move with no gain is not wanted. `wanted` is the speed that the ego would like over the passing and
+    the return horizon.
     """
-    near = lane_speeds(limits, boxes, wanted[0], PASSING_HORIZON)
+    both = lane_speeds(limits, boxes, speed, wanted[0], PASSING_HORIZON)
+    near = both[0]
     gains = np.zeros(2)
     for index, side in enumerate((-1, 1)):
         worst_between, other = near[lane], lane + side
@@ -64,10 +73,10 @@ def wanted_moves(limits: Limits, boxes: Array, lane: int, home: int, wanted: tup
             worst_between, other = min(worst_between, near[other]), other + side
     if lane != home and gains.max() == 0:
         side = 1 if home > lane else -1
-        far = lane_speeds(limits, boxes, wanted[1], RETURN_HORIZON)
+        far = lane_speeds(limits, boxes, speed, wanted[1], RETURN_HORIZON)[0]
         if near[lane + side] > near[lane] - 0.1 and far[lane + side] > wanted[1] - 0.1:
             # Going home must not give up a lane beyond that is nearly worth taking.
             beyond = lane - side
             if not 0 <= beyond < limits.lanes or near[beyond] < near[lane] + WORTHWHILE / 2:
                 gains[(side + 1) // 2] = HOMEWARD
-    return gains
+    return gains[0], gains[1], both[1, : lane + 1].max() > near[lane] + WORTHWHILE

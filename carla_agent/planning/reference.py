@@ -19,9 +19,6 @@ from carla_agent.world.state import STEP, Command, EgoState
 KINEMATIC_SPEED = 1.5
 """Below it the tyres' slip is nothing, and the steering follows from geometry, m/s."""
 
-STEERING_SPEED = 0.5
-"""The most that the reference turns its wheels, rad/s."""
-
 
 class Reference:
     """A nominal car that goes where the plan says. The ego's error from it obeys the polytopic model.
@@ -118,7 +115,7 @@ def steer_along(
         held = road_velocity(car, advance(car, state, wheel, speed, end, curvature), end)[1]
         nudged = road_velocity(car, advance(car, state, wheel + 1e-3, speed, end, curvature), end)[1]
         steer = wheel + 1e-3 * (wanted - held) / max(nudged - held, 1e-6)
-    turn = STEP * STEERING_SPEED
+    turn = limits.steering_step
     return min(max(steer, wheel - turn, -limits.steering), wheel + turn, limits.steering)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.planning import speed as law
 from carla_agent.planning.lane_change import CLOCK, DURATION, TARGET, clock_rate, path_at
-from carla_agent.planning.limits import Limits
+from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.planning.prediction import FRONT, LANE_Y, LEFT, REAR, RIGHT, SPEED
-from carla_agent.world.road import CurvatureTable
+from carla_agent.planning.pulling_out import CREEP_SLACK, side_clearance
+from carla_agent.world.road import CurvatureTable, curvature_at
 from carla_agent.world.state import STEP
 
 # The columns of a roll-out. X is from where the ego is now; SLOPE is the tangent of the course;
@@ -29,9 +30,6 @@ PASSING_SPEED = 8.5
 
 MERGING_HEADWAY = 0.65
 """Behind a vehicle to its left, the ego stays far enough back to pull in, s."""
-
-SIDE_MARGIN = 0.1
-"""A vehicle is in line when it comes this close to the ego's tube, m."""
 
 
 class Task(NamedTuple):
@@ -124,23 +122,39 @@ def _behind(
         if lanes_left > 0.5 and policy == NORMAL:
             return _not_passing_on_right(limits, box, task, gap, speed), math.inf
         return free
+    needed = law.needed_braking(limits, gap, speed, row[ACCELERATION], box)
     if not in_lane:  # The ego is leaving this one's lane.
         if creeps_past(limits, box, path, row):
             return law.SPEED_GAIN * (limits.creep_speed - speed), math.inf
         # Until it is clear of it, the ego keeps the room to stop and steer round.
-        at_rest = (gap - law.STANDSTILL_GAP, speed, box[SPEED], (-2.0, math.inf))
-        close = law.approach(limits, *at_rest) if gap < 3 * law.STANDSTILL_GAP else math.inf
-        return close, law.keep_escape(limits, gap, speed, box)
-    needed = law.needed_braking(gap, speed, row[ACCELERATION], box)
+        at_rest = (gap - limits.standstill_gap, speed, box[SPEED], (-2.0, math.inf))
+        close = law.approach(limits, *at_rest) if gap < 3 * limits.standstill_gap else math.inf
+        staying = min(law.keep_escape(limits, gap, speed, box), -needed)
+        leaving = law.keep_escape_for(limits, _time_in_line(limits, box, path, row), gap, speed, box)
+        return close, max(leaving, staying)
     if not in_line and needed > 0.9 * limits.braking:
         return free  # Braking would only keep the ego beside it.
     demanded = law.keep_escape(limits, gap, speed, box)
     if needed > 0.9 * limits.acceleration:
         demanded = min(demanded, -needed)
-    foreseen = law.braking_if_it_stops(gap, speed, box)
+    foreseen = law.braking_if_it_stops(limits, gap, speed, box)
     if in_line and foreseen > limits.acceleration:
         demanded = min(demanded, -min(foreseen, limits.firm_braking))
     return law.follow(limits, gap, speed, box), demanded
+
+
+@kernel
+def _time_in_line(limits: Limits, box: Array, path: Array, row: Array) -> float:
+    """Until the ego has surely left a vehicle's line, s."""
+    reach = limits.half_width + limits.tube_y + SIDE_MARGIN + limits.position_doubt / 2
+    clock = row[PATH_CLOCK]
+    while clock < path[DURATION]:
+        y, rate, _ = path_at(path, clock)
+        turned = reach + limits.half_length * abs(rate) / max(row[VELOCITY], limits.creep_speed)
+        if box[RIGHT] >= y + turned or box[LEFT] <= y - turned:
+            break
+        clock += STEP
+    return (clock - row[PATH_CLOCK]) / max(clock_rate(row[VELOCITY], limits.creep_speed), 0.1) + 0.5
 
 
 @kernel
@@ -172,15 +186,26 @@ def on_road(limits: Limits, rows: Array, s: float) -> bool:
 
 
 @kernel
+def peak_cornering(limits: Limits, road: CurvatureTable, path: Array, rows: Array, s: float) -> float:
+    """The largest lateral acceleration of a roll-out from `s`, from the road's bend and the path's."""
+    peak = 0.0
+    for row in rows:
+        curvature, pace = curvature_at(road, s + row[X]), clock_rate(row[VELOCITY], limits.creep_speed)
+        bend = row[VELOCITY] ** 2 * curvature / max(1 - curvature * row[Y], 0.1)
+        peak = max(peak, abs(bend + pace**2 * path_at(path, row[PATH_CLOCK])[2]))
+    return peak
+
+
+@kernel
 def creeps_past(limits: Limits, box: Array, path: Array, row: Array) -> bool:
     """Whether a slow ego's path is clear of a vehicle by the time it gets to where that one is now.
 
     At the creep speed the path is a fixed curve on the road, so braking does not change the answer.
     """
-    if row[VELOCITY] > limits.creep_speed + 0.3 or row[PATH_CLOCK] >= path[DURATION]:
+    if row[VELOCITY] > limits.creep_speed + CREEP_SLACK or row[PATH_CLOCK] >= path[DURATION]:
         return False
     side = math.copysign(1.0, path[TARGET] - (box[RIGHT] + box[LEFT]) / 2)
     ahead = max(box[REAR] - limits.position_doubt - limits.tube_x - row[X], 0.0)
-    y = path_at(path, row[PATH_CLOCK] + ahead / (limits.creep_speed + 0.3))[0]
+    y = path_at(path, row[PATH_CLOCK] + ahead / (limits.creep_speed + CREEP_SLACK))[0]
     clearance = y - box[LEFT] if side > 0 else box[RIGHT] - y
-    return clearance > 1.15 * limits.half_width + limits.tube_y + SIDE_MARGIN  # The body is turned.
+    return clearance > side_clearance(limits)

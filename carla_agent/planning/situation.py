@@ -19,6 +19,7 @@ from carla_agent.planning.prediction import (
 )
 from carla_agent.planning.rollout import Task, roll_out
 from carla_agent.world.road import CurvatureTable, curvature_at
+from carla_agent.world.state import EgoState
 
 
 class Candidate(NamedTuple):
@@ -31,12 +32,16 @@ class Candidate(NamedTuple):
     faults: Assessment
 
 
+def cornering_soon(bends: CurvatureTable, ego: EgoState) -> float:
+    """The lateral acceleration in the bend that the ego is in, or about to enter, at its present speed."""
+    return ego.speed**2 * max(curvature_at(bends, ego.s), curvature_at(bends, ego.s + 3 * ego.speed))
+
+
 class Situation:
     """`limits` are the mission's; the bend that the ego is in, or about to enter, takes its share here."""
 
     def __init__(self, limits: Limits, bends: CurvatureTable, scene: Scene, task: Task) -> None:
-        speed, s = scene.ego.speed, scene.ego.s
-        cornering = speed**2 * max(curvature_at(bends, s), curvature_at(bends, s + 3 * speed))
+        cornering = cornering_soon(bends, scene.ego)
         self.limits = limits._replace(braking=on_bend(limits, cornering))
         self.spare = max(limits.lateral_acceleration - cornering, 0.2 * limits.lateral_acceleration)
         """The lateral acceleration that is left for changing lanes, m/s²."""

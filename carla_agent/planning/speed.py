@@ -6,7 +6,7 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.planning.escape import REST_GAP, escape_margin, full_braking
-from carla_agent.planning.limits import Limits
+from carla_agent.planning.limits import STANDSTILL_GAP, Limits
 from carla_agent.planning.prediction import BRAKING, BRAKING_TIME, SPEED
 from carla_agent.world.road import CurvatureTable, curvature_at
 from carla_agent.world.state import STEP
@@ -26,9 +26,6 @@ GAP_GAIN = 0.4
 BARRIER_RATE = 0.8
 """The escape's margin may shrink by this share of itself a second."""
 
-STANDSTILL_GAP = 8.0
-"""Between bumpers, m. It keeps the paper's 12 m between centres, and leaves room to steer round."""
-
 BEND_SHARE = 0.8
 """Of the lateral limit; the rest is for changing lanes."""
 
@@ -38,7 +35,9 @@ def following_gap(limits: Limits, lead_speed: float) -> float:
     """The wanted gap between bumpers behind a steady lead."""
     escape = -escape_margin(limits, 0.0, lead_speed + limits.tube_speed, lead_speed) + limits.tube_x
     headway = limits.time_gap * lead_speed
-    return max(STANDSTILL_GAP + 0.75 * headway, 2 + headway, escape + 5)
+    return max(
+        STANDSTILL_GAP + 0.75 * headway, limits.standstill_gap + 0.3 * headway, 2 + headway, escape + 5
+    )
 
 
 @kernel
@@ -79,23 +78,25 @@ def braking_to_keep(room: float, speed: float, box: Array) -> float:
 
 
 @kernel
-def needed_braking(gap: float, speed: float, acceleration: float, box: Array) -> float:
+def needed_braking(limits: Limits, gap: float, speed: float, acceleration: float, box: Array) -> float:
     """The even deceleration that avoids a lead. Starting it early spares the full braking later."""
     final_speed = box[SPEED] - box[BRAKING] * box[BRAKING_TIME]
     needed = braking_to_keep(gap - min(2 + 0.3 * final_speed, gap / 2), speed, box)
-    if final_speed < 2:
+    if final_speed < 6:
         # Stop far enough back to steer round it later, if that is not much harder.
-        roomy = braking_to_keep(gap - 0.95 * STANDSTILL_GAP, speed, box)
-        needed = max(needed, min(roomy, max(1.5 * needed, -acceleration)))
+        roomy = braking_to_keep(gap - limits.standstill_gap + 0.4, speed, box)
+        # Once comfort is lost anyway, being able to drive on is worth more.
+        extra = max(needed / 2, 2.0 if needed > limits.acceleration and limits.lanes > 1 else 0.0)
+        needed = max(needed, min(roomy, max(needed + extra, -acceleration)))
     return needed
 
 
 @kernel
-def braking_if_it_stops(gap: float, speed: float, box: Array) -> float:
+def braking_if_it_stops(limits: Limits, gap: float, speed: float, box: Array) -> float:
     """The even deceleration that stops the ego in its place, should a braking lead not let go."""
     if box[BRAKING] == 0:
         return 0.0
-    return speed**2 / max(2 * (gap - STANDSTILL_GAP) + box[SPEED] ** 2 / box[BRAKING], 0.1)
+    return speed**2 / max(2 * (gap - limits.standstill_gap) + box[SPEED] ** 2 / box[BRAKING], 0.1)
 
 
 @kernel
@@ -106,6 +107,24 @@ def keep_escape(limits: Limits, gap: float, speed: float, box: Array) -> float:
     lead_loses = box[SPEED] * box[BRAKING] / limits.traffic_braking
     metres_per_speed = 0.2 + fastest / full_braking(limits, fastest)
     return (BARRIER_RATE * margin + box[SPEED] - speed - lead_loses) / metres_per_speed
+
+
+@kernel
+def keep_escape_for(limits: Limits, time: float, gap: float, speed: float, box: Array) -> float:
+    """The largest even acceleration with which the escape lasts for `time`."""
+    braked = min(time, box[BRAKING_TIME])
+    lead_speed = box[SPEED] - box[BRAKING] * braked
+    room = gap - limits.tube_x - REST_GAP + lead_speed * time + box[BRAKING] * braked**2 / 2
+    low, high = -limits.braking, limits.surge
+    for _ in range(12):
+        middle = (low + high) / 2
+        moving = min(time, -speed / middle) if middle < 0 else time
+        end = speed + middle * moving
+        if escape_margin(limits, room - moving * (speed + end) / 2, end + limits.tube_speed, lead_speed) >= 0:
+            low = middle
+        else:
+            high = middle
+    return low
 
 
 @kernel

@@ -10,9 +10,11 @@ from carla_agent.library.store import library_for
 from carla_agent.perception.scene import Scene
 from carla_agent.planning import rollout
 from carla_agent.planning.assessment import least_escape
-from carla_agent.planning.behaviour import LANE_CHANGE_JERK, Behaviour
+from carla_agent.planning.behaviour import Behaviour
 from carla_agent.planning.blocks import prepare
 from carla_agent.planning.corridor import (
+    BEYOND_GRIP,
+    BEYOND_SIGHT,
     BLOCKED,
     NO_ESCAPE,
     OFF_ROAD,
@@ -21,10 +23,12 @@ from carla_agent.planning.corridor import (
     Corridor,
     Preview,
 )
+from carla_agent.planning.escape import stops_within_sight
 from carla_agent.planning.intent import Intent
 from carla_agent.planning.lane_change import CLOCK, fit_path
-from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, limits_for
+from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, limits_for
 from carla_agent.planning.prediction import PROMISE_STEPS
+from carla_agent.planning.pulling_out import gap_to_pull_out
 from carla_agent.planning.reference import Reference
 from carla_agent.planning.situation import Candidate, Situation
 from carla_agent.planning.speed import bends_ahead
@@ -52,7 +56,9 @@ class TrajectoryPlanner:
         """The lane changes that were wanted at the latest step."""
         self._blocks = prepare(library_for(mission.vehicle, "tracking"))
         self._curvature = mission.road.centre_line.curvature
-        self.limits = limits_for(mission, *self._blocks)
+        self.limits = limits = limits_for(mission, *self._blocks)
+        if mission.road.lanes > 1:
+            self.limits = limits._replace(standstill_gap=max(limits.standstill_gap, gap_to_pull_out(limits)))
         self.bends = bends_ahead(self.limits, self._curvature)
         self.intent = Intent(mission, self.limits, self.bends)
         self._started = False
@@ -114,7 +120,7 @@ class TrajectoryPlanner:
             picture=partial(self._picture, situation, chosen),
             mode=self._mode(scene, chosen, holding),
             flaw=OUTSIDE_SETS if lost_across or lost_along else self._flaw(situation, chosen, mean_speed),
-            held_back=self._behaviour.held_back,
+            held_back=self._behaviour.held_back or self.intent.barred,
         )
         chosen.path[CLOCK] = chosen.rows[1, rollout.PATH_CLOCK]
         return corridor
@@ -141,16 +147,18 @@ class TrajectoryPlanner:
         return fit_path(scene.ego.y, rate, 0.0, self._road.lane_centre(lane), acceleration, jerk)
 
     def _flaw(self, situation: Situation, chosen: Candidate, mean_speed: float) -> str:
-        limits, ego, rows = situation.limits, situation.scene.ego, chosen.rows
+        limits, ego, rows = situation.limits, situation.scene.ego, chosen.rows[: PROMISE_STEPS + 1]
         if not self._tube.band.covers(mean_speed):
             return OUTSIDE_BANDS
         if chosen.faults.blocked_time <= PROMISE_STEPS * STEP:
             return BLOCKED
-        if not rollout.on_road(limits, rows[: PROMISE_STEPS + 1], ego.s):
+        if not rollout.on_road(limits, rows, ego.s):
             return OFF_ROAD
+        if rollout.peak_cornering(limits, self._curvature, chosen.path, rows, ego.s) > limits.cornering:
+            return BEYOND_GRIP
         if least_escape(limits, situation.boxes(0)[0], chosen.path, rows[0], ego.speed, ego.y) < 0:
             return NO_ESCAPE
-        return ""
+        return "" if stops_within_sight(limits, situation.scene.sight, ego.speed) else BEYOND_SIGHT
 
     def _mode(self, scene: Scene, chosen: Candidate, holding: bool) -> str:
         if scene.fault:

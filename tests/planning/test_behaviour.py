@@ -8,6 +8,7 @@ import pytest
 from carla_agent import load_scenario, run
 from carla_agent.files.locations import bundled_names
 from carla_agent.planning.behaviour import FOLLOWER_TOO_CLOSE, LANE_OCCUPIED
+from carla_agent.planning.intent import NOT_ON_THE_RIGHT
 from carla_agent.world.state import S
 
 BUILTIN = [name for name in bundled_names("scenarios") if load_scenario(name).backend == "builtin"]
@@ -103,9 +104,69 @@ def test_the_ego_follows_down_to_a_stop_and_pulls_away():
 
 
 def test_from_rest_behind_a_stopped_car_the_ego_steers_round_it():
-    record = drive("stopped-car", "ego.speed=0", "traffic.0.s=12.5")
+    record = drive("stopped-car", "ego.speed=0", "traffic.0.s=12.1")
     assert lanes_visited(record) == [0, 1, 0]
     assert record.summary.min_gap > 0.5
+
+
+@pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ("traffic.0.events.0.acceleration=4",),
+        ("traffic.0.events.0.acceleration=6",),
+        ("sensor.position_noise=0.2", "sensor.speed_noise=0.2"),
+        ("road.lane_width=3.25", "traffic.0.length=12", "traffic.0.width=2.5"),
+        ("ego.vehicle=vehicle.tesla.model3", "traffic.0.s=45"),
+    ],
+    ids=" ".join,
+)
+def test_the_ego_stops_far_enough_back_to_pull_out_once_the_next_lane_clears(planner, overrides):
+    lead = "{name: lead, lane: 0, s: 38, speed: 20, events: [{at: 2, speed: 0, acceleration: 4}]}"
+    events = "[{at: 2, speed: 0, acceleration: 2.7}, {at: 20, speed: 20}]"
+    traffic = f"traffic=[{lead}, {{lane: 1, s: 0, speed: 20, length: 12, events: {events}}}]"
+    speeds = "ego.speed=20", "ego.set_speed=20"
+    record = drive("stopped-car", traffic, *speeds, "duration=50", f"agent.planner={planner}", *overrides)
+    assert record.trace["speed"].min() < 0.5
+    assert lead_over(record, "lead")[-1] > 0
+    assert record.summary.min_gap > 0.5
+
+
+@pytest.mark.parametrize(
+    ("planner", "speed", "distance"), [("trajectory", 12, 40), ("trajectory", 20, 60), ("waypoints", 20, 100)]
+)
+def test_a_lane_change_that_halts_behind_a_second_stopped_car_is_followed_by_another(
+    planner, speed, distance
+):
+    traffic = (
+        f"traffic=[{{name: right, lane: 0, s: {distance}, speed: 0}}, {{lane: 1, s: {distance}, speed: 0}}]"
+    )
+    road = "road.lanes=3", f"ego.speed={speed}", "duration=45"
+    record = drive("stopped-car", traffic, *road, f"agent.planner={planner}")
+    assert lanes_visited(record)[:3] == [0, 1, 2]
+    assert lead_over(record, "right")[-1] > 0
+
+
+@pytest.mark.parametrize(
+    ("speed", "distance", "lead_speed"), [(20, 80, 5), (25, 130, 0), (30, 150, 0), (30, 100, 10)]
+)
+def test_with_a_free_lane_a_slow_car_is_passed_at_once_and_in_comfort(speed, distance, lead_speed):
+    lead = f"traffic.0.s={distance}", f"traffic.0.speed={lead_speed}"
+    record = drive("stopped-car", f"ego.speed={speed}", f"ego.set_speed={speed}", *lead)
+    assert record.trace["mode"][0] == "overtake"
+    assert record.trace["speed"].min() > 0.8 * speed
+    assert record.summary.max_acceleration <= 2
+    assert record.summary.certified_share == 1
+
+
+def test_the_ego_does_not_queue_up_behind_a_car_on_its_left_that_it_cannot_stay_behind():
+    slow = "traffic.0={lane: 1, s: 120, speed: 10}"
+    assert lanes_visited(drive("stopped-car", slow, "ego.speed=30", "ego.set_speed=30")) == [0]
+
+
+def test_the_rule_against_passing_on_the_right_is_named_when_it_holds_the_ego_back():
+    assert drive("no-pass-on-right", "agent.planner=trajectory").trace["held_back"][-1] == NOT_ON_THE_RIGHT
+    assert NOT_ON_THE_RIGHT not in drive("blocked", "agent.planner=trajectory").trace["held_back"]
 
 
 @pytest.mark.parametrize(("radius", "friction"), [(100, 1.0), (-250, 1.0), (-250, 0.3), (600, 0.15)])

@@ -21,6 +21,7 @@ LIMITS = [
     for name, friction in [("sedan", 1.0), ("sedan", 0.3), ("vehicle.tesla.model3", 1.0)]
 ]
 TICK = 0.002
+SURGE = 2.3  # The limit of 2 m/s², and the error of the achieved acceleration.
 
 
 def ego_positions(limits, speed):
@@ -28,7 +29,7 @@ def ego_positions(limits, speed):
     positions = [0.0]
     while speed > 0 or len(positions) * TICK <= REACTION:
         reacting = len(positions) * TICK <= REACTION
-        after = max(speed + TICK * (limits.acceleration if reacting else -full_braking(limits, speed)), 0.0)
+        after = max(speed + TICK * (SURGE if reacting else -full_braking(limits, speed)), 0.0)
         positions.append(positions[-1] + TICK * (speed + after) / 2)
         speed = after
     return np.array(positions)

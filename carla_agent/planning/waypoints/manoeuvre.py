@@ -8,6 +8,7 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.planning import rollout
 from carla_agent.planning.corridor import (
+    BEYOND_SIGHT,
     CENTRE_X,
     CENTRE_Y,
     DISTANCE,
@@ -19,6 +20,7 @@ from carla_agent.planning.corridor import (
     Preview,
     locate,
 )
+from carla_agent.planning.escape import stops_within_sight
 from carla_agent.planning.lane_change import resting_path
 from carla_agent.planning.prediction import PROMISE_STEPS
 from carla_agent.planning.situation import Situation
@@ -86,7 +88,7 @@ class Manoeuvre:
             preview=lambda steps: self._preview(situation, *shadow(steps)),
             picture=lambda: self._picture(situation, *shadow(DRAWN_STEPS)),
             mode=self._mode,
-            flaw="" if self._band.covers(scene.ego.speed) else OUTSIDE_BANDS,
+            flaw=self._flaw(situation),
             held_back="",
         )
 
@@ -97,6 +99,12 @@ class Manoeuvre:
             self._cuts.longitudinal, 0, error[DISTANCE:], x
         )
         return inside and abs(error[POSITION] - y) < 0.05
+
+    def _flaw(self, situation: Situation) -> str:
+        scene = situation.scene
+        if not self._band.covers(scene.ego.speed):
+            return OUTSIDE_BANDS
+        return "" if stops_within_sight(situation.limits, scene.sight, scene.ego.speed) else BEYOND_SIGHT
 
     def _space(self, situation: Situation) -> tuple[Array, tuple[float, float]]:
         """The obstacles, and the y of the road's edges for the ego's centre."""

@@ -8,8 +8,8 @@ from carla_agent.arrays import Array, kernel
 from carla_agent.planning import prediction as box
 from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
 from carla_agent.planning.escape import escape_margin
-from carla_agent.planning.limits import Limits
-from carla_agent.planning.rollout import QUEUE_SPEED, SIDE_MARGIN
+from carla_agent.planning.limits import SIDE_MARGIN, Limits
+from carla_agent.planning.rollout import QUEUE_SPEED
 from carla_agent.world.state import STEP
 
 # The columns of an obstacle. REAR to LEFT are swept over the time that a certificate promises, and no set

@@ -11,12 +11,11 @@ from carla_agent.planning import rollout
 from carla_agent.planning.assessment import least_escape
 from carla_agent.planning.corridor import Corridor
 from carla_agent.planning.lane_change import resting_path
-from carla_agent.planning.situation import Situation
+from carla_agent.planning.situation import Situation, cornering_soon
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
-from carla_agent.world.road import curvature_at
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import STEP
 
@@ -118,9 +117,9 @@ class WaypointPlanner:
 
     def _road_allows(self, scene: Scene) -> bool:
         """Whether the road ahead is straight and long enough for the families' share of the limits."""
-        s, speed, bends = scene.ego.s, scene.ego.speed, self._keeper.bends
-        bend = max(curvature_at(bends, s), curvature_at(bends, s + 3 * speed))
-        return speed**2 * bend <= self._cornering and s + speed**2 + 3 * speed < self._road.end
+        ego = scene.ego
+        long_enough = ego.s + ego.speed**2 + 3 * ego.speed < self._road.end
+        return long_enough and cornering_soon(self._keeper.bends, ego) <= self._cornering
 
     def _has_escape(self, situation: Situation) -> bool:
         """Whether the escape will still be there after this step, also if a lead begins to brake now."""
