@@ -39,7 +39,12 @@ class Intent:
 
     @property
     def cruise(self) -> float:
-        """The speed for a free, straight road."""
+        """The reference's speed on a free, straight road; the ego may be faster by the tube's."""
+        return min(self.fastest, max(self._sight_speed - self._limits.tube_speed, 0.0))
+
+    @property
+    def fastest(self) -> float:
+        """The most that the ego itself should drive."""
         return float(min(self.set_speed, self._sight_speed, TOP_SPEED))
 
     def update(self, scene: Scene) -> None:
@@ -91,8 +96,8 @@ class Intent:
 
 
 def _sight_speed(mission: Mission, limits: Limits) -> float:
-    """The reference's top speed, given that a stopped vehicle may be just out of range."""
+    """The highest speed from which the ego can stop for a vehicle just out of range."""
     if mission.road.centre_line.curvature.values.any():
         limits = limits._replace(braking=on_bend(limits, limits.lateral_acceleration))
     room = mission.sensor.range - limits.half_length - limits.position_doubt - REST_GAP
-    return max(speed_to_stop_within(limits, room) - limits.tube_speed, 0.0)
+    return speed_to_stop_within(limits, room)

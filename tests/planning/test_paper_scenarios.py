@@ -74,6 +74,13 @@ def test_the_second_lead_makes_the_waypoints_planner_plan_again_into_the_left_la
 
 
 @pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
+def test_the_tesla_passes_two_leads_although_its_brakes_allow_little_speed_in_that_range(planner):
+    summary = drive("two-leads", planner, "ego.vehicle=vehicle.tesla.model3").summary
+    assert summary.goal_time <= DEADLINES["two-leads", planner]
+    assert summary.certified_share == 1
+
+
+@pytest.mark.parametrize("planner", ["trajectory", "waypoints"])
 def test_without_a_corridor_the_ego_follows(planner):
     record = drive("blocked", planner)
     assert record.summary.certified_share == 1

@@ -67,7 +67,7 @@ class WaypointPlanner:
             return corridor
         if self._wait <= 0 and not corridor.flaw and self._has_escape(keeper.situation):
             for manoeuvre in self._manoeuvres(scene):
-                if begun := manoeuvre.corridor(keeper.situation, self.intent.cruise, corridor.arrival):
+                if begun := manoeuvre.corridor(keeper.situation, self.intent.fastest, corridor.arrival):
                     self._manoeuvre = manoeuvre
                     return begun
             self._wait = RETRY_STEPS
@@ -82,7 +82,7 @@ class WaypointPlanner:
         situation = Situation(keeper.limits, keeper.bends, scene, self.intent.task(scene, 0, origin))
         sound = not scene.fault and self._road_allows(scene) and self._has_escape(situation)
         if sound and not manoeuvre.arrived(arrival):
-            corridor = manoeuvre.corridor(situation, self.intent.cruise, arrival)
+            corridor = manoeuvre.corridor(situation, self.intent.fastest, arrival)
             if corridor:
                 return corridor
         self._manoeuvre, self._wait = None, PAUSE_STEPS
