@@ -84,6 +84,22 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "results" / "slow-lead" / "report.html").is_file()
 
 
+def test_the_readmes_example_runs():
+    names = {}
+    exec(blocks("../README.md", "python")[0], names)
+    assert names["record"].summary.outcome == "goal-met"
+
+
+@pytest.mark.parametrize("name", ["../README.md", *sorted(path.name for path in DOCS.glob("*.md"))])
+def test_every_link_leads_to_a_file_and_a_heading(name):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page(name)):
+        path = (DOCS / name).parent / target if target else DOCS / name
+        assert path.is_file(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
 def test_the_example_controller_overtakes():
     names = {}
     exec(blocks("architecture.md", "python")[0], names)
