@@ -21,6 +21,12 @@ prepare_environment() {
     ) 9<"$root/pyproject.toml" >&2
 }
 
+# `add_extra EXTRA MODULE` installs the extra, unless its module is there.
+add_extra() {
+    "$python" -P -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec(sys.argv[1]))' "$2" 2>/dev/null ||
+        prepare_environment "$1"
+}
+
 is_prepared() {
     [ -x "$python" ] && [ -f "$root/.venv/pyvenv.cfg" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]
 }

@@ -5,5 +5,14 @@ source "$(dirname -- "${BASH_SOURCE[0]}")/environment.sh"
 
 prepare_environment
 [ $# -gt 0 ] || set -- run overtake
+if [[ $1 == run || $1 == bench ]]; then
+    for argument in "$@"; do
+        case $argument in
+        highway-env | *backend=highway-env) add_extra highway-env highway_env ;;
+        *.xml) add_extra commonroad commonroad.scenario ;;
+        --scheduler | --scheduler=*) add_extra cluster distributed ;;
+        esac
+    done
+fi
 # -P keeps the caller's folder off the import path.
 exec "$python" -P -m carla_agent "$@"

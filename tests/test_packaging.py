@@ -33,6 +33,7 @@ PYTHON = """#!/usr/bin/env bash
 case "$*" in
     "-m venv"*) mkdir -p "$4/bin"; touch "$4/pyvenv.cfg"; cp "$0" "$4/bin/python"; echo venv ;;
     "-m pip install"*) echo install; exit "${PIP_STATUS:-0}" ;;
+    "-P -c"*) exit "${MODULE_MISSING:-0}" ;;
     "-P -m carla_agent"*) shift 3; printf '[%s]' "$PWD" "$@"; echo ;;
 esac >>"$CALLS"
 """
@@ -58,6 +59,11 @@ def test_the_launch_script_installs_when_needed_and_only_then(tmp_path):
     assert launch(PIP_STATUS="1") == (2, ["venv", "install", "install"])
     assert launch() == (0, ["install", "[here][run][overtake]"])
     assert launch("run", "a b.yaml") == (0, ["[here][run][a b.yaml]"])
+    for words in (["highway-env"], ["road.xml"], ["overtake", "--backend=highway-env"]):
+        assert "install" not in launch("run", *words)[1]
+    assert launch("run", "highway-env", MODULE_MISSING="1") == (0, ["install", "[here][run][highway-env]"])
+    assert launch("run", "road.xml", MODULE_MISSING="1") == (0, ["install", "[here][run][road.xml]"])
+    assert launch("run", "dense", MODULE_MISSING="1") == (0, ["[here][run][dense]"])
     (checkout / "constraints.txt").write_text("numpy==9")
     assert launch("list") == (0, ["install", "[here][list]"])
     (checkout / ".venv/bin/python").unlink()

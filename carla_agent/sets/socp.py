@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import clarabel
 import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse import csc_matrix
 
 from carla_agent.arrays import Array
 from carla_agent.sets.family import Family
@@ -61,8 +64,6 @@ class ConeStep:
 
     def explained(self, expected: Array, after: Array) -> bool:
         """Whether `after` is a point of the hull of the states `expected`, plus some w in the bound."""
-        from scipy.optimize import nnls
-
         residuals = self._disturbance @ (after - expected).T
         # Scaled to sum to 1, the weights of this problem are those of the hull's point nearest to 0.
         weights = nnls(np.vstack([residuals, np.ones(residuals.shape[1])]), np.eye(len(after) + 1)[-1])[0]
@@ -70,9 +71,6 @@ class ConeStep:
 
     def _solve(self, level: int, x: Array, successors: Array) -> Array:
         """min t over (u, t): at each vertex the norm is at most t in the set below, and 1 in the target."""
-        import clarabel
-        from scipy.sparse import csc_matrix
-
         system = self._system
         n, m, vertices = system.states, system.inputs, len(system.A)
         whiten = np.array([self._sets[max(level - 1, 0)], self._targets[level]])[:, None]
