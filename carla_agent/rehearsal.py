@@ -19,9 +19,10 @@ def rehearse(mission: Mission, planner_for: Callable[[Mission], Planner]) -> Non
     """Begin an overtake on a made-up road, and then lose the observations."""
     road, goal = Road(lanes=2, lane_width=4.0), Goal.model_validate({"pass": "lead", "lane": 1})
     mission = replace(mission, road=road, set_speed=30.0, goal=goal, sensor=SensorSettings())
-    # Every planner falls back on the trajectory planner, also for changing lanes.
-    for planner in (TrajectoryPlanner(mission), planner_for(mission)):
-        _begin_overtake(mission, planner)
+    planner = planner_for(mission)
+    _begin_overtake(mission, planner)
+    if not isinstance(planner, TrajectoryPlanner):  # Others fall back on it, also for changing lanes.
+        _begin_overtake(mission, TrajectoryPlanner(mission))
 
 
 def _begin_overtake(mission: Mission, planner: Planner) -> None:

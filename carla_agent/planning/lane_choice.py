@@ -25,10 +25,12 @@ HOMEWARD = 1e-6
 
 
 @kernel
-def lane_speeds(limits: Limits, boxes: Array, ego_speed: float, wanted: float, horizon: float) -> Array:
+def lane_speeds(
+    limits: Limits, boxes: Array, ego_speed: float, wanted: float, horizon: float
+) -> tuple[Array, Array]:
     """The mean speed, up to `wanted`, that each lane allows over the horizon; `boxes` are those of now.
 
-    The first row keeps the rule on passing on the right, and the second does not.
+    First with the rule on passing on the right, and then without it.
     """
     speeds, moving = np.full(limits.lanes, wanted), np.full(limits.lanes, wanted)
     for box in boxes:
@@ -51,7 +53,7 @@ def lane_speeds(limits: Limits, boxes: Array, ego_speed: float, wanted: float, h
             # A vehicle that could move over is the likelier to with the ego behind it.
             held -= min(QUEUEING_UP, max(speeds[lane] - held, 0.0) / 2)
             speeds[lane] = min(speeds[lane], held)
-    return np.stack((speeds, unruled))
+    return speeds, unruled
 
 
 @kernel
@@ -63,8 +65,7 @@ def wanted_moves(
     A move with no gain is not wanted. `wanted` is the speed that the ego would like over the passing and
     the return horizon.
     """
-    both = lane_speeds(limits, boxes, speed, wanted[0], PASSING_HORIZON)
-    near = both[0]
+    near, unruled = lane_speeds(limits, boxes, speed, wanted[0], PASSING_HORIZON)
     gains = np.zeros(2)
     for index, side in enumerate((-1, 1)):
         worst_between, other = near[lane], lane + side
@@ -73,10 +74,10 @@ def wanted_moves(
             worst_between, other = min(worst_between, near[other]), other + side
     if lane != home and gains.max() == 0:
         side = 1 if home > lane else -1
-        far = lane_speeds(limits, boxes, speed, wanted[1], RETURN_HORIZON)[0]
+        far, _ = lane_speeds(limits, boxes, speed, wanted[1], RETURN_HORIZON)
         if near[lane + side] > near[lane] - 0.1 and far[lane + side] > wanted[1] - 0.1:
             # Going home must not give up a lane beyond that is nearly worth taking.
             beyond = lane - side
             if not 0 <= beyond < limits.lanes or near[beyond] < near[lane] + WORTHWHILE / 2:
                 gains[(side + 1) // 2] = HOMEWARD
-    return gains[0], gains[1], both[1, : lane + 1].max() > near[lane] + WORTHWHILE
+    return gains[0], gains[1], unruled[: lane + 1].max() > near[lane] + WORTHWHILE
