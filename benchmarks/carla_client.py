@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from carla_agent import load_scenario, load_vehicle, run
+from carla_agent.carla.calibration import calibrate
+from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli.terminal import print_table, say
-from carla_agent.evaluation.summary import Summary
-from carla_agent.simulators.carla.calibration import calibrate
-from carla_agent.simulators.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.evaluation.records.summary import Summary
 from tests.carla_server import experiments
 from tests.carla_server.catalogue import Model
 from tests.carla_server.process import TOWN04, Server

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from carla_agent.agent import Agent as Agent
-    from carla_agent.audit import verify as verify
+    from carla_agent.carla.drop_in import OvertakingAgent as OvertakingAgent
     from carla_agent.errors import InputError as InputError
     from carla_agent.errors import SimulatorError as SimulatorError
     from carla_agent.evaluation.loop import Moment as Moment
-    from carla_agent.evaluation.record import Record as Record
-    from carla_agent.evaluation.record import load_record as load_record
+    from carla_agent.evaluation.records.record import Record as Record
+    from carla_agent.evaluation.records.record import load_record as load_record
+    from carla_agent.evaluation.records.summary import Summary as Summary
     from carla_agent.evaluation.run import run as run
     from carla_agent.evaluation.sources import load_scenario as load_scenario
-    from carla_agent.evaluation.summary import Summary as Summary
-    from carla_agent.simulators.carla.drop_in import OvertakingAgent as OvertakingAgent
+    from carla_agent.library.audit import verify as verify
+    from carla_agent.road.road import Road as Road
     from carla_agent.simulators.interface import Connection as Connection
     from carla_agent.vehicle.loading import load_vehicle as load_vehicle
     from carla_agent.world.decision import Decision as Decision
-    from carla_agent.world.road import Road as Road
     from carla_agent.world.scenario import Scenario as Scenario
     from carla_agent.world.settings import AgentSettings as AgentSettings
     from carla_agent.world.settings import Mission as Mission
@@ -43,18 +43,18 @@ _MODULES = {
     "Mission": "world.settings",
     "Moment": "evaluation.loop",
     "Observation": "world.state",
-    "OvertakingAgent": "simulators.carla.drop_in",
-    "Record": "evaluation.record",
-    "Road": "world.road",
+    "OvertakingAgent": "carla.drop_in",
+    "Record": "evaluation.records.record",
+    "Road": "road.road",
     "Scenario": "world.scenario",
     "SimulatorError": "errors",
-    "Summary": "evaluation.summary",
+    "Summary": "evaluation.records.summary",
     "Traffic": "world.state",
-    "load_record": "evaluation.record",
+    "load_record": "evaluation.records.record",
     "load_scenario": "evaluation.sources",
     "load_vehicle": "vehicle.loading",
     "run": "evaluation.run",
-    "verify": "audit",
+    "verify": "library.audit",
 }
 __all__ = list(_MODULES)
 

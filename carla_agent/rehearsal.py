@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from carla_agent.constants import STEP
 from carla_agent.control.monitor import residual_flaw
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.planning.interface import Planner
 from carla_agent.planning.trajectory import TrajectoryPlanner
-from carla_agent.world.road import Road
+from carla_agent.road.road import Road
 from carla_agent.world.settings import Goal, Mission, SensorSettings
-from carla_agent.world.state import STEP, Command, EgoState, Observation, Traffic
+from carla_agent.world.state import Command, EgoState, Observation, Traffic
 
 
 def rehearse(mission: Mission, planner_for: Callable[[Mission], Planner]) -> None:

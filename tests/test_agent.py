@@ -169,7 +169,9 @@ def test_the_set_speed_can_be_changed_while_driving():
 WATCH_KERNELS = """
 import sys
 import numba.core.event
-from carla_agent import Agent, load_scenario, run
+from carla_agent import Agent
+from carla_agent import load_scenario
+from carla_agent import run
 
 class Watched(Agent):
     def step(self, observation):

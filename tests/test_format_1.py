@@ -7,7 +7,7 @@ import yaml
 
 from carla_agent import load_record, load_scenario, load_vehicle
 from carla_agent.evaluation.campaign.loading import load_plan
-from carla_agent.evaluation.report import write_report
+from carla_agent.evaluation.report.run_page import write_report
 
 FROZEN = Path(__file__).with_name("format_1")
 

@@ -11,7 +11,7 @@ import carla_agent
 from carla_agent.evaluation.campaign.loading import load_plan
 from carla_agent.evaluation.campaign.sections import SECTIONS
 from carla_agent.evaluation.campaign.suite import Suite
-from carla_agent.evaluation.history import TRACE_COLUMNS
+from carla_agent.evaluation.records.history import TRACE_COLUMNS
 from carla_agent.files.locations import bundled_names
 from carla_agent.vehicle.parameters import Vehicle
 

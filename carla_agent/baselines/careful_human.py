@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, free_acceleration, load_kernels
 from carla_agent.baselines.steering import PathSteering
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.constants import GRAVITY, STEP
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, Command, EgoState, Observation
+from carla_agent.world.state import Command, EgoState, Observation
 
 WANDER = 0.375
 """A neighbour is perceived as cutting in once it is this far from its lane's middle, m."""

@@ -1,11 +1,13 @@
 """What the baseline drivers have in common."""
 
 from carla_agent.baselines.steering import PathSteering
+from carla_agent.constants import STEP
+from carla_agent.road.frame import curvature_at
+from carla_agent.road.road import Road
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
-from carla_agent.world.road import Road, curvature_at
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, Command, EgoState
+from carla_agent.world.state import Command, EgoState
 
 NO_GUARANTEE = "a baseline has no sets"
 

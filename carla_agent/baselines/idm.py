@@ -7,22 +7,12 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, free_acceleration, load_kernels
 from carla_agent.baselines.steering import SLOW, PathSteering
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.constants import GRAVITY, STEP
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
 from carla_agent.world.lane_change import lane_change
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import (
-    LATERAL_SPEED,
-    STEP,
-    TRAFFIC_COLUMNS,
-    YAW,
-    Command,
-    Observation,
-    S,
-    Traffic,
-    Y,
-)
+from carla_agent.world.state import LATERAL_SPEED, TRAFFIC_COLUMNS, YAW, Command, Observation, S, Traffic, Y
 
 CHANGE_DURATION = 4.0
 """s."""

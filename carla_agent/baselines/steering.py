@@ -2,9 +2,11 @@
 
 import math
 
+from carla_agent.constants import STEP
+from carla_agent.road.frame import curvature_at
+from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.road import Road, curvature_at
-from carla_agent.world.state import STEP, EgoState
+from carla_agent.world.state import EgoState
 
 FREQUENCY = 1.3
 """Of the lateral error's decay, rad/s."""

@@ -10,7 +10,7 @@ from carla_agent.cli import options
 from carla_agent.cli.run import drive
 from carla_agent.cli.terminal import plain, print_table, progress_bar, say
 from carla_agent.errors import InputError
-from carla_agent.evaluation.run_folder import new_folder
+from carla_agent.evaluation.records.run_folder import new_folder
 from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 import yaml
 
+from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli import options
 from carla_agent.cli.terminal import print_table, say
 from carla_agent.errors import InputError
 from carla_agent.files.atomic import write_atomically
-from carla_agent.simulators.carla.drivetrain import Corrections, Drivetrain, Motion
-from carla_agent.simulators.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.simulators.interface import Connection
 from carla_agent.vehicle.parameters import Vehicle
 
 if TYPE_CHECKING:
-    from carla_agent.simulators.carla.calibration import Calibration
+    from carla_agent.carla.calibration import Calibration
 
 _RESIDUAL_UNITS = {"acceleration": "m/s²", "side_force": "m/s²", "yaw_moment": "rad/s²"}
 
@@ -33,7 +33,7 @@ def calibrate(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default a new file here.")] = None,
 ) -> None:
     """Measure a car in CARLA and write its vehicle file. The server's map is replaced."""
-    from carla_agent.simulators.carla import calibration
+    from carla_agent.carla import calibration
 
     path = _free_path(out, blueprint)
     result = calibration.calibrate(options.connection_to(host, port, timeout), blueprint)

@@ -13,7 +13,7 @@ def doctor(
     timeout: options.Timeout = Connection.timeout,
 ) -> None:
     """Check that a CARLA server can be driven, and say what to do if not."""
-    from carla_agent.simulators.carla.doctor import examine
+    from carla_agent.carla.doctor import examine
 
     findings = []
     for finding in examine(options.connection_to(host, port, timeout)):

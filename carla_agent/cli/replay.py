@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from carla_agent.cli.terminal import progress_bar, say
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
-from carla_agent.evaluation.record import load_record
-from carla_agent.world.state import STEP
+from carla_agent.evaluation.records.record import load_record
 
 _LARGEST_SIDE = 4096
 

@@ -10,13 +10,13 @@ import typer
 
 from carla_agent.cli import options
 from carla_agent.cli.terminal import plain, print_table, progress_bar, say
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation import run as runs
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.loop import Moment, Observer, step_count
-from carla_agent.evaluation.record import TRACE_FILE
-from carla_agent.evaluation.run_folder import new_folder
+from carla_agent.evaluation.records.record import TRACE_FILE
+from carla_agent.evaluation.records.run_folder import new_folder
+from carla_agent.evaluation.records.summary import Summary
 from carla_agent.evaluation.sources import load_scenario
-from carla_agent.evaluation.summary import Summary
 from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.scenario import Scenario

@@ -25,8 +25,8 @@ def synthesize(
     ] = False,
 ) -> None:
     """Build a vehicle's sets, verify them, and keep them in the cache."""
-    from carla_agent.joint.recipe import JointRecipe
     from carla_agent.library import store
+    from carla_agent.library.joint.recipe import JointRecipe
     from carla_agent.library.recipe import Recipe, SplitRecipe
 
     car = load_vehicle(vehicle)
@@ -60,7 +60,7 @@ def verify(
     ] = None,
 ) -> None:
     """Check every inequality of a vehicle's sets with plain linear algebra, and show the smallest margins."""
-    from carla_agent import audit
+    from carla_agent.library import audit
 
     verdicts = audit.verify(vehicle, library)
     for verdict in verdicts:
@@ -84,7 +84,7 @@ def joint_bounds(
     vehicle: Annotated[str, typer.Option(metavar="NAME_OR_FILE")] = "sedan",
 ) -> None:
     """Show what the paper's joint formulation gives at its printed bounds, and at shares of them."""
-    from carla_agent.joint.survey import survey
+    from carla_agent.library.joint.survey import survey
 
     car, rows = load_vehicle(vehicle), []
     if wrong := [share for share in shares or () if not 0.01 <= share <= 1]:

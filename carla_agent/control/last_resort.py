@@ -2,9 +2,10 @@
 
 import math
 
+from carla_agent.constants import GRAVITY
 from carla_agent.perception.scene import HALF_LENGTH, HALF_WIDTH, Scene, X, Y
-from carla_agent.vehicle.parameters import GRAVITY, Vehicle
-from carla_agent.world.road import curvature_at
+from carla_agent.road.frame import curvature_at
+from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
 

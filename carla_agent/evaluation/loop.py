@@ -8,16 +8,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from carla_agent.constants import STEP
 from carla_agent.errors import SimulatorError
-from carla_agent.evaluation.boxes import Boxes
-from carla_agent.evaluation.history import History, Pictures, TrafficHistory, trace_from_rows, trace_row
-from carla_agent.evaluation.metrics import Ending
+from carla_agent.evaluation.judging.boxes import Boxes
+from carla_agent.evaluation.judging.metrics import Ending
+from carla_agent.evaluation.records.history import (
+    History,
+    Pictures,
+    TrafficHistory,
+    trace_from_rows,
+    trace_row,
+)
 from carla_agent.evaluation.signals import Interruption
 from carla_agent.simulators.interface import Simulator
 from carla_agent.simulators.sensor import Sensor
 from carla_agent.world.decision import Decision, Driver, PlanPicture
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import STEP, Observation, Traffic
+from carla_agent.world.state import Observation, Traffic
 
 _COLLECT_EVERY = 100
 _CONTACT_REACH = 1.0

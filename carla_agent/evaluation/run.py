@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from carla_agent.drivers import make_driver, mission_of, prepare_driver
 from carla_agent.errors import InputError, SimulatorError
-from carla_agent.evaluation.drivers import make_driver, mission_of, prepare_driver
+from carla_agent.evaluation.backends import open_simulator
+from carla_agent.evaluation.judging.metrics import Ending, summarise
 from carla_agent.evaluation.loop import Loop, Observer
-from carla_agent.evaluation.metrics import Ending, summarise
-from carla_agent.evaluation.record import Record, write_record
-from carla_agent.evaluation.run_folder import RunFolder
+from carla_agent.evaluation.records.record import Record, write_record
+from carla_agent.evaluation.records.run_folder import RunFolder
 from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.keys import BadValueError
 from carla_agent.simulators.interface import Connection
-from carla_agent.simulators.registry import open_simulator
 from carla_agent.world.decision import Driver
 from carla_agent.world.loading import check_before_start
 from carla_agent.world.scenario import Scenario
@@ -92,7 +92,7 @@ def _save(record: Record | None, folder: RunFolder, report: bool) -> None:
     try:
         write_record(record, folder.path)
         if report:
-            from carla_agent.evaluation.report import write_report
+            from carla_agent.evaluation.report.run_page import write_report
 
             write_report(folder.path, record)
     except OSError as error:

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 from carla_agent.arrays import Array
 from carla_agent.library.contents import Sizes
 from carla_agent.library.design import Kind, design_for
+from carla_agent.library.verification.libraries import check_library
+from carla_agent.library.verification.margins import Margin
 from carla_agent.sets.family import Family, hop
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.verification.libraries import check_library
-from carla_agent.verification.margins import Margin
 
 
 class Recipe(Protocol):

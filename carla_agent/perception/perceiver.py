@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.perception.scene import Scene
 from carla_agent.perception.tracking import (
     SIGHTINGS,
@@ -13,11 +14,11 @@ from carla_agent.perception.tracking import (
     relative_states,
     update_tracks,
 )
+from carla_agent.road.frame import curvature_at
 from carla_agent.vehicle.bicycle import WHEEL_ANGLE
 from carla_agent.vehicle.single_track import advance, single_track, steady_wheel_angle, travelled
-from carla_agent.world.road import curvature_at
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
+from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
 MISSING = "observation missing"
 STALE = "observation stale"

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.perception import scene
-from carla_agent.world.road import CurvatureTable, curvature_at
+from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world.settings import NOISE_BOUND, SensorSettings
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, TRAFFIC_COLUMNS, WIDTH, YAW, S, Y
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, TRAFFIC_COLUMNS, WIDTH, YAW, S, Y
 
 # A track is a row of `Traffic.states` and these.
 ACCELERATION, SIGHTINGS, UNSEEN = range(TRAFFIC_COLUMNS, TRAFFIC_COLUMNS + 3)

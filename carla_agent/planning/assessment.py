@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.planning.escape import escape_margin
 from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.planning.prediction import (
@@ -26,7 +27,6 @@ from carla_agent.planning.rollout import (
     creeps_past,
     half_breadth,
 )
-from carla_agent.world.state import STEP
 
 CENTRE_DISTANCE = 12.0
 """The paper's least distance to a vehicle in line, between centres, m."""

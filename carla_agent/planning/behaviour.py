@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.planning.assessment import Assessment
 from carla_agent.planning.followers import would_be_caught
 from carla_agent.planning.lane_change import CLOCK, DURATION, fit_path, path_at
@@ -13,8 +14,7 @@ from carla_agent.planning.prediction import PROMISE_STEPS
 from carla_agent.planning.pulling_out import path_from_rest
 from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, VELOCITY, Y
 from carla_agent.planning.situation import Candidate, Situation
-from carla_agent.world.road import Road
-from carla_agent.world.state import STEP
+from carla_agent.road.road import Road
 
 LANE_CHANGE_STEPS = 80
 """A lane change is judged over this many steps; one from standstill takes about six seconds."""

@@ -2,6 +2,7 @@
 
 import math
 
+from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.perception.scene import HALF_LENGTH, SPEED, Scene, X
 from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.escape import REST_GAP, on_bend, speed_to_stop_within
@@ -12,9 +13,8 @@ from carla_agent.planning.reference import Reference
 from carla_agent.planning.rollout import PASSING_SPEED, Task
 from carla_agent.planning.situation import Situation
 from carla_agent.planning.speed import road_speed
-from carla_agent.world.road import CurvatureTable
+from carla_agent.road.frame import CurvatureTable
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, TOP_SPEED
 
 NOT_ON_THE_RIGHT = "passing on the right is not allowed"
 

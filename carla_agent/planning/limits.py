@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
+from carla_agent.constants import GRAVITY, STEP
 from carla_agent.planning.blocks import Band, Block
-from carla_agent.vehicle.parameters import GRAVITY
 from carla_agent.world.settings import NOISE_BOUND, Mission
-from carla_agent.world.state import STEP
 
 LANE_CHANGE_ACCELERATION = 1.1
 """Peak of an ordinary lane change, m/s²."""

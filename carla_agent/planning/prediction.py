@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.library.design import LEAD_WAVER
 from carla_agent.perception import scene
 from carla_agent.planning.limits import Limits
-from carla_agent.world.state import STEP
 
 DRIFT = 0.5
 """The paper's bound on a vehicle's sideways speed within its lane, m/s."""

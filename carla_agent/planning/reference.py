@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.perception.scene import Scene
 from carla_agent.planning import rollout
 from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, Preview
 from carla_agent.planning.lane_change import CLOCK, clock_rate, path_at
 from carla_agent.planning.limits import Limits
+from carla_agent.road.frame import CurvatureTable, mean_curvature
 from carla_agent.vehicle.bicycle import HEADING, LATERAL_STATES, POSITION, WHEEL_ANGLE
 from carla_agent.vehicle.single_track import SingleTrack, advance, road_velocity, single_track
-from carla_agent.world.road import CurvatureTable, mean_curvature
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, Command, EgoState
+from carla_agent.world.state import Command, EgoState
 
 KINEMATIC_SPEED = 1.5
 """Below it the tyres' slip is nothing, and the steering follows from geometry, m/s."""

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.planning import speed as law
 from carla_agent.planning.lane_change import CLOCK, DURATION, TARGET, clock_rate, path_at
 from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.planning.prediction import FRONT, LANE_Y, LEFT, REAR, RIGHT, SPEED
 from carla_agent.planning.pulling_out import CREEP_SLACK, side_clearance
-from carla_agent.world.road import CurvatureTable, curvature_at
-from carla_agent.world.state import STEP
+from carla_agent.road.frame import CurvatureTable, curvature_at
 
 # The columns of a roll-out. X is from where the ego is now; SLOPE is the tangent of the course;
 # HELD_UP is 1 where another vehicle sets the speed.

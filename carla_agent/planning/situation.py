@@ -18,7 +18,7 @@ from carla_agent.planning.prediction import (
     predict,
 )
 from carla_agent.planning.rollout import Task, roll_out
-from carla_agent.world.road import CurvatureTable, curvature_at
+from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world.state import EgoState
 
 

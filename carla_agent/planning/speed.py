@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.planning.escape import REST_GAP, escape_margin, full_braking
 from carla_agent.planning.limits import STANDSTILL_GAP, Limits
 from carla_agent.planning.prediction import BRAKING, BRAKING_TIME, SPEED
-from carla_agent.world.road import CurvatureTable, curvature_at
-from carla_agent.world.state import STEP
+from carla_agent.road.frame import CurvatureTable, curvature_at
 
 JERK = 1.8
 """Comfort limit, m/s³; feedback adds a little."""

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.library.store import library_for
 from carla_agent.perception.scene import Scene
 from carla_agent.planning import rollout
@@ -36,7 +37,6 @@ from carla_agent.planning.tube import Tube
 from carla_agent.vehicle.bicycle import POSITION
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP
 
 STANDING = 0.02
 """Slower than this is at rest, m/s."""

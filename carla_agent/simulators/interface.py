@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.road import Road
 from carla_agent.world.state import Command, Observation
 
 

@@ -12,8 +12,8 @@ Fr = −Cr (vy − lr r) / v:
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import STEP
 
 POSITION, HEADING, SIDE_SPEED, TURN_RATE, WHEEL_ANGLE = range(5)
 LATERAL_STATES = 5

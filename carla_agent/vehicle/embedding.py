@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.sets.system import PolytopicSystem
 from carla_agent.vehicle.bicycle import WHEEL_ANGLE, lateral_model, mean_lateral_acceleration
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import STEP
 
 UNMODELLED = np.array([1e-3, 1e-4, 1e-3, 1e-3, 1e-5])
 """Room in every lateral direction for what no force explains, per step and in the states' units."""

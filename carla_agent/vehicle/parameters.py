@@ -6,8 +6,6 @@ from pydantic import Field
 
 from carla_agent.files.model import Section
 
-GRAVITY = 9.81
-
 
 class MagicFormula(Section):
     """F = peak · Fz · sin(shape · atan(B k − curvature · (B k − atan(B k)))) at slip k."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import STEP
 
 SUBSTEPS = 10
 

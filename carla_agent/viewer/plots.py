@@ -7,13 +7,13 @@ import numpy as np
 import pygame
 
 from carla_agent.arrays import Array
-from carla_agent.evaluation.chart_axes import round_step
-from carla_agent.evaluation.charts import runs
+from carla_agent.constants import STEP
+from carla_agent.evaluation.report.chart_axes import round_step
+from carla_agent.evaluation.report.charts import runs
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.style import Colour
 from carla_agent.viewer.timeline import Timeline
-from carla_agent.world.state import STEP
 
 _STEPS = 100
 

@@ -8,8 +8,8 @@ import pygame.gfxdraw
 from numpy.typing import ArrayLike
 
 from carla_agent.arrays import Array
+from carla_agent.road.road import Road
 from carla_agent.viewer.style import Colour
-from carla_agent.world.road import Road
 
 EGO_PLACE = 0.42
 """Where the ego stands, as a share of the width."""

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pygame
 
-from carla_agent.evaluation.chart_axes import round_step
+from carla_agent.evaluation.report.chart_axes import round_step
+from carla_agent.road.road import Road
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.projection import Projection
 from carla_agent.viewer.style import Colour
 from carla_agent.viewer.timeline import Frame, Timeline, active_set
 from carla_agent.world.decision import PlanPicture
-from carla_agent.world.road import Road
 from carla_agent.world.state import LENGTH, WIDTH, YAW, EgoState, S, Y
 
 LAYERS = {

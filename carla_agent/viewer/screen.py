@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pygame
 
-from carla_agent.evaluation.report_paths import TIMED_CORRIDOR
+from carla_agent.constants import STEP
+from carla_agent.evaluation.report.run_paths import TIMED_CORRIDOR
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas, signed
 from carla_agent.viewer.panel import draw_inputs, draw_status
 from carla_agent.viewer.plots import draw_plots
 from carla_agent.viewer.scene import LAYERS, draw_scene
 from carla_agent.viewer.timeline import Frame, Timeline
-from carla_agent.world.state import STEP
 
 DEFAULT_SIZE = (1280, 720)
 SMALLEST_SIZE = (800, 450)

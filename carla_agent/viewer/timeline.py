@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS
-from carla_agent.evaluation.history import TRACE_COLUMNS, Trace, trace_row
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.loop import Moment, step_count
-from carla_agent.evaluation.record import Record
-from carla_agent.evaluation.summary import OUTCOME_WORDS
+from carla_agent.evaluation.records.history import TRACE_COLUMNS, Trace, trace_row
+from carla_agent.evaluation.records.record import Record
+from carla_agent.evaluation.records.summary import OUTCOME_WORDS
+from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.decision import Decision, PlanPicture
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.state import EgoState, Observation, S, Traffic
 

@@ -11,11 +11,11 @@ import numpy as np
 import pygame
 from PIL import Image
 
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.viewer import style
 from carla_agent.viewer.screen import DEFAULT_SIZE, ViewState, draw_frame
 from carla_agent.viewer.timeline import Timeline
-from carla_agent.world.state import STEP
 
 _FORMATS = {".gif": ((960, 540), 10), ".mp4": (DEFAULT_SIZE, 30)}
 """The size and frames a second that each has unless others are asked for."""

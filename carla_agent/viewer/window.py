@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pygame
 
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.viewer.canvas import Canvas
 from carla_agent.viewer.scene import LAYERS
 from carla_agent.viewer.screen import DEFAULT_SIZE, SMALLEST_SIZE, Layout, ViewState, draw_frame
 from carla_agent.viewer.timeline import Timeline
-from carla_agent.world.state import STEP
 
 _BLIND_DRIVERS = ("dummy", "offscreen")
 _FRAME_RATE = 60

@@ -5,12 +5,12 @@ import unicodedata
 
 import numpy as np
 
+from carla_agent.constants import STEP
 from carla_agent.files.keys import BadValueError, Key, suggestion
+from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.backend_checks import check_backend
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import Scenario, TrafficVehicle
-from carla_agent.world.state import STEP
 
 EGO_NAME = "ego"
 MIN_RADIUS = 30.0

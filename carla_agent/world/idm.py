@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.vehicle.parameters import GRAVITY
-from carla_agent.world.road import CurvatureTable, curvature_at
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, WIDTH, YAW, EgoState, S, Y
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, EgoState, S, Y
 
 ACCELERATION = 1.5
 """a, m/s²."""

@@ -10,10 +10,11 @@ from carla_agent.files.keys import BadValueError, Key
 from carla_agent.files.locations import bundled_names, existing_file, find_file
 from carla_agent.files.text import read_text
 from carla_agent.files.yaml_reader import Document
+from carla_agent.road.frame import Arc
+from carla_agent.road.road import MOST_LANES, Road
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.checks import check_scenario
-from carla_agent.world.road import Arc, Road
-from carla_agent.world.scenario import MOST_LANES, Scenario
+from carla_agent.world.scenario import Scenario
 
 MAX_OPENDRIVE_BYTES = 64 * 2**20
 
@@ -70,7 +71,7 @@ def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]
 @functools.lru_cache(maxsize=2)
 def _opendrive_road(text: str, start: tuple[float, float] | None, friction: float, source: str) -> Road:
     """Cached, since the checks and the simulator both ask for it."""
-    from carla_agent.world.opendrive import load_road
+    from carla_agent.road.opendrive import load_road
 
     return load_road(text, start, friction, source)
 

@@ -4,13 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
+from carla_agent.constants import TOP_SPEED
 from carla_agent.files.model import Section
+from carla_agent.road.road import MOST_LANES, NARROWEST_LANE, WIDEST_LANE
 from carla_agent.world.settings import AgentSettings, Goal, SensorSettings
-from carla_agent.world.state import TOP_SPEED
 
-MOST_LANES = 12
-NARROWEST_LANE, WIDEST_LANE = 2.5, 6
-"""m. These limits also hold for a road or a run that comes from another format's file."""
 MAX_DURATION = 3600
 MAX_EGO_SPEED = 45
 

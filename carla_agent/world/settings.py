@@ -6,8 +6,8 @@ from typing import Literal
 from pydantic import Field
 
 from carla_agent.files.model import Section
+from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.road import Road
 
 NOISE_BOUND = 3.0
 """Sensor noise is a Gaussian cut off at this many standard deviations."""

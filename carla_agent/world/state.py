@@ -11,12 +11,6 @@ import numpy as np
 
 from carla_agent.arrays import Array
 
-STEP = 0.1
-"""The control period, s."""
-
-TOP_SPEED = 130 / 3.6
-"""The highest set speed, m/s."""
-
 # The columns of `Traffic.states`.
 S, Y, YAW, SPEED, LATERAL_SPEED, LENGTH, WIDTH = range(7)
 TRAFFIC_COLUMNS = 7

@@ -4,10 +4,11 @@ import contextlib
 
 import numpy as np
 
-from carla_agent.simulators.carla.simulator import CarlaSimulator
+from carla_agent.carla.simulator import CarlaSimulator
+from carla_agent.constants import STEP
 from carla_agent.world.loading import with_overrides
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import STEP, Command
+from carla_agent.world.state import Command
 
 MISMATCHES: dict[str, dict[str, float]] = {
     "nominal": {},

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from carla_agent import InputError, SimulatorError, load_record, load_scenario, run
-from carla_agent.evaluation.run_folder import new_folder
+from carla_agent.evaluation.records.run_folder import new_folder
 from carla_agent.files.locations import bundled_folder
 from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 from tests.evaluation.scripted import Scripted

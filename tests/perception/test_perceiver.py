@@ -4,7 +4,7 @@ import pytest
 from carla_agent import Command, EgoState, Mission, Observation, Road, Traffic, load_vehicle
 from carla_agent.perception import scene as column
 from carla_agent.perception.perceiver import Perceiver
-from carla_agent.world.road import Arc
+from carla_agent.road.frame import Arc
 from carla_agent.world.settings import NOISE_BOUND, SensorSettings
 
 COAST = Command(0.0, 0.0)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from carla_agent.library.contents import arrays_of
+from carla_agent.library.verification.families import Claim
 from carla_agent.sets.family import hop
 from carla_agent.sets.socp import ConeStep
 from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.sets.system import PolytopicSystem
 from carla_agent.sets.table import lay_out
-from carla_agent.verification.families import Claim
 from tests.sets.samples import limit_use, on_boundary, solved_by_cvxpy, worst_landing
 
 # Three states, of which one is unstable, and two inputs.

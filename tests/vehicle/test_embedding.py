@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from carla_agent.constants import STEP
 from carla_agent.files.locations import bundled_names
 from carla_agent.library.design import KINDS
 from carla_agent.library.store import library_for
+from carla_agent.library.verification.physics import bicycle, kinematic
 from carla_agent.sets.socp import ConeStep
 from carla_agent.vehicle.bicycle import lateral_model
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.vehicle.parameters import Steering
 from carla_agent.vehicle.single_track import advance, single_track
-from carla_agent.verification.physics import bicycle, kinematic
-from carla_agent.world.state import STEP
 from tests.sets.samples import on_boundary
 
 TESLA = load_vehicle("vehicle.tesla.model3")

@@ -4,7 +4,7 @@ import numpy as np
 import pygame
 import pytest
 
-from carla_agent.evaluation.record import load_record
+from carla_agent.evaluation.records.record import load_record
 from carla_agent.evaluation.run import run
 from carla_agent.viewer import style
 from carla_agent.viewer.projection import EGO_PLACE

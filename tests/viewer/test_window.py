@@ -4,7 +4,7 @@ import numpy as np
 import pygame
 import pytest
 
-from carla_agent.evaluation.record import load_record
+from carla_agent.evaluation.records.record import load_record
 from carla_agent.viewer import style
 from carla_agent.viewer.live import LiveView
 from carla_agent.viewer.screen import Layout, ViewState

@@ -3,13 +3,13 @@
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.control.nlmpc import problem
 from carla_agent.planning.assessment import CENTRE_DISTANCE
 from carla_agent.planning.corridor import Preview
 from carla_agent.planning.prediction import FRONT, REAR, SAFE_FRONT, SAFE_LEFT, SAFE_REAR, SAFE_RIGHT
 from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, TOP_SPEED
 
 # The planner decides. Where its reference reaches a limit, this much beyond the reference stays allowed.
 LEEWAY_ACROSS, LEEWAY_ALONG, LEEWAY_SPEED, LEEWAY_ACCELERATION = 0.1, 0.3, 0.3, 0.6

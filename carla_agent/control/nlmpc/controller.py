@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.control.interface import Control
 from carla_agent.control.nlmpc import problem
 from carla_agent.control.nlmpc.bounds import set_bounds
@@ -16,7 +17,7 @@ from carla_agent.planning.prediction import BOX_COLUMNS
 from carla_agent.planning.trajectory import STANDING
 from carla_agent.vehicle.bicycle import LATERAL_STATES, WHEEL_ANGLE
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, Command
+from carla_agent.world.state import Command
 
 NO_CERTIFICATE = "NLMPC carries no certificate"
 SOLVER_FAILED = "NLMPC solve failed"

@@ -11,9 +11,9 @@ import math
 
 import casadi as ca
 
+from carla_agent.constants import GRAVITY, STEP
 from carla_agent.planning.corridor import ERROR_STATES
-from carla_agent.vehicle.parameters import GRAVITY, MagicFormula, Vehicle
-from carla_agent.world.state import STEP
+from carla_agent.vehicle.parameters import MagicFormula, Vehicle
 
 SUBSTEPS = 2
 

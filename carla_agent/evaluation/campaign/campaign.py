@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import cycle
 
+from carla_agent.drivers import WHOLE_DRIVERS, prepare_driver
 from carla_agent.evaluation.campaign import environment
 from carla_agent.evaluation.campaign.dispatch import Slot, dispatch
 from carla_agent.evaluation.campaign.journal import RUNS_FOLDER, Journal, Manifest
 from carla_agent.evaluation.campaign.plan import Job, Plan
 from carla_agent.evaluation.campaign.workers import cluster_workers, local_workers
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS, prepare_driver
 from carla_agent.files.locations import bundled_names
 from carla_agent.simulators.interface import Connection
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from carla_agent.errors import InputError
 from carla_agent.evaluation.campaign.rows import CRASHED, Row
-from carla_agent.evaluation.run_folder import RUNS, folder_stem
+from carla_agent.evaluation.records.run_folder import RUNS, folder_stem
 from carla_agent.files.atomic import write_atomically
 
 MANIFEST_FILE = "campaign.json"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.evaluation.campaign.journal import RUNS_FOLDER, Journal
 from carla_agent.evaluation.campaign.paper_figures import figures, relative_speed
@@ -20,8 +21,7 @@ from carla_agent.evaluation.campaign.parts import (
 )
 from carla_agent.evaluation.campaign.rows import CRASHED
 from carla_agent.evaluation.campaign.timing import disturbance_note
-from carla_agent.evaluation.record import Record, load_record
-from carla_agent.world.state import STEP
+from carla_agent.evaluation.records.record import Record, load_record
 
 STATES = {
     "speed": "x1 speed, m/s",

@@ -6,11 +6,11 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.evaluation.campaign.parts import OURS
-from carla_agent.evaluation.chart_axes import Axis
-from carla_agent.evaluation.charts import BLUE, GREY, PURPLE, SERIES, Chart
-from carla_agent.evaluation.record import Record
-from carla_agent.evaluation.report_charts import TimeCharts
-from carla_agent.evaluation.report_paths import path_charts
+from carla_agent.evaluation.records.record import Record
+from carla_agent.evaluation.report.chart_axes import Axis
+from carla_agent.evaluation.report.charts import BLUE, GREY, PURPLE, SERIES, Chart
+from carla_agent.evaluation.report.run_charts import TimeCharts
+from carla_agent.evaluation.report.run_paths import path_charts
 from carla_agent.world.state import LENGTH, SPEED, WIDTH, S, Y
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.errors import InputError
 from carla_agent.evaluation.campaign.suite import MAX_RUNS, Source, Suite
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.sources import load_scenario
 from carla_agent.files.keys import BadValueError, Key, suggestion
 from carla_agent.files.locations import find_file

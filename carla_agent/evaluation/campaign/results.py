@@ -8,7 +8,7 @@ from carla_agent.evaluation.campaign.journal import CSV_FILE, JSON_FILE, REPORT_
 from carla_agent.evaluation.campaign.parts import Part
 from carla_agent.evaluation.campaign.rows import CRASHED
 from carla_agent.evaluation.campaign.sections import SECTIONS, crashes
-from carla_agent.evaluation.pages import write_page
+from carla_agent.evaluation.report.pages import write_page
 from carla_agent.files.cells import to_cell
 
 

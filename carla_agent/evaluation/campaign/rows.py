@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.evaluation.campaign.plan import Job
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.run import run
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.generators import Case
@@ -71,7 +71,7 @@ def _labels(case: Case | None) -> Row:
 
 
 def _check_server(connection: Connection) -> None:
-    from carla_agent.simulators.carla.client import connect
+    from carla_agent.carla.client import connect
 
     try:
         connect(connection)

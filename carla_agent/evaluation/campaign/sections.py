@@ -8,6 +8,7 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.campaign.journal import Journal
 from carla_agent.evaluation.campaign.paper import paper
 from carla_agent.evaluation.campaign.parts import (
@@ -20,7 +21,6 @@ from carla_agent.evaluation.campaign.parts import (
 from carla_agent.evaluation.campaign.rows import CRASHED, Row
 from carla_agent.evaluation.campaign.sweeps import first_failure
 from carla_agent.evaluation.campaign.timing import speed_ratios, timing
-from carla_agent.evaluation.drivers import WHOLE_DRIVERS
 
 _MOST_LISTED = 2000
 

@@ -1,9 +1,9 @@
 """The frame in which waypoints stand still."""
 
+from carla_agent.constants import STEP
 from carla_agent.library.design import LEAD_WAVER
 from carla_agent.perception.scene import SPEED, Scene, X
 from carla_agent.planning.reference import Reference
-from carla_agent.world.state import STEP
 
 MEAN_TIME = 6.0
 """The lead's speed is averaged over about this long, s."""

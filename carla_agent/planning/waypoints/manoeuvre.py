@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.planning import rollout
 from carla_agent.planning.corridor import (
     BEYOND_SIGHT,
@@ -34,7 +35,7 @@ from carla_agent.vehicle.bicycle import POSITION
 from carla_agent.vehicle.single_track import single_track
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP, EgoState
+from carla_agent.world.state import EgoState
 
 PULLING_OUT = (20.0, 10.0, 0.0, -10.0, -20.0)
 """Where a route may reach its passing lane, from the ego, m."""

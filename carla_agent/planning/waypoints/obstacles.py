@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.planning import prediction as box
 from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
 from carla_agent.planning.escape import escape_margin
 from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.planning.rollout import QUEUE_SPEED
-from carla_agent.world.state import STEP
 
 # The columns of an obstacle. REAR to LEFT are swept over the time that a certificate promises, and no set
 # may reach into them. Waypoints also keep out of FAR_REAR to FAR_FRONT. DRIFT is its speed in the frame.

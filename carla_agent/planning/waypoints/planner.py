@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from carla_agent.constants import STEP
 from carla_agent.library.store import library_for
 from carla_agent.perception.scene import Scene, X, Y
 from carla_agent.planning import rollout
@@ -17,7 +18,6 @@ from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import STEP
 
 NO_CORRIDOR = "no corridor exists"
 

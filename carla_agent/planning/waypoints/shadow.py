@@ -3,9 +3,9 @@
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
 from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, online_step
 from carla_agent.vehicle.single_track import SingleTrack, advance
-from carla_agent.world.state import STEP
 
 
 @kernel

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.constants import GRAVITY
+from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.vehicle.tyres import stiffness_left
-from carla_agent.world.road import CurvatureTable, curvature_at
 
 # The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) are per wheel.
 S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORRECTION, SPIN = range(10)

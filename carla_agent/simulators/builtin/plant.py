@@ -5,12 +5,14 @@ from collections import deque
 
 import numpy as np
 
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.road.frame import curvature_at
+from carla_agent.road.road import Road
 from carla_agent.simulators.builtin import dynamics
-from carla_agent.vehicle.parameters import GRAVITY, Vehicle
+from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.vehicle.tyres import slip_for
-from carla_agent.world.road import Road, curvature_at
 from carla_agent.world.scenario import PlantMismatch
-from carla_agent.world.state import STEP, Command, EgoState
+from carla_agent.world.state import Command, EgoState
 
 SUBSTEPS = 40
 AIR_DENSITY = 1.2

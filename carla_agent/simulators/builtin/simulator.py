@@ -1,11 +1,12 @@
 """The `builtin` backend."""
 
+from carla_agent.constants import STEP
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.simulators.traffic import TrafficModel
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.loading import build_road
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import STEP, Command, Observation
+from carla_agent.world.state import Command, Observation
 
 
 class BuiltinSimulator:

@@ -7,9 +7,9 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.errors import InputError
-from carla_agent.world.polyline import Polyline
-from carla_agent.world.road import Road, curvature_at
-from carla_agent.world.scenario import MOST_LANES, NARROWEST_LANE, WIDEST_LANE
+from carla_agent.road.frame import curvature_at
+from carla_agent.road.polyline import Polyline
+from carla_agent.road.road import MOST_LANES, NARROWEST_LANE, WIDEST_LANE, Road
 
 SMOOTHING = 15.0
 """Surveyed lane markings wiggle; this is `Polyline`'s filter length, m."""

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from carla_agent.constants import TOP_SPEED
 from carla_agent.errors import InputError
 from carla_agent.files.text import read_text
+from carla_agent.road.road import Road
 from carla_agent.simulators.commonroad.carriageway import NotAHighwayError, fit_road
 from carla_agent.simulators.commonroad.tracks import Track, middle, read_track
 from carla_agent.simulators.extras import require_extra
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import MAX_DURATION, MAX_EGO_SPEED
-from carla_agent.world.state import TOP_SPEED
 
 MAX_BYTES = 64 * 2**20
 EMPTY_DURATION = 10.0

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.errors import InputError
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.simulators.commonroad.recording import read_recording
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.scenario import EgoSettings, RoadSettings, Scenario
 from carla_agent.world.settings import AgentSettings
-from carla_agent.world.state import SPEED, STEP, TOP_SPEED, TRAFFIC_COLUMNS, Command, Observation, Traffic
+from carla_agent.world.state import SPEED, TRAFFIC_COLUMNS, Command, Observation, Traffic
 
 EDGE_CLEARANCE = 0.1
 """The ego's box starts at least this far inside the carriageway, m."""

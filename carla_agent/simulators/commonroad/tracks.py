@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
-from carla_agent.world.road import Road
-from carla_agent.world.state import STEP, YAW, Y
+from carla_agent.road.road import Road
+from carla_agent.world.state import YAW, Y
 
 VERGE = 8.0
 """A vehicle that never comes this near to the carriageway is left out, m."""

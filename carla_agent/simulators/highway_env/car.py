@@ -5,7 +5,8 @@ import math
 import numpy as np
 from highway_env.vehicle.dynamics import BicycleVehicle
 
-from carla_agent.world.state import STEP, Command
+from carla_agent.constants import STEP
+from carla_agent.world.state import Command
 
 LARGEST_ACCELERATION = 5.0
 LARGEST_STEER = math.pi / 4

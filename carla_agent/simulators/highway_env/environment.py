@@ -8,11 +8,12 @@ import numpy as np
 from highway_env.road.lane import StraightLane
 from highway_env.vehicle.behavior import IDMVehicle
 
+from carla_agent.constants import STEP
+from carla_agent.road.road import Road
 from carla_agent.simulators.highway_env.car import Car, action_for
 from carla_agent.world.decision import Decision
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import STEP, TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
+from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
 SIMULATION_FREQUENCY = 20
 """Hz. It has to be a multiple of the control rate: highway-env silently drops the remainder."""

@@ -1,12 +1,13 @@
 """highway-env's car on a scenario's road, among that scenario's traffic."""
 
+from carla_agent.constants import STEP
+from carla_agent.road.frame import curvature_at
 from carla_agent.simulators.highway_env.car import LARGEST_ACCELERATION, LARGEST_STEER, Car, action_for
 from carla_agent.simulators.traffic import TrafficModel
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.loading import build_road
-from carla_agent.world.road import curvature_at
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import STEP, Command, EgoState, Traffic
+from carla_agent.world.state import Command, EgoState, Traffic
 
 SUBSTEPS = 2
 

@@ -3,13 +3,14 @@
 import os
 from typing import Protocol
 
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
+from carla_agent.road.road import Road
 from carla_agent.simulators.extras import require_extra
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.decision import Driver
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import EgoSettings, Scenario
-from carla_agent.world.state import STEP, Command, EgoState, Observation, Traffic
+from carla_agent.world.state import Command, EgoState, Observation, Traffic
 
 VEHICLE = "highway-env"
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from carla_agent.constants import STEP
+from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import motion
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world import idm
-from carla_agent.world.road import Road
 from carla_agent.world.scenario import Event, Scenario
-from carla_agent.world.state import STEP, TRAFFIC_COLUMNS, EgoState, S, Traffic
+from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, S, Traffic
 
 CHANGE_DURATIONS = (3.0, 5.0)
 """Each reactive driver draws the duration of its lane changes from this range, s."""

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world import idm
 from carla_agent.world.lane_change import lane_change, towed_yaw
-from carla_agent.world.road import CurvatureTable, curvature_at
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, YAW, S, Y
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, YAW, S, Y
 
 DRIVER = np.dtype(
     [

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from carla_agent.vehicle.parameters import GRAVITY
+from carla_agent.constants import GRAVITY, TOP_SPEED
 from carla_agent.world.generators.case import Case
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import TOP_SPEED
 
 DURATION = 60.0
 TRUCK_SHARE = 0.15

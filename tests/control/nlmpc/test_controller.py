@@ -8,8 +8,8 @@ import pytest
 from carla_agent.control.nlmpc import problem
 from carla_agent.control.nlmpc.controller import NO_CERTIFICATE, SOLVER_FAILED, NonlinearController, _cruising
 from carla_agent.planning import prediction
+from carla_agent.road.road import Road
 from carla_agent.vehicle.loading import load_vehicle
-from carla_agent.world.road import Road
 from carla_agent.world.settings import AgentSettings, Mission
 from carla_agent.world.state import Command
 

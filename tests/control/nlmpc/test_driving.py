@@ -10,7 +10,7 @@ from carla_agent import load_scenario, run
 from carla_agent.control.nlmpc import interior_point, real_time_iteration
 from carla_agent.control.nlmpc.controller import NO_CERTIFICATE, SOLVER_FAILED
 from carla_agent.control.nlmpc.native import BoundCall
-from carla_agent.evaluation.record import load_record
+from carla_agent.evaluation.records.record import load_record
 from tests.carla_server.experiments import broken_constraints
 
 both = pytest.mark.parametrize("controller", ["nlmpc", "nlmpc-rti"])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from carla_agent.control.nlmpc.model import bicycle_step
+from carla_agent.road.road import Road
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.vehicle.single_track import advance, single_track
-from carla_agent.world.road import Road
 from carla_agent.world.state import Command
 
 

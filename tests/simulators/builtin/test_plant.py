@@ -3,13 +3,15 @@ import math
 import numpy as np
 import pytest
 
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.road.frame import Arc
+from carla_agent.road.polyline import Polyline
+from carla_agent.road.road import Road
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.vehicle.loading import load_vehicle
-from carla_agent.vehicle.parameters import GRAVITY, Brakes
-from carla_agent.world.polyline import Polyline
-from carla_agent.world.road import Arc, Road
+from carla_agent.vehicle.parameters import Brakes
 from carla_agent.world.scenario import PlantMismatch
-from carla_agent.world.state import STEP, Command
+from carla_agent.world.state import Command
 
 SEDAN = load_vehicle("sedan")
 UNDERSTEERER = SEDAN.model_copy(

@@ -8,8 +8,8 @@ import pytest
 from carla_agent.errors import InputError
 from carla_agent.evaluation.run import run
 from carla_agent.evaluation.sources import load_scenario
+from carla_agent.road.frame import curvature_at
 from carla_agent.simulators.commonroad import CommonRoadSimulator, scenario_from_file
-from carla_agent.world.road import curvature_at
 from carla_agent.world.state import LENGTH, SPEED, WIDTH, Command, S, Y
 
 pytestmark = pytest.mark.skipif(

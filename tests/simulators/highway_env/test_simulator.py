@@ -3,12 +3,13 @@ import importlib.util
 import numpy as np
 import pytest
 
+from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.evaluation.run import run
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.simulators.highway_env import HighwayEnvSimulator
 from carla_agent.world.loading import load_scenario
-from carla_agent.world.state import LATERAL_SPEED, SPEED, STEP, Command, S, Y
+from carla_agent.world.state import LATERAL_SPEED, SPEED, Command, S, Y
 
 needs_extra = pytest.mark.skipif(
     not importlib.util.find_spec("highway_env"), reason="needs the highway-env extra"

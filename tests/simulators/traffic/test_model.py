@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
 
+from carla_agent.constants import STEP
+from carla_agent.road.frame import Arc
+from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import TrafficModel
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.generators import GENERATORS
 from carla_agent.world.loading import build_road
-from carla_agent.world.road import Arc, Road
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, STEP, WIDTH, YAW, EgoState, S, Y
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, EgoState, S, Y
 
 SEDAN = load_vehicle("sedan")
 TWO_LANES = Road(2, 4.0)

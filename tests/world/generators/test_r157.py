@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from carla_agent.evaluation.boxes import Boxes
+from carla_agent.constants import STEP
+from carla_agent.evaluation.judging.boxes import Boxes
 from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 from carla_agent.simulators.sensor import Sensor
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.generators import GENERATORS, r157
-from carla_agent.world.state import LENGTH, SPEED, STEP, WIDTH, YAW, Command, S, Y
+from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, Command, S, Y
 
 GRIDS = {name: [grid.make(i) for i in range(grid.cases)] for name, grid in GENERATORS.items() if grid.cases}
 

@@ -1,0 +1,1 @@
+"""The paper's joint formulation as a whole driver."""

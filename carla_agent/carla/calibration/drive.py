@@ -1,0 +1,110 @@
+"""The manoeuvres of a calibration."""
+
+import math
+from dataclasses import dataclass, field
+
+from carla_agent.carla.ego import Ego
+from carla_agent.carla.generated_road import opendrive_text
+from carla_agent.carla.session import Session
+from carla_agent.carla.spawning import settle, spawn_car
+from carla_agent.carla.vehicles import require_blueprint, vehicle_from_physics
+from carla_agent.road.road import Road
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.state import Command, EgoState
+
+_ROAD = Road(lanes=11, lane_width=5.0)
+_LENGTH = 2500.0
+_PEDAL_LEGS = (
+    (3.0, 20.0),
+    (-2.0, 16.0),
+    (5.0, 32.0),
+    (-1.0, 30.0),
+    (-50.0, 18.0),
+    (1.0, 20.0),
+    (-4.0, 9.0),
+    (-50.0, 2.0),
+)
+"""Each is an acceleration to ask for, and the speed at which to go on to the next."""
+_LONGEST_LEG = 80
+_SWERVES = (
+    (1.5,) * 5 + (-1.5,) * 10 + (1.5,) * 5 + (0.0,) * 5 + (-1.0,) * 2 + (1.0,) * 4 + (-1.0,) * 2 + (0.0,) * 5
+)
+"""Lateral accelerations of a neutral car, one a step, m/s²."""
+_SPEEDS = (10.0, 18.0, 28.0)
+_WAVE_STEPS = 50
+
+
+@dataclass
+class Log:
+    """One manoeuvre."""
+
+    states: list[EgoState]
+    """Before the first step, and after each."""
+    commands: list[Command] = field(default_factory=list)
+    ticks: list[tuple[float, float, int, float]] = field(default_factory=list)
+    """Throttle, brake, gear and the speed after it."""
+
+
+class ProvingGround:
+    """A car alone on a wide straight road. Each manoeuvre is driven with the model that it is given."""
+
+    def __init__(self, session: Session, blueprint: str) -> None:
+        session.enter_opendrive(opendrive_text(_ROAD, -100.0, _LENGTH))
+        require_blueprint(blueprint, session.blueprints, "--blueprint")
+        self._session = session
+        self._car = car = spawn_car(session, blueprint, "hero", "the car", _ROAD, 0.0, 0.0)
+        pose = car.body(settle(session, [car])).pose
+        self.physics = car.actor.get_physics_control()
+        self.vehicle = vehicle_from_physics(blueprint, self.physics, car.box, pose)
+
+    def pedal_test(self, vehicle: Vehicle) -> Log:
+        """Speed up, coast and brake, between 2 and 32 m/s."""
+        log = self._begin(vehicle, _SPEEDS[0])
+        for acceleration, until in _PEDAL_LEGS:
+            for _ in range(_LONGEST_LEG):
+                if (log.states[-1].speed - until) * acceleration >= 0:
+                    break
+                self._step(log, vehicle, 0.0, acceleration)
+        return log
+
+    def steering_tests(self, vehicle: Vehicle) -> list[Log]:
+        """Abrupt swerves at three steady speeds."""
+        logs = []
+        for speed in _SPEEDS:
+            logs.append(log := self._begin(vehicle, speed))
+            for lateral in _SWERVES:
+                # Small angles, so that the steering's rate limit does not pass for lag.
+                self._step(log, vehicle, lateral * min(speed / _SPEEDS[-1], 1.0) ** 2, 0.0)
+        return logs
+
+    def ordinary_drives(self, vehicle: Vehicle) -> list[Log]:
+        """Lane changes while speeding up and slowing down, as briskly as the agent drives."""
+        logs = []
+        for speed in _SPEEDS:
+            logs.append(log := self._begin(vehicle, speed))
+            for step in range(2 * _WAVE_STEPS):
+                wave = math.sin(math.tau * step / _WAVE_STEPS)
+                self._step(log, vehicle, 1.5 * wave * (1 if step < _WAVE_STEPS else -1), 1.5 * wave)
+        return logs
+
+    def _begin(self, vehicle: Vehicle, speed: float) -> Log:
+        self._ego = Ego(self._session, self._car, vehicle, self.physics, self._session.world.get_snapshot())
+        self._ego.run_up(_ROAD, 0.0, speed)
+        return Log([self._state()])
+
+    def _step(self, log: Log, vehicle: Vehicle, lateral: float, acceleration: float) -> None:
+        now = log.states[-1]
+        # Gentle enough not to hide the manoeuvre, and enough to keep any car on the road.
+        lateral -= 0.02 * now.y + 0.25 * now.speed * now.yaw
+        command = Command(vehicle.wheelbase * lateral / max(now.speed, _SPEEDS[0]) ** 2, acceleration)
+        log.commands.append(command)
+        log.ticks += [
+            (sent.throttle, sent.brake, sent.gear, speed) for sent, speed in self._ego.drive(command)
+        ]
+        log.states.append(self._state())
+
+    def _state(self) -> EgoState:
+        body = self._ego.body
+        return EgoState(
+            body.pose.x, body.pose.y, body.pose.heading, body.speed, body.lateral_speed, body.yaw_rate
+        )

@@ -1,0 +1,141 @@
+"""Least-squares fits of the drivetrain and the bicycle to logged manoeuvres."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from carla_agent.arrays import Array
+from carla_agent.carla.calibration.drive import Log
+from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.carla.pedal_response import LONGEST_DELAY, lagged, rate_limited
+from carla_agent.carla.session import TICK
+from carla_agent.carla.vehicles import sure_brakes
+from carla_agent.constants import STEP
+from carla_agent.errors import SimulatorError
+from carla_agent.vehicle.bicycle import LATERAL_STATES, SIDE_SPEED, TURN_RATE, WHEEL_ANGLE, lateral_model
+from carla_agent.vehicle.parameters import Vehicle
+
+_SETTLING_TICKS = 8
+"""After the start or a change of gear the engine's speed is not the model's."""
+_MOTION = [SIDE_SPEED, TURN_RATE]
+_PRIOR_WEIGHT = 3e-3
+"""Keeps at its described value whatever the manoeuvres cannot tell."""
+
+
+class Residuals(NamedTuple):
+    """The largest over all steps. Names and units are those of `Uncertainty`."""
+
+    acceleration: float
+    side_force: float
+    yaw_moment: float
+
+
+def fit_pedals(vehicle: Vehicle, drivetrain: Drivetrain, log: Log) -> Vehicle:
+    """`vehicle` with the torque, engine damping and brakes that explain the log best."""
+    throttles, brakes, gears, after = np.array(log.ticks).T
+    before = np.append(log.states[0].speed, after[:-1])
+    achieved = (after - before) / TICK
+    if achieved.max() < 0.2:
+        raise SimulatorError(f"{vehicle.name} does not answer its throttle, so it cannot be calibrated")
+    motions = [Motion(speed, 0.0, int(gear)) for speed, gear in zip((before + after) / 2, gears, strict=True)]
+    usable = np.convolve(np.diff(gears, prepend=0) != 0, np.ones(_SETTLING_TICKS))[: len(gears)] == 0
+    pedals = [(throttles[0], brakes[0])] * (LONGEST_DELAY + 1)
+    for sent in zip(throttles, brakes, strict=True):
+        pedals.append(rate_limited(sent, pedals[-1], TICK))
+
+    def errors(guess: Array, delay: int) -> Array:
+        corrections, engine, predicted = Corrections(*guess[:3]), throttles[0], []
+        for (throttle, brake), motion in zip(pedals[LONGEST_DELAY + 1 - delay :], motions, strict=False):
+            mean, engine = lagged(engine, throttle, guess[3], TICK)
+            lighter = drivetrain.slip_advantage(mean, guess[3], motion, corrections)
+            predicted.append(lighter * drivetrain.acceleration(mean, brake, motion, corrections))
+        return (achieved - predicted)[usable]
+
+    bounds = (0.05, 0.0, 0.05, 1e-3), (10, 10, 10, 1)
+    fits = [
+        least_squares(
+            errors, (1, 1, 1, 0.05), bounds=bounds, loss="soft_l1", f_scale=0.05, args=(delay,), ftol=1e-4
+        )
+        for delay in range(LONGEST_DELAY + 1)
+    ]
+    found = Corrections(*min(fits, key=lambda fit: fit.cost).x[:3])
+    assert vehicle.carla is not None
+    figures = {
+        "peak_torque": _rounded(found.torque * drivetrain.curve_torques.max()),
+        "engine_damping": _rounded(found.engine_damping * drivetrain.damping_closed),
+        "brake_torque": _rounded(found.brakes * drivetrain.brake_torque),
+    }
+    changes = {"carla": vehicle.carla.model_copy(update=figures), "brakes": sure_brakes(drivetrain, found)}
+    return vehicle.model_copy(update=changes)
+
+
+def fit_steering(vehicle: Vehicle, logs: list[Log]) -> Vehicle:
+    """`vehicle` with the steering, tyres, inertia and centre of mass that reproduce the logs' motion best."""
+
+    def errors(logarithms: Array) -> Array:
+        gain, *factors = np.exp(logarithms)
+        candidate, rows = _scaled(vehicle, *factors), [_PRIOR_WEIGHT * logarithms]
+        for log in logs:
+            states = np.array([(state.lateral_speed, state.yaw_rate) for state in log.states])
+            model = lateral_model(candidate, float(np.mean([state.speed for state in log.states])))
+            state = np.zeros(LATERAL_STATES)
+            state[_MOTION] = states[0]
+            weights = np.array([1 / vehicle.wheelbase, 1.0]) / max(np.abs(states[:, 1]).max(), 1e-3)
+            for command, seen in zip(log.commands, states[1:], strict=True):
+                state = model[:, :LATERAL_STATES] @ state + model[:, LATERAL_STATES] * gain * command.steer
+                rows.append((state[_MOTION] - seen) * weights)
+        return np.concatenate(rows)
+
+    lag, front = vehicle.steering.lag, vehicle.front_axle
+    lowest = (0.2, 0.01 / lag, 0.2, 0.2, 0.4, 0.2 * vehicle.wheelbase / front)
+    highest = (5.0, 0.5 / lag, 5.0, 5.0, 2.5, 0.8 * vehicle.wheelbase / front)
+    # The stiffnesses start out proportional to the load, so the first guess is a stable car.
+    gain, *factors = np.exp(least_squares(errors, np.zeros(6), bounds=np.log((lowest, highest)), ftol=1e-6).x)
+    fitted = _scaled(vehicle, *factors)
+    assert fitted.carla is not None
+    tree = fitted.model_copy(
+        update={"carla": fitted.carla.model_copy(update={"steering_gain": gain})}
+    ).model_dump()
+    for holder in (tree, tree["tyres"], tree["steering"], tree["carla"]):
+        holder.update({key: _rounded(value) for key, value in holder.items() if isinstance(value, float)})
+    return Vehicle.model_validate(tree)
+
+
+def residuals(vehicle: Vehicle, logs: list[Log]) -> Residuals:
+    """The disturbances that the agent's model needs to explain each step."""
+    rows = []
+    for log in logs:
+        state = np.zeros(LATERAL_STATES)
+        for before, command, after in zip(log.states, log.commands, log.states[1:], strict=False):
+            model = lateral_model(vehicle, (before.speed + after.speed) / 2)
+            state[:WHEEL_ANGLE] = before.y, before.yaw, before.lateral_speed, before.yaw_rate
+            state = model[:, :LATERAL_STATES] @ state + model[:, LATERAL_STATES] * command.steer
+            surprise = (after.lateral_speed, after.yaw_rate) - state[_MOTION]
+            lateral = np.linalg.solve(model[_MOTION, LATERAL_STATES + 1 :], surprise)
+            rows.append(((after.speed - before.speed) / STEP - command.acceleration, *lateral))
+    return Residuals(*np.abs(rows).max(axis=0).tolist())
+
+
+def _scaled(
+    vehicle: Vehicle, lag: float, front: float, rear: float, inertia: float, front_axle: float
+) -> Vehicle:
+    """Each argument is a factor. The axles stay where they are, so the last one moves the centre of mass."""
+    backwards, tyres = vehicle.front_axle * (front_axle - 1), vehicle.tyres
+    stiffness = {
+        "front_stiffness": tyres.front_stiffness * front,
+        "rear_stiffness": tyres.rear_stiffness * rear,
+    }
+    changes = {
+        "steering": vehicle.steering.model_copy(update={"lag": vehicle.steering.lag * lag}),
+        "tyres": tyres.model_copy(update=stiffness),
+        "yaw_inertia": vehicle.yaw_inertia * inertia,
+        "front_axle": vehicle.front_axle + backwards,
+        "rear_axle": vehicle.rear_axle - backwards,
+        "centre_of_mass_offset": vehicle.centre_of_mass_offset - backwards,
+    }
+    return vehicle.model_copy(update=changes)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,86 @@
+"""Whether a server can be driven, looking without changing anything on it."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from carla_agent.carla.client import (
+    address,
+    connect,
+    explained,
+    is_timeout,
+    map_names,
+    short_name,
+    wheel,
+)
+from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.errors import SimulatorError
+from carla_agent.simulators.interface import Connection
+
+
+class Finding(NamedTuple):
+    """One check. The text of a failure or a warning includes its remedy."""
+
+    subject: str
+    verdict: Literal["ok", "warning", "failed"]
+    text: str
+
+
+def examine(connection: Connection) -> Iterator[Finding]:
+    """The findings in order, as far as the first that leaves nothing to look at."""
+    subject = "Client"
+    try:
+        wheel()
+        yield Finding(subject, "ok", "the carla package is installed")
+        subject = "Server"
+        client = connect(connection)
+        with explained(connection):
+            versions = f"server {client.get_server_version()}, client {client.get_client_version()}"
+            yield Finding(subject, "ok", f"{address(connection)} answers; {versions}")
+            subject = "World"
+            with _needing_the_stream(connection):
+                world = client.get_world()
+            settings = world.get_settings()
+            yield Finding(subject, "ok", f"{short_name(world.get_map().name)} is loaded")
+            if settings.synchronous_mode:
+                text = (
+                    "synchronous: a client is driving it, or one died and left it so; then restart the server"
+                )
+                yield Finding("Mode", "warning", text)
+            if settings.no_rendering_mode:
+                yield Finding("Rendering", "ok", "off, so --view has no chase camera")
+            subject = "Maps"
+            yield _maps(map_names(client))
+            subject = "Vehicle"
+            yield _vehicle([blueprint.id for blueprint in world.get_blueprint_library()])
+    except SimulatorError as error:
+        yield Finding(subject, "failed", str(error))
+
+
+@contextlib.contextmanager
+def _needing_the_stream(connection: Connection) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if not is_timeout(error):
+            raise
+        raise SimulatorError(
+            f"no state of the world arrives. It comes on a second port, usually {connection.port + 1}: "
+            "open or publish that one under its own number"
+        ) from None
+
+
+def _maps(names: list[str]) -> Finding:
+    if "Town04" in names:
+        return Finding("Maps", "ok", ", ".join(names))
+    listed = ", ".join(names) or "none listed"
+    return Finding(
+        "Maps", "warning", f"{listed}. The town04 scenario needs Town04, which the official image has"
+    )
+
+
+def _vehicle(blueprints: list[str]) -> Finding:
+    if DEFAULT_BLUEPRINT in blueprints:
+        return Finding("Vehicle", "ok", DEFAULT_BLUEPRINT)
+    text = f"there is no {DEFAULT_BLUEPRINT}; measure another car with `carla-agent calibrate --blueprint`"
+    return Finding("Vehicle", "warning", text)

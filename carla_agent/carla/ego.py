@@ -1,0 +1,67 @@
+"""The ego on the server: brought to its starting speed, and then driven tick by tick."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from carla_agent.carla.actuation import Actuator
+from carla_agent.carla.frames import moved, placement
+from carla_agent.carla.session import TICK, TICKS_PER_STEP, Session
+from carla_agent.carla.spawning import Car
+from carla_agent.road.frame import curvature_at
+from carla_agent.road.road import Road
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.state import Command
+
+_SPIN_UP_STEPS = 10
+"""Setting a velocity leaves wheels and engine at rest, so it is repeated until they have caught up."""
+_REHEARSAL = (0.0,) * 4 + (1.0,) * 4 + (-1.0,) * 8 + (1.0,) * 4 + (0.0,) * 6
+"""Accelerations, one a step, from which the pedals learn the car before t = 0, m/s²."""
+_SLOWEST_REHEARSAL = 2.0
+
+
+class Ego:
+    """The ego's actor with its actuator, and the latest snapshot."""
+
+    def __init__(self, session: Session, car: Car, vehicle: Vehicle, physics: Any, snapshot: Any) -> None:
+        self._session, self._car, self._wheelbase = session, car, vehicle.wheelbase
+        self._actuator = Actuator(physics, vehicle)
+        self.snapshot, self.body = snapshot, car.body(snapshot)
+
+    def run_up(
+        self, road: Road, y: float, speed: float, others: Callable[[Any], list[Any]] | None = None
+    ) -> None:
+        """End at (0, y), in gear and steady at `speed`. `others` gives further commands for each tick.
+
+        The car is put back before every tick, as on a treadmill, so no road is needed behind the start.
+        """
+        x, world_y, heading = map(float, road.centre_line.to_world(0.0, y))
+        bend = curvature_at(road.centre_line.curvature, 0.0)
+        steer = math.atan(self._wheelbase * bend / (1 - bend * y))
+        rehearsal = _REHEARSAL if speed >= _SLOWEST_REHEARSAL else ()
+        for acceleration in (None,) * _SPIN_UP_STEPS + rehearsal + (None,):
+            self._actuator.command(Command(steer, acceleration or 0.0))
+            for _ in range(TICKS_PER_STEP):
+                body = self.body
+                level = (speed if acceleration is None else body.speed) * math.cos(body.pose.pitch)
+                facing = heading - body.yaw_rate * TICK
+                velocity = complex(level, body.lateral_speed) * complex(math.cos(facing), math.sin(facing))
+                vx, vy = velocity.real, velocity.imag
+                self.body = moved(body, x - vx * TICK, world_y - vy * TICK, facing, vx, vy)
+                commands = placement(self._car.actor.id, self._car.box, self.body)
+                self._tick(commands + (others(self.snapshot) if others else []), acceleration is not None)
+
+    def drive(self, command: Command, others: list[Any] | None = None) -> list[tuple[Any, float]]:
+        """One control step; returns each tick's control and the speed after it."""
+        self._actuator.command(command)
+        return [
+            (self._tick((others or []) if tick == 0 else [], True), self.body.speed)
+            for tick in range(TICKS_PER_STEP)
+        ]
+
+    def _tick(self, others: list[Any], freely: bool) -> Any:
+        control = self._actuator.control(self.body.speed, self.body.pose.pitch, TICK)
+        self.snapshot = self._session.tick([*others, self._car.control(control)])
+        self.body = self._car.body(self.snapshot)
+        self._actuator.feel(self.body, TICK, freely)
+        return control

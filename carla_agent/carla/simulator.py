@@ -1,0 +1,135 @@
+"""A scenario on a CARLA server."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carla_agent.carla.client import address, explained, wheel
+from carla_agent.carla.ego import Ego
+from carla_agent.carla.generated_road import opendrive_text, scenario_extent
+from carla_agent.carla.perception import Perception
+from carla_agent.carla.sensors import Watchers
+from carla_agent.carla.session import TICK, TICKS_PER_STEP, Session
+from carla_agent.carla.spawning import Car, settle, spawn_car
+from carla_agent.carla.traffic import Puppets
+from carla_agent.carla.vehicles import carla_vehicle, require_blueprint, with_box
+from carla_agent.constants import STEP
+from carla_agent.errors import InputError, SimulatorError
+from carla_agent.files.keys import BadValueError
+from carla_agent.files.text import read_text
+from carla_agent.simulators.interface import Connection
+from carla_agent.world.checks import check_scenario
+from carla_agent.world.loading import MAX_OPENDRIVE_BYTES, build_road
+from carla_agent.world.scenario import Scenario
+from carla_agent.world.state import Command, Observation
+
+
+class CarlaSimulator:
+    """A `Simulator` that owns the server's world from `start` to `close`."""
+
+    def __init__(self, scenario: Scenario, connection: Connection) -> None:
+        self._scenario, self._connection = scenario, connection
+        self.road = build_road(scenario)
+        self.vehicle, self._blueprint = carla_vehicle(scenario.ego.vehicle)
+        self.collided = False
+        self._session: Session | None = None
+        self._watchers: Watchers | None = None
+        self._steps, self._failed = 0, False
+
+    def start(self) -> Observation:
+        """Load the road, spawn all cars and bring them to their speeds."""
+        scenario = self._scenario
+        with self._talking():
+            session = self._session = Session(self._connection)
+            self._enter_world(session)
+            y = self.road.lane_centre(scenario.ego.lane)
+            car = self._spawn_ego(session, y)
+            self._puppets = puppets = Puppets(session, scenario, self.road, self.vehicle, self._blueprint)
+            # Before the run-up, since a sensor's stream takes a moment to connect.
+            self._watchers = Watchers(session, car.actor, self._connection.camera and scenario.carla.camera)
+            snapshot = settle(session, [car, *puppets.cars])
+            self._ego = Ego(session, car, self.vehicle, car.actor.get_physics_control(), snapshot)
+            session.apply(puppets.release())
+            self._ego.run_up(self.road, y, scenario.ego.speed, lambda latest: puppets.aim(latest, TICK))
+            self._first_frame = self._ego.snapshot.frame
+            self._perception = Perception(session.world, session.map, self.road, car.actor.id, self.vehicle)
+            for name, other, puppet in zip(
+                scenario.traffic_names, scenario.traffic, puppets.cars, strict=True
+            ):
+                self._perception.follow(puppet.actor.id, name, puppet.box, other.s)
+            return self._observe()
+
+    def step(self, command: Command) -> Observation:
+        """Hold `command` for two ticks."""
+        with self._talking():
+            self._ego.drive(command, self._puppets.advance(self._ego.snapshot, self._latest.ego))
+            self._steps += 1
+            if self._ego.snapshot.frame != self._first_frame + TICKS_PER_STEP * self._steps:
+                raise SimulatorError(
+                    f"another client ticks the CARLA server at {address(self._connection)}, or has changed "
+                    "its settings; a run needs the server to itself"
+                )
+            return self._observe()
+
+    def camera_frame(self) -> NDArray[np.uint8] | None:
+        """The chase camera's latest picture, (height, width, 3) in RGB, if there is a camera."""
+        return self._watchers.picture() if self._watchers else None
+
+    def close(self) -> None:
+        """Destroy our actors and restore the server's settings."""
+        session, self._session = self._session, None
+        if session:
+            session.close(lost=self._failed)
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            with explained(self._connection):
+                yield
+        except BaseException:
+            self._failed = True
+            raise
+
+    def _enter_world(self, session: Session) -> None:
+        scenario, settings = self._scenario, self._scenario.road
+        if town := scenario.carla.town:
+            from carla_agent.road.opendrive import load_road
+
+            session.enter_town(town)
+            self.road = load_road(session.map.to_opendrive(), settings.start, settings.friction, town)
+            try:
+                check_scenario(scenario, self.road, self.vehicle)
+            except BadValueError as error:
+                raise InputError(f"in {town}: {error}") from None
+        elif settings.opendrive:
+            session.enter_opendrive(read_text(Path(settings.opendrive), MAX_OPENDRIVE_BYTES))
+        else:
+            session.enter_opendrive(opendrive_text(self.road, *scenario_extent(scenario)))
+
+    def _spawn_ego(self, session: Session, y: float) -> Car:
+        require_blueprint(
+            self._blueprint, session.blueprints, f"{self._scenario.ego.vehicle}: carla.blueprint"
+        )
+        car = spawn_car(session, self._blueprint, "hero", "the ego", self.road, 0.0, y)
+        self.vehicle = with_box(self.vehicle, car.box)
+        if self.road.friction != 1:
+            # This rebuilds the car's physics, so it must come before its gear and speed are set.
+            physics = car.actor.get_physics_control()
+            wheels = physics.wheels
+            for tyre in wheels:
+                tyre.tire_friction *= self.road.friction
+            physics.wheels = wheels
+            session.apply([wheel().command.ApplyVehiclePhysicsControl(car.actor.id, physics)])
+        return car
+
+    def _observe(self) -> Observation:
+        assert self._watchers is not None
+        self._watchers.follow(self._ego.body.pose)
+        self.collided = self._watchers.collided_since(self._first_frame)
+        self._latest = self._perception.observe(
+            round(self._steps * STEP, 6), self._ego.snapshot, self._ego.body
+        )
+        return self._latest

@@ -1,0 +1,129 @@
+"""The ego's oriented box against the other vehicles' and against the edges of the road."""
+
+import math
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.road.road import Road
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.state import LENGTH, WIDTH, YAW, Observation, S, Y
+
+_EXACT_WITHIN = 60.0
+"""Farther along the road than this, in m, a gap is measured along the road and not as a chord."""
+_PIECES = 8
+
+
+class Boxes:
+    """The tests of one ego on one road."""
+
+    def __init__(self, road: Road, vehicle: Vehicle) -> None:
+        table = road.centre_line.curvature
+        self._road = road
+        self._size = (float(vehicle.length), float(vehicle.width))
+        # Unpacked, since numba takes several µs to recognise a named tuple.
+        self._table = (float(table.start), float(table.spacing), table.values, bool(table.closed))
+
+    def test(self, truth: Observation) -> tuple[float, int, bool]:
+        """The smallest gap (m; 0 is contact, inf an empty road), its row, and whether the ego is off road."""
+        s, y, yaw = float(truth.ego.s), float(truth.ego.y), float(truth.ego.yaw)
+        length, width = self._size
+        gap, row, reach = _measure(s, y, yaw, length, width, truth.traffic.states, *self._table)
+        return gap, row, reach > self._road.half_width or s + length / 2 > self._road.end
+
+
+@kernel
+def _measure(
+    s: float,
+    y: float,
+    yaw: float,
+    length: float,
+    width: float,
+    others: Array,
+    start: float,
+    spacing: float,
+    curvatures: Array,
+    closed: bool,
+) -> tuple[float, int, float]:
+    table = CurvatureTable(start, spacing, curvatures, closed)
+    lap = spacing * len(curvatures)
+    cosine, sine = math.cos(yaw), math.sin(yaw)
+    smallest, nearest = math.inf, -1
+    for row in range(len(others)):
+        other = others[row]
+        ahead = other[S] - s
+        if closed:
+            ahead -= lap * round(ahead / lap)
+        # No bend that we accept halves a distance, so this one cannot be the nearest.
+        if abs(ahead) / 2 - (length + width + other[LENGTH] + other[WIDTH]) / 2 > smallest:
+            continue
+        x, left, turn = ahead, other[Y], 0.0
+        if abs(ahead) < _EXACT_WITHIN:
+            x, left, turn = _unbent(table, s, ahead, other[Y])
+        left -= y
+        gap = _box_distance(
+            (cosine * x + sine * left, cosine * left - sine * x, turn + other[YAW] - yaw),
+            (length / 2, width / 2),
+            (other[LENGTH] / 2, other[WIDTH] / 2),
+        )
+        if gap < smallest:
+            smallest, nearest = gap, row
+    return smallest, nearest, _reach(curvature_at(table, s), y, yaw, length / 2, width / 2)
+
+
+@kernel
+def _unbent(table: CurvatureTable, s: float, ahead: float, y: float) -> tuple[float, float, float]:
+    """The road position (s + ahead, y) and the road's heading there, in the plane tangent to it at `s`."""
+    piece = ahead / _PIECES
+    x = left = heading = 0.0
+    for index in range(_PIECES):
+        turn = piece * curvature_at(table, s + (index + 0.5) * piece)
+        chord = piece * (1 - turn * turn / 24)
+        x += chord * math.cos(heading + turn / 2)
+        left += chord * math.sin(heading + turn / 2)
+        heading += turn
+    return x - y * math.sin(heading), left + y * math.cos(heading), heading
+
+
+@kernel
+def _box_distance(
+    pose: tuple[float, float, float], first: tuple[float, float], second: tuple[float, float]
+) -> float:
+    """Between two boxes of these half sizes, the second at `pose` in the first's frame; 0 if they touch."""
+    x, y, angle = pose
+    cosine, sine = math.cos(angle), math.sin(angle)
+    reverse = (-cosine * x - sine * y, sine * x - cosine * y, -angle)
+    distance, apart = _corners_to_box(pose, first, second)
+    reverse_distance, reverse_apart = _corners_to_box(reverse, second, first)
+    return min(distance, reverse_distance) if apart or reverse_apart else 0.0
+
+
+@kernel
+def _corners_to_box(
+    pose: tuple[float, float, float], box: tuple[float, float], other: tuple[float, float]
+) -> tuple[float, bool]:
+    """From the nearest corner of `other` to `box`, and whether an axis of `box` separates the two."""
+    x, y, angle = pose
+    cosine, sine = math.cos(angle), math.sin(angle)
+    distance = math.inf
+    for along in (-other[0], other[0]):
+        for across in (-other[1], other[1]):
+            beyond_end = abs(x + cosine * along - sine * across) - box[0]
+            beyond_side = abs(y + sine * along + cosine * across) - box[1]
+            distance = min(distance, math.hypot(max(beyond_end, 0.0), max(beyond_side, 0.0)))
+    apart = (
+        abs(x) > box[0] + abs(cosine) * other[0] + abs(sine) * other[1]
+        or abs(y) > box[1] + abs(sine) * other[0] + abs(cosine) * other[1]
+    )
+    return distance, apart
+
+
+@kernel
+def _reach(curvature: float, y: float, yaw: float, half_length: float, half_width: float) -> float:
+    """The largest |y| on the ego's outline: at a corner or, on the inside of a bend, amid a side."""
+    reach = 0.0
+    for along in (-half_length, 0.0, half_length):
+        for across in (-half_width, half_width):
+            x = math.cos(yaw) * along - math.sin(yaw) * across
+            left = y + math.sin(yaw) * along + math.cos(yaw) * across
+            reach = max(reach, abs(left - curvature * x * x / (2 * (1 - curvature * left))))
+    return reach

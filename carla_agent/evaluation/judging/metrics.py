@@ -1,0 +1,161 @@
+"""The figures of a run, from its true states."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from carla_agent import __version__
+from carla_agent.arrays import Array
+from carla_agent.constants import STEP
+from carla_agent.evaluation.judging.fault import find_fault, half_span
+from carla_agent.evaluation.records.history import History, Trace
+from carla_agent.evaluation.records.summary import Outcome, Summary
+from carla_agent.road.road import Road
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.scenario import Scenario
+from carla_agent.world.settings import Goal
+from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, EgoState, S, Y
+
+GOAL_ALONG = 5.0
+GOAL_ACROSS = 0.4
+_JERK_WINDOW = 0.5
+_FOLLOWER_RANGE = 100.0
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How the loop ended. `completed` is the whole duration; the goal is judged afterwards."""
+
+    outcome: Outcome
+    collision_with: str | None = None
+
+
+def summarise(
+    name: str, scenario: Scenario, road: Road, vehicle: Vehicle, history: History, ending: Ending
+) -> Summary:
+    """The verdict and metrics of a run."""
+    trace, outcome = history.trace, ending.outcome
+    crashed = outcome in ("collision", "off-road")
+    goal_time = _goal_time(history, scenario.goal, road) if scenario.goal and not crashed else None
+    if outcome == "completed" and scenario.goal:
+        outcome = "missed-goal" if goal_time is None else "goal-met"
+    fault = find_fault(history, ending.collision_with, road, vehicle) if outcome == "collision" else None
+    longitudinal, lateral = accelerations(trace, road)
+    reasons = Counter(trace["reason"][trace["certified"] == 0].tolist())
+    states = np.column_stack([trace[state] for state in EgoState._fields])
+    return Summary(
+        version=__version__,
+        scenario=name,
+        controller=scenario.agent.controller,
+        planner=scenario.agent.planner,
+        backend=scenario.backend,
+        seed=scenario.seed,
+        vehicle=vehicle.name,
+        outcome=outcome,
+        collision=outcome == "collision",
+        off_road=outcome == "off-road",
+        goal_time=goal_time,
+        collision_with=ending.collision_with,
+        fault=fault,
+        at_fault=fault == "ego",
+        steps=len(history),
+        duration=round(trace["t"][-1] - trace["t"][0], 6),
+        min_gap=_smallest(trace["gap"]),
+        max_steer=_peak(trace["steer"]),
+        max_acceleration=_peak(trace["acceleration"]),
+        max_lateral_acceleration=_peak(lateral),
+        max_longitudinal_jerk=_peak(_jerk(longitudinal)),
+        max_lateral_jerk=_peak(_jerk(lateral)),
+        mean_speed=trace["speed"].mean(),
+        lane_changes=_lane_changes(trace["y"], road),
+        certified_share=trace["certified"].mean(),
+        uncertified_reasons={reason or "no certificate": count for reason, count in reasons.most_common()},
+        solver_failures=int(trace["solver_failed"].sum()),
+        trajectory_hash=hashlib.sha256(states.tobytes()).hexdigest()[:16],
+        **_in_line_figures(history, vehicle),
+        **_tracking_errors(trace),
+        **_times(trace),
+    )
+
+
+def accelerations(trace: Trace, road: Road) -> tuple[Array, Array]:
+    """The ego's mean acceleration over each step: Δv/Δt, and (Δvy + v·Δψ)/Δt with the absolute heading ψ."""
+    heading = np.unwrap(road.centre_line.to_world(trace["s"], trace["y"])[2] + trace["yaw"])
+    speed = trace["speed"]
+    sideways = np.diff(trace["lateral_speed"]) + (speed[1:] + speed[:-1]) / 2 * np.diff(heading)
+    return np.diff(speed) / STEP, sideways / STEP
+
+
+def _jerk(acceleration: Array) -> Array:
+    lag = round(_JERK_WINDOW / STEP)
+    return (acceleration[lag:] - acceleration[:-lag]) / _JERK_WINDOW
+
+
+def _peak(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+
+
+def _smallest(values: Array) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(known.min()) if len(known) else None
+
+
+def _goal_time(history: History, goal: Goal, road: Road) -> float | None:
+    trace = history.trace
+    steps, passed = history.traffic.track(goal.vehicle)
+    there = np.zeros(len(history), bool)
+    there[steps] = np.abs(trace["s"][steps] - passed[:, S] - goal.by) <= GOAL_ALONG
+    there &= np.abs(trace["y"] - road.lane_centre(goal.lane)) <= GOAL_ACROSS
+    if not there[-1]:
+        return None
+    return round(float(trace["t"][np.flatnonzero(~there).max(initial=-1) + 1]), 6)
+
+
+def _lane_changes(y: Array, road: Road) -> int:
+    """A lane counts as reached within its middle half, so that riding on a line is no series of changes."""
+    place = (y + road.half_width) / road.lane_width - 0.5
+    lane = np.round(place)
+    reached = np.concatenate([lane[:1], lane[np.abs(place - lane) < 0.25]])
+    return int(np.abs(np.diff(reached)).sum())
+
+
+def _in_line_figures(history: History, vehicle: Vehicle) -> dict[str, Any]:
+    trace, traffic = history.trace, history.traffic
+    states, step = traffic.states, traffic.step
+    reach = half_span(trace["yaw"], vehicle.length, vehicle.width)[step]
+    reach += half_span(states[:, YAW], states[:, LENGTH], states[:, WIDTH])
+    in_line = np.abs(states[:, Y] - trace["y"][step]) < reach
+    ahead = states[:, S] - trace["s"][step]
+
+    behind = in_line & (ahead < 0) & (ahead > -_FOLLOWER_RANGE)
+    nearest = np.full(len(history), -np.inf)
+    np.maximum.at(nearest, step[behind], ahead[behind])
+    follows = behind & (ahead == nearest[step])
+    braking = 0.0
+    for number in np.unique(traffic.vehicle[follows]):
+        rows = np.flatnonzero(traffic.vehicle == number)
+        slowing = -np.diff(states[rows, SPEED]) / (np.diff(step[rows]) * STEP)
+        braking = max(braking, slowing[follows[rows[:-1]]].max(initial=0.0))
+    return {"min_distance_in_line": _smallest(np.abs(ahead[in_line])), "max_follower_braking": braking}
+
+
+def _tracking_errors(trace: Trace) -> dict[str, Any]:
+    figures = {}
+    for state in EgoState._fields:
+        error = trace[state] - trace[f"{state}_ref"]
+        error = error[np.isfinite(error)]
+        figures[f"rmse_{state}"] = np.sqrt(error @ error / max(len(error), 1))
+    return figures
+
+
+def _times(trace: Trace) -> dict[str, Any]:
+    return {
+        f"{column}_{statistic}": value
+        for column in ("controller_us", "agent_us")
+        for statistic, value in zip(
+            ("median", "p99", "max"), np.percentile(trace[column], (50, 99, 100)), strict=True
+        )
+    }

@@ -1,0 +1,90 @@
+"""The two numpy archives of a run: its road and vehicle, and its plans. Neither holds pickles."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from carla_agent.arrays import Array
+from carla_agent.errors import InputError
+from carla_agent.evaluation.records.history import Pictures
+from carla_agent.files.atomic import write_atomically
+from carla_agent.road.frame import Arc, CentreLine
+from carla_agent.road.road import Road
+from carla_agent.vehicle.parameters import Vehicle
+
+_VERSION = 1
+_MARGIN = 500.0
+"""How much road is kept before and beyond the ego's way, m."""
+
+
+def write_world(path: Path, road: Road, vehicle: Vehicle, s: Array) -> None:
+    """Keep the vehicle, and the road around the ego's positions `s`."""
+    line: dict[str, Any]
+    if isinstance(road.centre_line, Arc):
+        line = {"bend": road.centre_line.bend}
+    else:
+        along = np.arange(s.min() - _MARGIN, s.max() + _MARGIN, 0.5)
+        line = {"first": along[0], "points": np.column_stack(road.centre_line.to_world(along, 0.0)[:2])}
+    sizes = np.array([road.lanes, road.lane_width, road.friction, road.end], float)
+    _write(path, road=sizes, vehicle=vehicle.model_dump_json(), **line)
+
+
+def read_world(path: Path) -> tuple[Road, Vehicle]:
+    """The inverse of `write_world`."""
+    with _opened(path) as archive:
+        line: CentreLine
+        if "bend" in archive:
+            line = Arc(float(np.asarray_chkfinite(archive["bend"])))
+        else:
+            from carla_agent.road.polyline import Polyline
+
+            line = Polyline(archive["points"], smoothing=0.5).with_origin(-float(archive["first"]))
+        lanes, lane_width, friction, end = archive["road"].tolist()
+        if not (1 <= lanes <= 100 and 0 < lane_width < math.inf):
+            raise ValueError("its road has no lanes")
+        vehicle = Vehicle.model_validate_json(str(archive["vehicle"]))
+        return Road(int(lanes), lane_width, friction, line, end), vehicle
+
+
+def write_pictures(path: Path, pictures: Pictures) -> None:
+    """Keep each step's plan."""
+    _write(path, **pictures._asdict())
+
+
+def read_pictures(path: Path) -> Pictures:
+    """The inverse of `write_pictures`."""
+    with _opened(path) as archive:
+        pictures = Pictures(*(archive[name] for name in Pictures._fields))
+        steps = len(pictures.drawn)
+        shapes = [(rows, columns) for rows, columns in zip(pictures.starts[-1], (4, 2, 4), strict=True)]
+        if [array.shape for array in pictures] != [*shapes, (steps + 1, 3), (steps,), (steps,)]:
+            raise ValueError("its arrays do not fit together")
+        return pictures
+
+
+def _write(target: Path, /, **arrays: Any) -> None:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, format_version=_VERSION, **arrays)
+    write_atomically(target, buffer.getvalue())
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    if not path.is_file():
+        raise InputError(f"{path}: is missing")
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if (version := int(archive["format_version"])) > _VERSION:
+                raise InputError(
+                    f"{path}: has format {version}, newer than this release; upgrade carla-agent"
+                )
+            yield archive
+    except InputError:
+        raise
+    except Exception as error:  # zip, zlib, numpy and pydantic each have their own for a damaged file
+        raise InputError(f"{path}: is damaged ({type(error).__name__})") from None

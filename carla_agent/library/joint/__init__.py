@@ -1,0 +1,1 @@
+"""The sets of the paper's joint formulation: one ellipsoid over six states."""

@@ -1,0 +1,86 @@
+"""Every check of a library."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from carla_agent.arrays import Array
+from carla_agent.library.design import Design
+from carla_agent.library.verification import blocks, hand_overs
+from carla_agent.library.verification.families import Claim
+from carla_agent.library.verification.margins import Margin, merged, tightest
+from carla_agent.vehicle.parameters import Vehicle
+
+Hop = Callable[[Array, Array, Array], float]
+"""The planners' rule for how far a terminal set may move within another set. It is checked, not trusted."""
+
+DENSE_GRID = 61, 3
+"""Speeds in a band, and stiffnesses of an axle."""
+
+COARSE_GRID = 3, 2
+
+WAYPOINTS_FROM = 7.0
+"""Below this speed the `waypoints` planner drives with the tracking families, m/s."""
+
+
+def check_library(
+    vehicle: Vehicle, design: Design, arrays: Mapping[str, Array], hop: Hop | None
+) -> tuple[Margin, ...]:
+    """The smallest margin of each kind. Without `hop`, the quick checks that precede every drive."""
+    lateral = [
+        Claim.of(f"{band.slowest:g} to {band.fastest:g} m/s", arrays, f"lateral{index}")
+        for index, band in enumerate(design.bands)
+    ]
+    longitudinal = Claim.of("longitudinal", arrays, "longitudinal")
+    margins = [claim.well_posed() for claim in (*lateral, longitudinal)]
+    if all(margin.passed for margin in margins):
+        margins += _of_families(vehicle, design, lateral, longitudinal, DENSE_GRID if hop else COARSE_GRID)
+        margins += _between_families(design, lateral, longitudinal, hop)
+        margins.append(_shares(vehicle, design))
+    return merged(margins)
+
+
+def planned_hops(claim: Claim, axis: int, hop: Hop) -> Iterator[Margin]:
+    """The hand-overs between waypoints along one state."""
+    direction = np.eye(claim.Q.shape[1])[axis]
+    return hand_overs.stage_hand_overs(
+        claim, axis, np.array([hop(claim.Q[0], Q, direction) for Q in claim.Q])
+    )
+
+
+def _of_families(
+    vehicle: Vehicle, design: Design, lateral: list[Claim], longitudinal: Claim, grid: tuple[int, int]
+) -> Iterator[Margin]:
+    yield from longitudinal.own_margins()
+    yield from blocks.longitudinal_margins(longitudinal, design.longitudinal)
+    for claim, band in zip(lateral, design.bands, strict=True):
+        yield from claim.own_margins()
+        if band.slowest == 0:
+            yield from blocks.crawl_margins(claim, vehicle, band, grid[0])
+        else:
+            yield from blocks.lateral_margins(claim, vehicle, band, *grid)
+
+
+def _between_families(
+    design: Design, lateral: list[Claim], longitudinal: Claim, hop: Hop | None
+) -> Iterator[Margin]:
+    if design.kind == "tracking":
+        yield hand_overs.band_coverage(design.bands, 0.0, 0.0)
+        yield from hand_overs.band_hand_overs(lateral)
+        return
+    # A frame needs a band that holds every speed of the longitudinal terminal set.
+    yield hand_overs.band_coverage(design.bands, WAYPOINTS_FROM, blocks.half_width(longitudinal.Q[0], 1))
+    if hop:
+        for claim in (*lateral, longitudinal):
+            yield from planned_hops(claim, 0, hop)
+
+
+def _shares(vehicle: Vehicle, design: Design) -> Margin:
+    """What the families may use lies within the vehicle file's limits."""
+    used = {
+        "limits.acceleration": design.longitudinal.acceleration / vehicle.limits.acceleration,
+        "limits.lateral_acceleration": max(band.acceleration for band in design.bands)
+        / vehicle.limits.lateral_acceleration,
+        "steering.max_angle": max(band.steering_share for band in design.bands),
+    }
+    return tightest("shares of the vehicle's limits", list(used.values()), "design", list(used))

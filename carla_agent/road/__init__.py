@@ -1,0 +1,1 @@
+"""The road: its frame, its lanes, and reading it from OpenDRIVE."""

@@ -1,0 +1,260 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import fresnel
+
+from carla_agent.errors import InputError
+from carla_agent.road.opendrive import load_road
+
+DATA = Path(__file__).parents[3] / "shared" / "data" / "opendrive"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+
+
+def lane(number, kind="driving", width=3.5, slope=0.0):
+    return (
+        f'<lane id="{number}" type="{kind}"><width sOffset="0" a="{width}" b="{slope}" c="0" d="0"/></lane>'
+    )
+
+
+def section(right=2, left=0, s=0):
+    sides = [
+        "".join(lane(sign * n) for n in range(1, lanes + 1)) if isinstance(lanes, int) else lanes
+        for sign, lanes in ((1, left), (-1, right))
+    ]
+    return (
+        f'<laneSection s="{s}"><left>{sides[0]}</left><center><lane id="0" type="none"/></center>'
+        f"<right>{sides[1]}</right></laneSection>"
+    )
+
+
+def road(name=1, pose=(0, 0, 0), length=500, shape="<line/>", lanes=None, links=(), junction=-1):
+    ends = "".join(
+        f'<{end} elementType="road" elementId="{other}"/>'
+        for end, other in zip(("predecessor", "successor"), links, strict=False)
+    )
+    return (
+        f'<road id="{name}" length="{length}" junction="{junction}"><link>{ends}</link><planView>'
+        f'<geometry s="0" x="{pose[0]}" y="{pose[1]}" hdg="{pose[2]}" length="{length}">{shape}</geometry>'
+        f"</planView><lanes>{lanes or section()}</lanes></road>"
+    )
+
+
+def document(*roads):
+    return f"<OpenDRIVE><header/>{''.join(roads)}</OpenDRIVE>"
+
+
+def load(*roads, start=(0, 1)):
+    return load_road(document(*roads), start, 0.8, "map.xodr")
+
+
+def arc(radius):
+    return f'<arc curvature="{1 / radius}"/>'
+
+
+def offset_of(loaded, x, y, near=0.0):
+    return loaded.centre_line.to_road(x, y, near)[1]
+
+
+def test_start_is_in_carlas_frame_and_picks_the_direction():
+    both = road(lanes=section(right=3, left=2))
+    along, against = load(both, start=(120, 2)), load(both, start=(120, -2))
+    assert (along.lanes, along.lane_width, along.friction) == (3, 3.5, 0.8)
+    assert along.centre_line.to_world(0, 0) == pytest.approx((120, -5.25, 0), abs=1e-3)
+    assert along.end == pytest.approx(380, abs=0.01)
+    assert against.lanes == 2
+    assert against.centre_line.to_world(10, 0)[:2] == pytest.approx((110, 3.5), abs=1e-3)
+    assert against.end == pytest.approx(120, abs=0.01)
+
+
+def test_left_hand_traffic_uses_the_left_lanes():
+    loaded = load(road(lanes=section(0, 2)).replace("junction=", 'rule="LHT" junction='), start=(10, -2))
+    assert loaded.centre_line.to_world(0, 0) == pytest.approx((10, 3.5, 0), abs=1e-3)
+
+
+CLOTHOID = math.sqrt(math.pi * 200 / 0.01)
+CUBIC = 'aU="0" bU="{}" cU="0" dU="0" aV="0" bV="0" cV="{}" dV="0" pRange="{}"'
+
+
+@pytest.mark.parametrize(
+    ("shape", "point"),
+    [
+        (arc(-200), (200 * math.sin(0.75), 200 * math.cos(0.75) - 200)),
+        ('<spiral curvStart="0" curvEnd="0.01"/>', CLOTHOID * np.array(fresnel(150 / CLOTHOID))[::-1]),
+        ('<poly3 a="0" b="0" c="0.001" d="0.000001"/>', (150, 25.875)),
+        (f"<paramPoly3 {CUBIC.format(195, 38.025, 'normalized')}/>", (150, 22.5)),
+        (f"<paramPoly3 {CUBIC.format(1, 0.001, 'arcLength')}/>", (150, 22.5)),
+    ],
+)
+def test_the_left_edge_follows_each_kind_of_geometry(shape, point):
+    assert offset_of(load(road(length=200, shape=shape)), *point, 150) == pytest.approx(3.5, abs=0.005)
+
+
+def test_lane_offset_and_other_lanes_shift_the_carriageway():
+    lanes = '<laneOffset s="0" a="1" b="0.01" c="0" d="0"/>' + section(
+        lane(-1, "median", 2) + lane(-2) + lane(-3)
+    )
+    assert offset_of(load(road(lanes=lanes)), 300, 1 + 3 - 2 - 3.5) == pytest.approx(0, abs=0.005)
+
+
+@pytest.mark.parametrize("last", ["", lane(-3, slope=-0.05)])
+def test_a_lane_that_ends_is_left_out(last):
+    loaded = load(road(lanes=section(3) + section(lane(-1) + lane(-2) + last, s=200)))
+    assert (loaded.lanes, loaded.end) == (2, pytest.approx(500, abs=0.01))
+    assert offset_of(loaded, 100, -3.5) == pytest.approx(0, abs=0.005)
+
+
+def test_a_lane_that_ends_far_away_ends_the_road():
+    loaded = load(road(length=6000, lanes=section(3) + section(2, s=4000)))
+    assert (loaded.lanes, loaded.end) == (3, pytest.approx(4000, abs=1.5))
+
+
+def test_a_loop_closes_across_a_change_of_sign():
+    half = math.pi * 100
+    loaded = load(
+        road(1, (0, 0, 0), half, arc(100), section(2), links=(2, 2)),
+        road(2, (0, 0, math.pi), half, arc(-100), section(0, 2), links=(1, 1)),
+    )
+    assert loaded.end == math.inf
+    assert loaded.centre_line.curvature.values == pytest.approx(1 / 103.5, abs=1e-4)
+    assert loaded.centre_line.to_world(3 * math.tau * 103.5, 0) == pytest.approx(
+        (0, -3.5, 3 * math.tau), abs=0.02
+    )
+
+
+@pytest.mark.parametrize("start", [(0, 1), (230, 1)])
+def test_a_junction_is_crossed_along_the_highway_although_the_ramp_is_straighter(start):
+    after = (200 + 400 * math.sin(0.1), 400 - 400 * math.cos(0.1), 0.1)
+    loaded = load(
+        road(1, length=200),
+        road(10, (200, -3.5, 0), 40, lanes=section(1), links=(1, 3), junction=9),
+        road(11, (200, 0, 0), 40, arc(400), section(1), links=(1, 2), junction=9),
+        road(12, (200, -3.5, 0), 40.35, arc(403.5), section(1), links=(1, 2), junction=9),
+        road(2, after, 300),
+        road(3, (240, -3.5, 0), 900, lanes=section(1)),
+        start=start,
+    )
+    assert loaded.lanes == 2
+    far = after[0] + 250 * math.cos(0.1), after[1] + 250 * math.sin(0.1)
+    assert offset_of(loaded, *far) == pytest.approx(3.5, abs=0.005)
+    assert offset_of(loaded, 50, 0) == pytest.approx(3.5, abs=0.005)
+
+
+@pytest.mark.parametrize(("length", "lanes"), [(15, 3), (60, 2)])
+def test_only_a_short_junction_may_omit_a_lane(length, lanes):
+    loaded = load(
+        road(1, length=200, lanes=section(3)),
+        road(10, (200, 0, 0), length, links=(1, 2), junction=9),
+        road(2, (200 + length, 0, 0), 500, lanes=section(3)),
+    )
+    assert (loaded.lanes, loaded.end) == (lanes, pytest.approx(700 + length, abs=0.01))
+
+
+def test_the_road_ends_at_a_turning():
+    turning = road(10, (200, 0, 0), 5 * math.pi, arc(10), links=(1, 2), junction=9)
+    assert load(road(1, length=200), turning, road(2, (210, 10, math.pi / 2))).end == pytest.approx(
+        200, abs=0.01
+    )
+
+
+def test_without_a_start_the_widest_road_is_taken_from_its_straight():
+    loaded = load(
+        road(1, (0, 500, 0), 3000),
+        road(2, (-100, 100, -math.pi / 2), 50 * math.pi, arc(100), section(3)),
+        road(3, (0, 0, 0), 2000, lanes=section(3), links=(2,)),
+        start=None,
+    )
+    x, y, _ = loaded.centre_line.to_world(0, 0)
+    assert (loaded.lanes, y) == (3, pytest.approx(-5.25, abs=0.03))
+    assert 0 <= x < 15
+    assert loaded.centre_line.curvature.start < -150
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "not valid XML"),
+        (document(road())[:-30], "not valid XML"),
+        ("<html/>", "not <OpenDRIVE>"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><OpenDRIVE>&b;</OpenDRIVE>', "DOCTYPE"),
+        (document(), "no lane of type 'driving'"),
+        (document(road(), road()), "road '1': its id is used twice"),
+        (document(road(length="nan")), "'length' of <geometry>"),
+        (document(road(length=1e8)), "'length' of <geometry>"),
+        (document(road(length=-5)), "'length' of <geometry>"),
+        (document(road(shape="<arc/>")), "<arc> has no 'curvature'"),
+        (document(road(shape="<nurbs/>")), "is none of line"),
+        (document(road(lanes=section(lane(-1, width="3,5")))), "'a' of <width>"),
+        (document(road(lanes=section(lane(-1, width=0.5)))), "2.5 to 6 m wide"),
+        (document(road(lanes=section(lane(-1, slope=1e8)))), "far longer"),
+        (document(road(lanes=section(lane(-1).replace("width", "border")))), "<border>"),
+    ],
+)
+@pytest.mark.parametrize("start", [None, (0, 1)])
+def test_a_bad_file_gets_one_clear_error(text, cause, start):
+    with pytest.raises(InputError, match=f"^map.xodr: .*{cause}"):
+        load_road(text, start, 1.0, "map.xodr")
+
+
+def test_a_start_off_the_map_is_refused():
+    with pytest.raises(InputError, match=r"road\.start: no driving lane .* negative"):
+        load(road(pose=(0, 300, 0)), start=(10, 300))
+
+
+def place(waypoint, line, near):
+    location = waypoint.transform.location
+    return line.to_road(location.x, -location.y, near)[:2]
+
+
+def stays(waypoint, line, near, centre):
+    """Whether a waypoint's lane, as far as it goes within a junction, is the one at `centre`."""
+    along = [waypoint]
+    while along[-1].is_junction and along[-1].road_id == waypoint.road_id:
+        along.append(along[-1].next(3.0)[0])
+    return all(abs(place(point, line, near)[1] - centre) < 1 for point in along[:-1] or along)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "start", "lanes", "length"),
+    [
+        ("Town04", (8, 0), 4, 3050),
+        ("Town04", (-9, 0), 4, 3050),
+        ("Town04", None, 4, 3050),
+        ("alks_road_straight", None, 3, 10_000),
+        ("alks_road_left_radius_250m", None, 3, 1548),
+        ("alks_road_right_radius_1000m", None, 3, 5952),
+        ("alks_road_right_radius_1000m", (10, -8), 3, 6048),
+    ],
+)
+def test_every_lane_agrees_with_carlas_map_within_5_cm(name, start, lanes, length):
+    carla = pytest.importorskip("carla")
+    text = (DATA / f"{name}.xodr").read_text(encoding="utf-8")
+    loaded, town = load_road(text, start, 1.0, name), carla.Map(name, text.lstrip("\ufeff"))
+    line = loaded.centre_line
+    assert (loaded.lanes, loaded.lane_width, line.length) == (lanes, 3.5, pytest.approx(length, abs=1))
+    assert line.closed == (name == "Town04")
+    assert np.abs(np.diff(line.curvature.values)).max() < 0.0015
+    worst, missing = 0.0, 0.0
+    for number in range(lanes):
+        centre, s = loaded.lane_centre(number), line.first + 1
+        stop, waypoint = s + line.length - 4, None
+        while s < stop:
+            # CARLA's own `next` walks the lane; of its branches, the one that stays on our road is ours.
+            ways = [way for way in waypoint.next(1.0) if stays(way, line, s, centre)] if waypoint else []
+            if not ways:
+                x, y, _ = map(float, line.to_world(s, centre))
+                ways = [town.get_waypoint(carla.Location(x, -y, z)) for z in (0, 11)]
+                ways = [way for way in ways if not way.is_junction and stays(way, line, s, centre)]
+                missing += waypoint is not None or not ways
+            if not ways:
+                waypoint, s = None, s + 1
+                continue
+            places = [place(way, line, s) for way in ways]
+            best = int(np.argmin([abs(y - centre) for _, y in places]))
+            waypoint, s = ways[best], max(places[best][0], s + 0.5)
+            worst = max(worst, abs(places[best][1] - centre))
+    print(f"{name} from {start}: {100 * worst:.1f} cm, {missing} m missing")
+    assert worst < 0.05
+    assert missing <= (70 if name == "Town04" and start != (-9, 0) else 0)  # four junctions omit a lane
