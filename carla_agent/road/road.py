@@ -1,9 +1,12 @@
-"""A carriageway: lanes of equal width around a centre line."""
+"""A carriageway: lanes around a centre line."""
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
 
 from carla_agent.road.frame import Arc, CentreLine
+from carla_agent.road.lanes import LaneTable, equal_lanes, lane_bounds, narrowest_edges, nearest_lane
 
 MOST_LANES = 12
 NARROWEST_LANE, WIDEST_LANE = 2.5, 6
@@ -15,21 +18,41 @@ class Road:
     """One direction of a highway. Lane 0 is the rightmost."""
 
     lanes: int
+    """All that it has anywhere."""
     lane_width: float
+    """Of every lane; with a `layout`, of a typical one, m."""
     friction: float = 1.0
     centre_line: CentreLine = field(default_factory=Arc)
     end: float = math.inf
     """`s` at which the road stops; the agent halts before it."""
+    side: Literal["right", "left"] = "right"
+    """The side that traffic keeps."""
+    layout: LaneTable | None = field(default=None, compare=False)
+    """Lanes that differ, begin or end, and speed limits. Without it all lanes are alike."""
 
-    @property
+    @cached_property
+    def lane_table(self) -> LaneTable:
+        """The lanes as kernels read them."""
+        return equal_lanes(self.lanes, self.lane_width) if self.layout is None else self.layout
+
+    @cached_property
     def half_width(self) -> float:
-        """From the middle of the carriageway to its edge, m."""
-        return self.lanes * self.lane_width / 2
+        """From the centre line to the farthest that an edge gets from it, m."""
+        return float(abs(self.lane_table.lines).max())
 
-    def lane_centre(self, lane: int) -> float:
+    def edges(self, s: float = 0.0) -> tuple[float, float]:
+        """`y` of the right and the left edge."""
+        return narrowest_edges(self.lane_table, float(s), float(s))
+
+    def lane_centre(self, lane: int, s: float = 0.0) -> float:
         """`y` of the middle of a lane."""
-        return (lane + 0.5) * self.lane_width - self.half_width
+        if self.layout is None:
+            return (lane + 0.5) * self.lane_width - self.lanes * self.lane_width / 2
+        return sum(lane_bounds(self.layout, range(self.lanes)[lane], float(s))) / 2
 
-    def lane_at(self, y: float) -> int:
+    def lane_at(self, y: float, s: float = 0.0) -> int:
         """The lane nearest to `y`."""
-        return min(max(math.floor((y + self.half_width) / self.lane_width), 0), self.lanes - 1)
+        if self.layout is None:
+            place = (y + self.lanes * self.lane_width / 2) / self.lane_width
+            return min(max(math.floor(place), 0), self.lanes - 1)
+        return nearest_lane(self.layout, float(y), float(s))

@@ -51,6 +51,8 @@ class Brakes(Section):
     """m/s², for a car that relies on engine braking; by default `deceleration`."""
     per_speed: float = Field(default=0.0, ge=0, le=2)
     """Engine braking, m/s² per m/s."""
+    lag: float = Field(default=0.1, ge=0.01, le=1)
+    """Time constant with which braking builds up, at the slowest, s."""
 
 
 class Limits(Section):

@@ -103,7 +103,8 @@ def test_the_farthest_point_of_a_moved_ellipse_is_exact():
 def test_the_verifier_imports_nothing_of_synthesis_and_no_solver():
     code = "import sys, carla_agent.library.verification.joint; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    modelling = tuple(f"carla_agent.{name}." for name in ("sets", "library", "joint", "vehicle"))
+    modelling = tuple(f"carla_agent.{name}." for name in ("sets", "library", "vehicle"))
     shared = {name.removeprefix("carla_agent.") for name in loaded.split() if name.startswith(modelling)}
-    assert shared == {"library.design", "joint.design", "vehicle.parameters"}
+    outside = {name for name in shared if not name.startswith("library.verification")}
+    assert outside == {"library.design", "library.joint", "library.joint.design", "vehicle.parameters"}
     assert not {"cvxpy", "clarabel"} & set(loaded.split())
