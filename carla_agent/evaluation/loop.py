@@ -14,11 +14,11 @@ from carla_agent.evaluation.judging.boxes import Boxes
 from carla_agent.evaluation.judging.metrics import Ending
 from carla_agent.evaluation.records.history import (
     History,
-    Pictures,
     TrafficHistory,
     trace_from_rows,
     trace_row,
 )
+from carla_agent.evaluation.records.plans import SHAPES, Pictures
 from carla_agent.evaluation.signals import Interruption
 from carla_agent.simulators.interface import Simulator
 from carla_agent.simulators.sensor import Sensor
@@ -117,7 +117,7 @@ def _copied(picture: PlanPicture | None) -> PlanPicture | None:
     """A driver may reuse its arrays at the next step."""
     if picture is None:
         return None
-    return PlanPicture(picture.sets.copy(), picture.active, picture.path.copy(), picture.boxes.copy())
+    return PlanPicture(active=picture.active, **{name: getattr(picture, name).copy() for name in SHAPES})
 
 
 @contextmanager

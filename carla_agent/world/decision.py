@@ -1,7 +1,10 @@
 """What a driver answers to an observation."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Protocol
+
+import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.world.state import Command, EgoState, Observation
@@ -34,6 +37,19 @@ class Decision:
     """An online solver failed and the command is its fallback."""
     controller_us: float = 0.0
     """Time of the set search and input, or of the NLMPC solve, µs."""
+    culprit: str = ""
+    """The name of the vehicle that `reason` or `refusal` is about, if there is one."""
+    refusal: str = ""
+    """Why the gate refused this step's proposal, as a short fixed phrase; empty if it did not."""
+    stop_margin: float = math.nan
+    """From the verified stop to the nearest thing that it must stay short of, m."""
+    wanted: Command | None = None
+    """A shielded driver's own command, which may hold NaN."""
+
+    @property
+    def overridden(self) -> bool:
+        """The gate refused what was proposed, and `command` is its own."""
+        return bool(self.refusal)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +64,8 @@ class PlanPicture:
     """(m, 2): the reference ahead, as (s, y)."""
     boxes: Array
     """(k, 4): the vehicles in range with their margins."""
+    stop: Array = field(default_factory=lambda: np.empty((0, 4)))
+    """(j, 4): the boxes that the ego's body stays within during the stored stop, the last one at rest."""
 
 
 class Driver(Protocol):

@@ -7,7 +7,7 @@ from carla_agent.world.state import Command
 
 
 class Scripted:
-    """Holds one command. Its reference is 0.5 m to the left, and every fourth step is uncertified."""
+    """Holds one command. Its reference is 0.5 m left, every fourth step uncertified, every fifth refused."""
 
     def __init__(self, steer=0.0, acceleration=0.0):
         self.command = Command(steer, acceleration)
@@ -24,10 +24,13 @@ class Scripted:
         decision = Decision(self.command, reference, "cruise", certified, "" if certified else "gust")
         decision.level = self.steps
         decision.steer_interval = (-0.25, 0.5) if certified else None
+        if self.steps % 5 == 0:
+            decision.refusal, decision.culprit, decision.stop_margin = "no room to stop", "=lead", 1.5
+            decision.wanted = Command(np.nan, np.inf if self.steps == 10 else 3.0)
         return decision
 
     def picture(self):
         self.sets[:] = self.steps
-        return (
-            PlanPicture(self.sets, 1, np.ones((self.steps, 2)), np.empty((0, 4))) if self.steps > 1 else None
-        )
+        if self.steps == 1:
+            return None
+        return PlanPicture(self.sets, 1, np.ones((self.steps, 2)), np.empty((0, 4)), self.sets[:2])

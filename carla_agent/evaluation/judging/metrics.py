@@ -73,6 +73,8 @@ def summarise(
         lane_changes=_lane_changes(trace["y"], road),
         certified_share=trace["certified"].mean(),
         uncertified_reasons={reason or "no certificate": count for reason, count in reasons.most_common()},
+        refused_share=trace["refused"].mean(),
+        refusals=dict(Counter(trace["refusal"][trace["refused"] == 1].tolist()).most_common()),
         solver_failures=int(trace["solver_failed"].sum()),
         trajectory_hash=hashlib.sha256(states.tobytes()).hexdigest()[:16],
         **_in_line_figures(history, vehicle),

@@ -1,4 +1,4 @@
-"""The two numpy archives of a run: its road and vehicle, and its plans. Neither holds pickles."""
+"""A run's numpy archives, which hold no pickles, and the one for its road and vehicle."""
 
 import io
 import math
@@ -11,7 +11,6 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.errors import InputError
-from carla_agent.evaluation.records.history import Pictures
 from carla_agent.files.atomic import write_atomically
 from carla_agent.road.frame import Arc, CentreLine
 from carla_agent.road.road import Road
@@ -31,12 +30,12 @@ def write_world(path: Path, road: Road, vehicle: Vehicle, s: Array) -> None:
         along = np.arange(s.min() - _MARGIN, s.max() + _MARGIN, 0.5)
         line = {"first": along[0], "points": np.column_stack(road.centre_line.to_world(along, 0.0)[:2])}
     sizes = np.array([road.lanes, road.lane_width, road.friction, road.end], float)
-    _write(path, road=sizes, vehicle=vehicle.model_dump_json(), **line)
+    write_archive(path, road=sizes, vehicle=vehicle.model_dump_json(), **line)
 
 
 def read_world(path: Path) -> tuple[Road, Vehicle]:
     """The inverse of `write_world`."""
-    with _opened(path) as archive:
+    with open_archive(path) as archive:
         line: CentreLine
         if "bend" in archive:
             line = Arc(float(np.asarray_chkfinite(archive["bend"])))
@@ -51,30 +50,16 @@ def read_world(path: Path) -> tuple[Road, Vehicle]:
         return Road(int(lanes), lane_width, friction, line, end), vehicle
 
 
-def write_pictures(path: Path, pictures: Pictures) -> None:
-    """Keep each step's plan."""
-    _write(path, **pictures._asdict())
-
-
-def read_pictures(path: Path) -> Pictures:
-    """The inverse of `write_pictures`."""
-    with _opened(path) as archive:
-        pictures = Pictures(*(archive[name] for name in Pictures._fields))
-        steps = len(pictures.drawn)
-        shapes = [(rows, columns) for rows, columns in zip(pictures.starts[-1], (4, 2, 4), strict=True)]
-        if [array.shape for array in pictures] != [*shapes, (steps + 1, 3), (steps,), (steps,)]:
-            raise ValueError("its arrays do not fit together")
-        return pictures
-
-
-def _write(target: Path, /, **arrays: Any) -> None:
+def write_archive(target: Path, /, **arrays: Any) -> None:
+    """Write named arrays and the format's version."""
     buffer = io.BytesIO()
     np.savez_compressed(buffer, format_version=_VERSION, **arrays)
     write_atomically(target, buffer.getvalue())
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def open_archive(path: Path) -> Iterator[Any]:
+    """The arrays by name. Any error while they are read becomes an `InputError`."""
     if not path.is_file():
         raise InputError(f"{path}: is missing")
     try:

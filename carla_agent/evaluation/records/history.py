@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from carla_agent.arrays import Array
-from carla_agent.world.decision import Decision, PlanPicture
+from carla_agent.evaluation.records.plans import Pictures
+from carla_agent.world.decision import Decision
 from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
 Indices = NDArray[np.int64]
@@ -16,6 +17,7 @@ Trace = dict[str, NDArray[Any]]
 """An array for each of `TRACE_COLUMNS`, with an entry a step. NaN is a value that does not apply."""
 
 REFERENCE_COLUMNS = tuple(f"{name}_ref" for name in EgoState._fields)
+WANTED_COLUMNS = tuple(f"{name}_wanted" for name in Command._fields)
 TRACE_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("t", *EgoState._fields, *Command._fields, *REFERENCE_COLUMNS[:2]), float),
     "mode": str,
@@ -25,6 +27,9 @@ TRACE_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("corridor", "solver_failed"), int),
     **dict.fromkeys(REFERENCE_COLUMNS[2:], float),
     **dict.fromkeys(("steer_min", "steer_max", "acceleration_min", "acceleration_max", "gap"), float),
+    **dict.fromkeys(("refused", "shielded"), int),
+    **dict.fromkeys(("refusal", "culprit"), str),
+    **dict.fromkeys(("stop_margin", *WANTED_COLUMNS), float),
 }
 _UNKNOWN = (np.nan, np.nan)
 
@@ -50,6 +55,12 @@ def trace_row(truth: Observation, decision: Decision, agent_us: float, gap: floa
         *(decision.steer_interval or _UNKNOWN),
         *(decision.acceleration_interval or _UNKNOWN),
         gap if gap < np.inf else np.nan,
+        decision.overridden,
+        decision.wanted is not None,
+        decision.refusal,
+        decision.culprit,
+        decision.stop_margin if abs(decision.stop_margin) < np.inf else np.nan,
+        *(decision.wanted or _UNKNOWN),
     )
 
 
@@ -82,6 +93,10 @@ def decision_at(trace: Trace, step: int) -> Decision:
         acceleration_interval=None if np.isnan(acceleration[0]) else acceleration,
         solver_failed=bool(row["solver_failed"]),
         controller_us=row["controller_us"],
+        culprit=row["culprit"],
+        refusal=row["refusal"],
+        stop_margin=row["stop_margin"],
+        wanted=Command(*(row[name] for name in WANTED_COLUMNS)) if row["shielded"] else None,
     )
 
 
@@ -123,42 +138,6 @@ class TrafficHistory:
         """The steps at which a vehicle is present, and its states there."""
         rows = self.vehicle == (self.names.index(name) if name in self.names else -1)
         return self.step[rows], self.states[rows]
-
-
-class Pictures(NamedTuple):
-    """Each step's `PlanPicture`, end to end in single precision."""
-
-    sets: NDArray[np.float32]
-    path: NDArray[np.float32]
-    boxes: NDArray[np.float32]
-    starts: Indices
-    """(steps + 1, 3): each step's first row in `sets`, `path` and `boxes`."""
-    active: Indices
-    drawn: NDArray[np.bool_]
-    """False at a step with no picture."""
-
-    @classmethod
-    def of(cls, pictures: Sequence[PlanPicture | None]) -> "Pictures":
-        """Join the pictures of each step."""
-        blank = PlanPicture(np.empty((0, 4)), -1, np.empty((0, 2)), np.empty((0, 4)))
-        filled = [picture or blank for picture in pictures]
-        sizes = [(0, 0, 0), *((len(each.sets), len(each.path), len(each.boxes)) for each in filled)]
-        return cls(
-            np.concatenate([each.sets.reshape(-1, 4) for each in filled], dtype=np.float32),
-            np.concatenate([each.path.reshape(-1, 2) for each in filled], dtype=np.float32),
-            np.concatenate([each.boxes.reshape(-1, 4) for each in filled], dtype=np.float32),
-            np.cumsum(sizes, axis=0),
-            np.array([each.active for each in filled]),
-            np.array([picture is not None for picture in pictures]),
-        )
-
-    def at(self, step: int) -> PlanPicture | None:
-        """The picture of one step."""
-        if step >= len(self.drawn) or not self.drawn[step]:
-            return None
-        spans = zip((self.sets, self.path, self.boxes), self.starts[step], self.starts[step + 1], strict=True)
-        sets, path, boxes = (rows[first:end].astype(float) for rows, first, end in spans)
-        return PlanPicture(sets, int(self.active[step]), path, boxes)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from carla_agent.errors import InputError
 from carla_agent.evaluation.judging.metrics import Ending, summarise
-from carla_agent.evaluation.records import archives, tables
+from carla_agent.evaluation.records import archives, plans, tables
 from carla_agent.evaluation.records.history import History, Trace, decision_at, ego_at
 from carla_agent.evaluation.records.summary import Summary
 from carla_agent.files.atomic import write_atomically
@@ -75,7 +75,7 @@ def write_record(record: Record, folder: Path) -> None:
     tables.write_trace(folder / TRACE_FILE, record.trace)
     tables.write_traffic(folder / TRAFFIC_FILE, record.history, record.vehicle)
     if record.history.pictures is not None:
-        archives.write_pictures(folder / PLANS_FILE, record.history.pictures)
+        plans.write_pictures(folder / PLANS_FILE, record.history.pictures)
     write_atomically(folder / SUMMARY_FILE, f"{record.summary.model_dump_json(indent=2)}\n".encode())
 
 
@@ -96,7 +96,7 @@ def load_record(folder: str | Path) -> Record:
     summary = _read_summary(folder / SUMMARY_FILE)
     scenario = read_model(folder / SCENARIO_FILE, Scenario)
     road, vehicle = archives.read_world(folder / WORLD_FILE)
-    pictures = archives.read_pictures(folder / PLANS_FILE) if (folder / PLANS_FILE).exists() else None
+    pictures = plans.read_pictures(folder / PLANS_FILE) if (folder / PLANS_FILE).exists() else None
     history = History(*tables.read_tables(folder / TRACE_FILE, folder / TRAFFIC_FILE), pictures)
     if summary is None or summary.steps != len(history):
         name = summary.scenario if summary else folder.resolve().name

@@ -91,6 +91,10 @@ class Summary(BaseModel):
     certified_share: float
     uncertified_reasons: dict[str, int]
     """Steps by the assumption that failed."""
+    refused_share: float = 0.0
+    """Of the steps, those at which the gate refused what was proposed."""
+    refusals: dict[str, int] = {}
+    """Those steps by the gate's reason."""
     solver_failures: int
     controller_us_median: float
     controller_us_p99: float

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from carla_agent.errors import InputError
-from carla_agent.evaluation.records.history import TRACE_COLUMNS, History, Trace, TrafficHistory
+from carla_agent.evaluation.records.history import (
+    TRACE_COLUMNS,
+    WANTED_COLUMNS,
+    History,
+    Trace,
+    TrafficHistory,
+)
 from carla_agent.files.cells import from_cell, to_cell
 from carla_agent.files.text import read_text
 from carla_agent.vehicle.parameters import Vehicle
@@ -26,7 +32,12 @@ _STATE_COLUMNS = {
     "lateral_speed": LATERAL_SPEED,
 }
 _TRAFFIC_COLUMNS: dict[str, type] = {"t": float, "name": str, **dict.fromkeys(_STATE_COLUMNS, float)}
-_MAY_BE_EMPTY = ("steer_min", "steer_max", "acceleration_min", "acceleration_max", "gap")
+_MAY_BE_EMPTY = ("steer_min", "steer_max", "acceleration_min", "acceleration_max", "gap", "stop_margin")
+_ADDED_COLUMNS = dict.fromkeys(("refusal", "culprit", "stop_margin", *WANTED_COLUMNS), "") | {
+    "refused": "0",
+    "shielded": "0",
+}
+"""The columns that release 1 did not write, and the cell that stands in for each."""
 _DECIMALS = 6
 _CHUNK = 20_000
 _MAX_BYTES = 2**30
@@ -86,7 +97,8 @@ def _cells(column: np.ndarray) -> list[Any]:
     if column.dtype.kind != "f":
         return column.tolist()
     # Adding zero turns -0.0 into 0.0.
-    cells = (np.round(column, _DECIMALS) + 0.0).astype(object)
+    with np.errstate(over="ignore"):
+        cells = (np.round(column, _DECIMALS) + 0.0).astype(object)
     cells[np.isnan(column)] = None
     return cells.tolist()
 
@@ -105,7 +117,7 @@ def _read(path: Path, columns: dict[str, type]) -> Trace:
     chunks: list[Trace] = []
     try:
         header = next(reader, [])
-        if missing := [name for name in columns if name not in header]:
+        if missing := [name for name in columns if name not in (*header, *_ADDED_COLUMNS)]:
             raise InputError(f"{path}: has no column '{missing[0]}'")
         rows: dict[int, list[str]] = {}
         for row in filter(None, reader):
@@ -125,14 +137,15 @@ def _read(path: Path, columns: dict[str, type]) -> Trace:
 
 
 def _parse(path: Path, header: list[str], rows: dict[int, list[str]], columns: dict[str, type]) -> Trace:
-    cells = dict(zip(header, zip(*rows.values(), strict=True), strict=True))
+    cells = {name: (cell,) * len(rows) for name, cell in _ADDED_COLUMNS.items()}
+    cells.update(zip(header, zip(*rows.values(), strict=True), strict=True))
     table: Trace = {}
     for name, kind in columns.items():
         if kind is str:
             table[name] = np.array(list(map(from_cell, cells[name])), str)
             continue
         values = np.array(list(map(_number, cells[name])))
-        good = np.abs(values) < 1e15
+        good = (np.abs(values) < 1e15) | (name in WANTED_COLUMNS)  # A shielded driver may want anything.
         if name in _MAY_BE_EMPTY or name.endswith("_ref"):
             good |= np.array(cells[name]) == ""
         if not good.all():

@@ -40,6 +40,17 @@ def test_a_record_loads_as_it_was(original, folder):
     assert "\"'=SUM" in (folder / "traffic.csv").read_text()
 
 
+def test_the_gates_verdict_is_kept(folder):
+    record = load_record(folder)
+    passed, refused = record.decision(3), record.decision(4)
+    assert (passed.overridden, passed.wanted, np.isnan(passed.stop_margin)) == (False, None, True)
+    assert (refused.refusal, refused.culprit, refused.stop_margin) == ("no room to stop", "=lead", 1.5)
+    assert np.array_equal(refused.wanted, (np.nan, 3), equal_nan=True)
+    assert record.decision(9).wanted.acceleration == np.inf
+    assert record.picture(4).stop.tolist() == [[5] * 4] * 2
+    assert (record.summary.refused_share, record.summary.refusals) == (4 / 21, {"no room to stop": 4})
+
+
 def test_any_road_is_kept_along_the_run(tmp_path):
     x = np.arange(-700.0, 1500)
     road = Road(3, 3.5, 0.8, Polyline(np.column_stack([x, 60 * np.sin(x / 150)])).with_origin(700), 1400)
