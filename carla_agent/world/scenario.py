@@ -99,10 +99,18 @@ class PlantMismatch(Section):
     mass_scale: float = Field(default=1.0, ge=0.3, le=10)
     tyre_scale: float = Field(default=1.0, ge=0.2, le=3)
     """On the stiffness of all tyres."""
+    front_tyre_scale: float = Field(default=1.0, ge=0.2, le=3)
+    """On the front axle's cornering stiffness, on top of `tyre_scale`."""
+    rear_tyre_scale: float = Field(default=1.0, ge=0.2, le=3)
+    """The same at the rear."""
     friction_scale: float = Field(default=1.0, ge=0.05, le=2)
     """On the road's friction."""
     delay: float = Field(default=0.0, ge=0, le=2)
     """Before a command takes effect, s."""
+    side_wind: float = Field(default=0.0, ge=0, le=5)
+    """A side force over mass that jumps between plus and minus this at seeded times, m/s²."""
+    acceleration_error: float = Field(default=0.0, ge=0, le=5)
+    """An error of the achieved acceleration that jumps in the same way, m/s²."""
 
 
 class CarlaSettings(Section):

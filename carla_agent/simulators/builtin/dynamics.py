@@ -47,9 +47,15 @@ CREEP = 0.005
 
 @kernel
 def advance(
-    state: Array, cars: np.ndarray, road: CurvatureTable, steer: float, acceleration: float, substeps: int
+    state: Array,
+    cars: np.ndarray,
+    road: CurvatureTable,
+    steer: float,
+    acceleration: float,
+    wind: float,
+    substeps: int,
 ) -> None:
-    """Hold a command for a number of substeps; `cars` is one `CAR`."""
+    """Hold a command for a number of substeps; `cars` is one `CAR`, and `wind` pushes left, m/s²."""
     car = cars[0]
     closing = 1 - math.exp(-car.substep / car.steer_lag)
     most = car.steer_rate * car.substep
@@ -59,12 +65,14 @@ def advance(
             state[VX:STEER] = 0.0
             state[ACCELERATION:] = 0.0
         else:
-            _move(state, car, road, state[STEER] + turn / 2, acceleration)
+            _move(state, car, road, state[STEER] + turn / 2, acceleration, wind)
         state[STEER] += turn
 
 
 @kernel
-def _move(state: Array, car: np.record, road: CurvatureTable, steer: float, acceleration: float) -> None:
+def _move(
+    state: Array, car: np.record, road: CurvatureTable, steer: float, acceleration: float, wind: float
+) -> None:
     h, vx, vy, r = car.substep, state[VX], state[VY], state[YAW_RATE]
     drag = car.drag * vx * vx
     # The drive layer knows only the vehicle file's mass; its feedback finds the rest.
@@ -73,7 +81,8 @@ def _move(state: Array, car: np.record, road: CurvatureTable, steer: float, acce
     force_x, force_y, moment, saturated = _wheel_forces(state, car, steer, demand)
 
     state[VX] = max(vx + h * ((force_x - drag) / car.mass + r * vy), 0.0)
-    state[VY] = vy + h * (force_y / car.mass - r * vx)
+    # Real tyres hold a standing car against the wind; the dampers that stand in for them would let it slide.
+    state[VY] = vy + h * (force_y / car.mass - r * vx + wind * min(vx / car.slip_floor, 1.0))
     state[YAW_RATE] = r + h * moment / car.yaw_inertia
     state[ACCELERATION] = (state[VX] - vx) / h
     error = acceleration - state[ACCELERATION]
@@ -110,8 +119,8 @@ def _wheel_forces(
 
         # The front wheels drive; all four brake, in proportion to their loads.
         wanted = demand * share if demand < 0 else demand / 2 if front else 0.0
-        spare = max(math.sqrt(max(1 - state[SIDE_GRIP + wheel] ** 2, 0.0)), LEAST_GRIP_SHARE)
-        allowed = car.usable_grip * spare * (load + GRAVITY * car.wheel_inertia / car.wheel_radius**2)
+        grip_left = max(math.sqrt(max(1 - state[SIDE_GRIP + wheel] ** 2, 0.0)), LEAST_GRIP_SHARE)
+        allowed = car.usable_grip * grip_left * (load + GRAVITY * car.wheel_inertia / car.wheel_radius**2)
         if 0 < abs(wanted) < allowed:
             saturated = False
         torque = car.wheel_radius * min(max(wanted, -allowed), allowed)

@@ -9,6 +9,7 @@ from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.road import Road
 from carla_agent.simulators.builtin import dynamics
+from carla_agent.simulators.builtin.disturbance import SquareWave
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.vehicle.tyres import slip_for
 from carla_agent.world.scenario import PlantMismatch
@@ -21,17 +22,28 @@ USABLE_GRIP = 0.92
 
 
 class Plant:
-    """A car that starts at `s` = 0, following the road at `y` in steady cornering."""
+    """A car that starts at `s` = 0, following the road at `y` in steady cornering.
+
+    `seed` draws the disturbances of `mismatch`.
+    """
 
     def __init__(
-        self, vehicle: Vehicle, road: Road, y: float, speed: float, mismatch: PlantMismatch | None = None
+        self,
+        vehicle: Vehicle,
+        road: Road,
+        y: float,
+        speed: float,
+        mismatch: PlantMismatch | None = None,
+        seed: int = 0,
     ) -> None:
         mismatch = mismatch or PlantMismatch()
         self._vehicle = vehicle
         self._curvature = road.centre_line.curvature
         self._car = _real_car(vehicle, road.friction, mismatch)
         self._state = np.zeros(dynamics.STATE_SIZE)
-        self._settle(y, speed)
+        self._start_cornering(y, speed)
+        self._wind = SquareWave(mismatch.side_wind, np.random.default_rng([seed, 11]))
+        self._acceleration_error = SquareWave(mismatch.acceleration_error, np.random.default_rng([seed, 12]))
         whole_steps, self._late_substeps = divmod(round(mismatch.delay / STEP * SUBSTEPS), SUBSTEPS)
         self._commands = deque([Command(self.steer, 0.0)] * (whole_steps + 2), maxlen=whole_steps + 2)
 
@@ -54,20 +66,25 @@ class Plant:
         if not (math.isfinite(command.steer) and math.isfinite(command.acceleration)):
             raise ValueError(f"the plant needs a finite command, not {command}")
         self._commands.append(command)
+        wind, error = self._wind.step(), self._acceleration_error.step()
         if self._late_substeps:
-            self._hold(self._commands[0], self._late_substeps)
-        self._hold(self._commands[1], SUBSTEPS - self._late_substeps)
+            self._hold(self._commands[0], wind, error, self._late_substeps)
+        self._hold(self._commands[1], wind, error, SUBSTEPS - self._late_substeps)
         return self.ego
 
-    def _hold(self, command: Command, substeps: int) -> None:
+    def _hold(self, command: Command, wind: float, acceleration_error: float, substeps: int) -> None:
         lock, brakes = self._vehicle.steering.max_angle, self._vehicle.brakes
         braking = brakes.deceleration
         if brakes.at_rest is not None:
             braking = min(braking, brakes.at_rest + brakes.per_speed * self._state[dynamics.VX])
         steer, acceleration = min(max(command.steer, -lock), lock), max(command.acceleration, -braking)
-        dynamics.advance(self._state, self._car, self._curvature, float(steer), float(acceleration), substeps)
+        held_by_brakes = acceleration <= 0 and self._state[dynamics.VX] < dynamics.CREEP
+        if not held_by_brakes:
+            acceleration += acceleration_error
+        inputs = float(steer), float(acceleration), float(wind)
+        dynamics.advance(self._state, self._car, self._curvature, *inputs, substeps)
 
-    def _settle(self, y: float, speed: float) -> None:
+    def _start_cornering(self, y: float, speed: float) -> None:
         vehicle, car, state = self._vehicle, self._car[0], self._state
         bend = curvature_at(self._curvature, 0.0)
         bend /= 1 - bend * y
@@ -86,7 +103,8 @@ class Plant:
 def _real_car(vehicle: Vehicle, road_friction: float, mismatch: PlantMismatch) -> np.ndarray:
     tyres, friction = vehicle.tyres, road_friction * mismatch.friction_scale
     mass, inertia = vehicle.mass * mismatch.mass_scale, vehicle.yaw_inertia * mismatch.mass_scale
-    front, rear = tyres.front_stiffness * mismatch.tyre_scale, tyres.rear_stiffness * mismatch.tyre_scale
+    front = tyres.front_stiffness * mismatch.tyre_scale * mismatch.front_tyre_scale
+    rear = tyres.rear_stiffness * mismatch.tyre_scale * mismatch.rear_tyre_scale
     slip_stiffness = tyres.slip_stiffness * mismatch.tyre_scale / mismatch.mass_scale
     load_per_arm = mass * GRAVITY / vehicle.wheelbase
     # The body's fastest pole is this over the speed; the floor keeps it within reach of a substep.

@@ -22,7 +22,7 @@ class BuiltinSimulator:
     def start(self) -> Observation:
         scenario, road = self._scenario, self.road
         y = road.lane_centre(scenario.ego.lane)
-        self._plant = Plant(self.vehicle, road, y, scenario.ego.speed, scenario.plant)
+        self._plant = Plant(self.vehicle, road, y, scenario.ego.speed, scenario.plant, scenario.seed)
         self._traffic = TrafficModel(scenario, road, self.vehicle)
         self._steps = 0
         self._ego = self._plant.ego

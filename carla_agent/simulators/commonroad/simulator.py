@@ -58,7 +58,14 @@ class CommonRoadSimulator:
 
     def start(self) -> Observation:
         ego, recording, road = self._scenario.ego, self._recording, self.road
-        self._plant = Plant(self.vehicle, road, road.lane_centre(ego.lane), ego.speed, self._scenario.plant)
+        self._plant = Plant(
+            self.vehicle,
+            road,
+            road.lane_centre(ego.lane),
+            ego.speed,
+            self._scenario.plant,
+            self._scenario.seed,
+        )
         if ego.lane == road.lane_at(recording.y):
             # Some files start the ego on the edge of the road, which would end the run at once.
             span = self.vehicle.width + self.vehicle.length * abs(math.sin(recording.yaw))

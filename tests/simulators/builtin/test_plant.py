@@ -193,3 +193,37 @@ def test_wild_commands_on_extreme_cars_stay_finite_and_never_reverse(seed):
 def test_a_command_that_is_not_finite_is_refused():
     with pytest.raises(ValueError, match="finite"):
         Plant(SEDAN, STRAIGHT, 0, 20).step(Command(math.nan, 0))
+
+
+def test_the_acceleration_error_holds_both_peaks_and_follows_the_seed():
+    def errors(seed):
+        plant = Plant(SEDAN, STRAIGHT, 0, 25, PlantMismatch(acceleration_error=0.3), seed)
+        return accelerations(drive(plant, [(0, 0)] * 400))
+
+    error = errors(1)
+    assert np.abs(error).max() < 0.32
+    assert np.mean(np.abs(error - 0.3) < 0.01) > 0.2 and np.mean(np.abs(error + 0.3) < 0.01) > 0.2
+    assert np.array_equal(error, errors(1)) and not np.array_equal(error, errors(2))
+
+
+def test_the_wind_pushes_with_its_peak_both_ways():
+    # On ice with soft tyres, next to nothing resists it.
+    plant = Plant(SEDAN, Road(2, 4.0, 0.1), 0, 30, PlantMismatch(side_wind=2, friction_scale=0.05))
+    states = drive(plant, [(0, 0)] * 200)
+    push = np.diff(states[:, LATERAL_SPEED]) / STEP + (states[:, SPEED] * states[:, YAW_RATE])[1:]
+    assert np.abs(push) == pytest.approx(2, abs=0.1)
+    assert push.min() < 0 < push.max()
+
+
+def test_the_brakes_hold_a_car_against_the_disturbances():
+    plant = Plant(SEDAN, STRAIGHT, 0, 5, PlantMismatch(side_wind=3, acceleration_error=1))
+    states = drive(plant, [(0, -4)] * 30 + [(0, 0)] * 100)
+    assert np.array_equal(states[30], states[-1]) and states[-1, SPEED] == 0
+
+
+def test_soft_front_tyres_understeer_and_soft_rear_tyres_oversteer():
+    front, nominal, rear = (
+        drive(Plant(SEDAN, STRAIGHT, 0, 20, PlantMismatch(**scale)), [(0.005, 0)] * 30)[-1, YAW_RATE]
+        for scale in ({"front_tyre_scale": 0.8}, {}, {"rear_tyre_scale": 0.8})
+    )
+    assert front < 0.9 * nominal and rear > 1.1 * nominal
