@@ -10,19 +10,20 @@ import numpy as np
 from carla_agent import __version__
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
-from carla_agent.evaluation.judging.fault import find_fault, half_span
+from carla_agent.evaluation.judging.fault import find_fault
+from carla_agent.evaluation.judging.missed_goal import why_missed
+from carla_agent.evaluation.judging.neighbours import in_line_figures
 from carla_agent.evaluation.records.history import History, Trace
 from carla_agent.evaluation.records.summary import Outcome, Summary
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Goal
-from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, EgoState, S, Y
+from carla_agent.world.state import EgoState, S
 
 GOAL_ALONG = 5.0
 GOAL_ACROSS = 0.4
 _JERK_WINDOW = 0.5
-_FOLLOWER_RANGE = 100.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ def summarise(
         collision=outcome == "collision",
         off_road=outcome == "off-road",
         goal_time=goal_time,
+        why_missed=why_missed(history, scenario, road, GOAL_ALONG, GOAL_ACROSS)
+        if outcome == "missed-goal"
+        else "",
         collision_with=ending.collision_with,
         fault=fault,
         at_fault=fault == "ego",
@@ -77,7 +81,7 @@ def summarise(
         refusals=dict(Counter(trace["refusal"][trace["refused"] == 1].tolist()).most_common()),
         solver_failures=int(trace["solver_failed"].sum()),
         trajectory_hash=hashlib.sha256(states.tobytes()).hexdigest()[:16],
-        **_in_line_figures(history, vehicle),
+        **in_line_figures(history, vehicle, scenario),
         **_tracking_errors(trace),
         **_times(trace),
     )
@@ -122,26 +126,6 @@ def _lane_changes(y: Array, road: Road) -> int:
     lane = np.round(place)
     reached = np.concatenate([lane[:1], lane[np.abs(place - lane) < 0.25]])
     return int(np.abs(np.diff(reached)).sum())
-
-
-def _in_line_figures(history: History, vehicle: Vehicle) -> dict[str, Any]:
-    trace, traffic = history.trace, history.traffic
-    states, step = traffic.states, traffic.step
-    reach = half_span(trace["yaw"], vehicle.length, vehicle.width)[step]
-    reach += half_span(states[:, YAW], states[:, LENGTH], states[:, WIDTH])
-    in_line = np.abs(states[:, Y] - trace["y"][step]) < reach
-    ahead = states[:, S] - trace["s"][step]
-
-    behind = in_line & (ahead < 0) & (ahead > -_FOLLOWER_RANGE)
-    nearest = np.full(len(history), -np.inf)
-    np.maximum.at(nearest, step[behind], ahead[behind])
-    follows = behind & (ahead == nearest[step])
-    braking = 0.0
-    for number in np.unique(traffic.vehicle[follows]):
-        rows = np.flatnonzero(traffic.vehicle == number)
-        slowing = -np.diff(states[rows, SPEED]) / (np.diff(step[rows]) * STEP)
-        braking = max(braking, slowing[follows[rows[:-1]]].max(initial=0.0))
-    return {"min_distance_in_line": _smallest(np.abs(ahead[in_line])), "max_follower_braking": braking}
 
 
 def _tracking_errors(trace: Trace) -> dict[str, Any]:

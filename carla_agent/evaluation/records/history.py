@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from carla_agent.arrays import Array
 from carla_agent.evaluation.records.plans import Pictures
+from carla_agent.evaluation.records.spool import in_blocks
 from carla_agent.world.decision import Decision
 from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
@@ -136,8 +137,12 @@ class TrafficHistory:
 
     def track(self, name: str) -> tuple[Indices, Array]:
         """The steps at which a vehicle is present, and its states there."""
-        rows = self.vehicle == (self.names.index(name) if name in self.names else -1)
-        return self.step[rows], self.states[rows]
+        number = self.names.index(name) if name in self.names else -1
+        steps, states = [self.step[:0]], [self.states[:0]]
+        for block_steps, vehicles, block_states in in_blocks(self.step, self.vehicle, self.states):
+            steps.append(block_steps[vehicles == number])
+            states.append(block_states[vehicles == number])
+        return np.concatenate(steps), np.concatenate(states)
 
 
 @dataclass(frozen=True)

@@ -55,9 +55,11 @@ class Summary(BaseModel):
     off_road: bool
     goal_time: float | None
     """From when the ego stays within 5 m and 0.4 m of the goal."""
+    why_missed: str = ""
+    """Of a missed goal: where the ego ended, and what kept it from the goal."""
     collision_with: str | None
     fault: Fault | None
-    """Who caused the collision, by the rule in `evaluation.fault`."""
+    """Who caused the collision, by the rule in `judging.fault`."""
     at_fault: bool
     steps: int
     duration: float
@@ -67,6 +69,8 @@ class Summary(BaseModel):
     """Between the ego's box and any other."""
     min_distance_in_line: float | None
     """Centre to centre along the road, to a vehicle whose box overlaps the ego's sideways."""
+    min_time_to_collision: float | None = None
+    """With the vehicle ahead in line, had both kept their speeds."""
     max_steer: float
     max_acceleration: float
     """The largest command, of either sign."""
@@ -78,7 +82,7 @@ class Summary(BaseModel):
     mean_speed: float
     lane_changes: int
     max_follower_braking: float
-    """The hardest that the next vehicle behind, in line and within 100 m, slowed down."""
+    """The hardest that the vehicle behind slowed down after the ego had cut in before it or braked."""
 
     rmse_speed: float
     """This and the next five are against the driver's reference."""

@@ -58,13 +58,6 @@ def test_riding_a_line_is_no_lane_change():
     assert summary({"y": np.interp(T, (0, 5, 10), (-2, 2, -2))}, {"s": 500}).lane_changes == 2
 
 
-def test_only_a_car_in_line_counts_for_distance_and_braking():
-    braking = {"s": 20 * T - 30 + T, "speed": np.interp(T, (2, 3), (23, 20))}
-    in_line, beside = summary({}, braking), summary({}, braking | {"y": 2})
-    assert (in_line.min_distance_in_line, in_line.max_follower_braking) == pytest.approx((20, 3))
-    assert (beside.min_distance_in_line, beside.max_follower_braking) == (None, 0)
-
-
 def ahead(at_contact, closing):
     return {"s": 20 * T + at_contact + closing * (10 - T), "speed": 20 - closing}
 
