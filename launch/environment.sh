@@ -23,7 +23,7 @@ prepare_environment() {
 
 # `add_extra EXTRA MODULE` installs the extra, unless its module is there.
 add_extra() {
-    "$python" -P -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec(sys.argv[1]))' "$2" 2>/dev/null ||
+    "$python" -I -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec(sys.argv[1]))' "$2" 2>/dev/null ||
         prepare_environment "$1"
 }
 
@@ -31,12 +31,27 @@ is_prepared() {
     [ -x "$python" ] && [ -f "$root/.venv/pyvenv.cfg" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]
 }
 
+# Prints the first Python for which carla has a wheel, or else one that runs everything but CARLA.
+choose_python() {
+    local newest name
+    for newest in 12 99; do
+        for name in python3 python3.12 python3.11 python3.10 python3.13 python3.14; do
+            if "$name" -c "import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, $newest))" 2>/dev/null; then
+                echo "$name"
+                return
+            fi
+        done
+    done
+    return 1
+}
+
 install_dependencies() {
     echo "Setting up $root/.venv; the first time takes a few minutes."
     if ! [ -f "$root/.venv/pyvenv.cfg" ] || ! "$python" -m pip --version >/dev/null 2>&1; then
-        python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "python3 must be 3.11 or newer."
-        python3 -m venv --clear "$root/.venv" ||
-            fail "python3 could not make $root/.venv. On Debian and Ubuntu, install python3-venv."
+        local base
+        base=$(choose_python) || fail "Python 3.10 or newer is needed, and none was found."
+        "$base" -m venv --clear "$root/.venv" ||
+            fail "$base could not make $root/.venv. On Debian and Ubuntu, install $base-venv."
     fi
     cd "$root"
     local pip=("$python" -m pip install --quiet --disable-pip-version-check --editable ".${extras:+[$extras]}")

@@ -14,5 +14,5 @@ if [[ $1 == run || $1 == bench ]]; then
         esac
     done
 fi
-# -P keeps the caller's folder off the import path.
-exec "$python" -P -m carla_agent "$@"
+# Unlike `python -m`, the installed script keeps the caller's folder off the import path.
+exec "$python" "$root/.venv/bin/carla-agent" "$@"

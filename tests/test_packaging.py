@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -33,8 +34,8 @@ PYTHON = """#!/usr/bin/env bash
 case "$*" in
     "-m venv"*) mkdir -p "$4/bin"; touch "$4/pyvenv.cfg"; cp "$0" "$4/bin/python"; echo venv ;;
     "-m pip install"*) echo install; exit "${PIP_STATUS:-0}" ;;
-    "-P -c"*) exit "${MODULE_MISSING:-0}" ;;
-    "-P -m carla_agent"*) shift 3; printf '[%s]' "$PWD" "$@"; echo ;;
+    "-I -c"*) exit "${MODULE_MISSING:-0}" ;;
+    */bin/carla-agent*) shift; printf '[%s]' "$PWD" "$@"; echo ;;
 esac >>"$CALLS"
 """
 
@@ -68,3 +69,33 @@ def test_the_launch_script_installs_when_needed_and_only_then(tmp_path):
     assert launch("list") == (0, ["install", "[here][list]"])
     (checkout / ".venv/bin/python").unlink()
     assert launch("list") == (0, ["venv", "install", "[here][list]"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the launch scripts need bash")
+@pytest.mark.parametrize(
+    ("installed", "chosen"),
+    [
+        ({"python3": 10, "python3.12": 12}, "python3"),
+        ({"python3": 13, "python3.10": 10, "python3.11": 11}, "python3.11"),
+        ({"python3": 8, "python3.10": 10}, "python3.10"),
+        ({"python3": 13}, "python3"),
+        ({"python3": 9}, ""),
+    ],
+)
+def test_the_launch_script_prefers_a_python_that_has_a_carla_wheel(tmp_path, installed, chosen):
+    for name, minor in installed.items():
+        pretend = f"import sys; sys.version_info = (3, {minor}, 0); $2"
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" -S -c "{pretend}"\n')
+        (tmp_path / name).chmod(0o755)
+    script = 'source launch/environment.sh; PATH="$0"; choose_python'
+    result = subprocess.run(["bash", "-c", script, tmp_path], cwd=ROOT, capture_output=True, text=True)
+    assert (result.stdout.strip(), result.returncode) == (chosen, 0 if chosen else 1)
+
+
+def test_no_module_begins_by_importing_what_windows_lacks():
+    posix_only = {"fcntl", "grp", "posix", "pty", "pwd", "readline", "resource", "syslog", "termios", "tty"}
+    for path in (ROOT / "carla_agent").rglob("*.py"):
+        body = ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 10)).body
+        names = {alias.name for node in body if isinstance(node, ast.Import) for alias in node.names}
+        names |= {node.module for node in body if isinstance(node, ast.ImportFrom)}
+        assert not names & posix_only, path

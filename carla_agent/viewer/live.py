@@ -1,9 +1,9 @@
 """Watching a run while it is driven."""
 
 import time
-from typing import Self
 
 import pygame
+from typing_extensions import Self
 
 from carla_agent.evaluation.loop import Moment
 from carla_agent.viewer.timeline import LiveTimeline

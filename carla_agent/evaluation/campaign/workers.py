@@ -1,5 +1,6 @@
 """Where jobs run: in processes of this machine, or on a Dask cluster. Both are `Executor`s."""
 
+import asyncio
 import contextlib
 import logging
 import multiprocessing
@@ -106,7 +107,7 @@ def cluster_workers(address: str, count: int | None, timeout: float) -> Iterator
     with client:
         try:
             client.wait_for_workers(1, timeout=timeout)
-        except TimeoutError:
+        except asyncio.TimeoutError:  # before Python 3.11 this is not the built-in one
             raise SimulatorError(
                 f"the Dask scheduler at {address} got no worker within {timeout:g} s"
             ) from None

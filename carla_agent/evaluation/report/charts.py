@@ -10,11 +10,11 @@ import itertools
 import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Self
 
 import numpy as np
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from carla_agent.arrays import Array
 from carla_agent.evaluation.report.chart_axes import Axis

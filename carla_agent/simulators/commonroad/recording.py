@@ -95,7 +95,8 @@ def _parse(text: str) -> tuple[Any, Any]:
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             return XMLFileReader(text.encode()).open()
     except Exception as error:  # The reader has no error of its own: a damaged file raises anything.
         cause = " ".join(re.sub(r"b['\"].*['\"] is not", "is not", str(error), flags=re.DOTALL).split())
