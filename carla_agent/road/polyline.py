@@ -79,6 +79,12 @@ class Polyline:
         along, left, heading = _locate(self._knots, spacing, closed, float(x), float(y), float(near - start))
         return along + start, left, heading
 
+    def trace(self, path: np.ndarray, near: float) -> tuple[Array, Array]:
+        """`s`, never falling, and `y` of a path (x + iy) that runs beside the line from close to `near`."""
+        start, spacing, _, closed = self._table
+        along, left = _trace(self._knots, spacing, closed, np.ascontiguousarray(path), float(near - start))
+        return np.maximum.accumulate(along) + start, left
+
 
 def _distances(path: np.ndarray) -> Array:
     return np.concatenate([[0], np.cumsum(np.abs(np.diff(path)))])
@@ -146,6 +152,17 @@ def _descend(
             break
         along += ahead / min(max(1 - curvature * left, 0.5), 2.0)
     return along, left, heading, math.hypot(ahead, left)
+
+
+@kernel
+def _trace(knots: Array, spacing: float, closed: bool, path: np.ndarray, near: float) -> Array:
+    feet = np.empty((2, len(path)))
+    for index in range(len(path)):
+        near, feet[1, index], _, _ = _descend(
+            knots, spacing, closed, path[index].real, path[index].imag, near
+        )
+        feet[0, index] = near
+    return feet
 
 
 @kernel

@@ -29,6 +29,10 @@ class Road:
     """The side that traffic keeps."""
     layout: LaneTable | None = field(default=None, compare=False)
     """Lanes that differ, begin or end, and speed limits. Without it all lanes are alike."""
+    first_through_lane: int = 0
+    """On a map, the rightmost lane that runs through from the start. A scenario counts lanes from it."""
+    end_reason: str = ""
+    """Why a map's road stops at `end`, as a short phrase."""
 
     @cached_property
     def lane_table(self) -> LaneTable:

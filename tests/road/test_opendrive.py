@@ -6,51 +6,31 @@ import pytest
 from scipy.special import fresnel
 
 from carla_agent.errors import InputError
+from carla_agent.road.lanes import lane_bounds, speed_limit_at
 from carla_agent.road.opendrive import load_road
+from tests.road.maps import (
+    added_lane,
+    arc,
+    document,
+    exit_ramp,
+    keeping_left,
+    lane,
+    lane_drop,
+    limit,
+    road,
+    section,
+)
 
 DATA = Path(__file__).parents[3] / "shared" / "data" / "opendrive"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
-
-
-def lane(number, kind="driving", width=3.5, slope=0.0):
-    return (
-        f'<lane id="{number}" type="{kind}"><width sOffset="0" a="{width}" b="{slope}" c="0" d="0"/></lane>'
-    )
-
-
-def section(right=2, left=0, s=0):
-    sides = [
-        "".join(lane(sign * n) for n in range(1, lanes + 1)) if isinstance(lanes, int) else lanes
-        for sign, lanes in ((1, left), (-1, right))
-    ]
-    return (
-        f'<laneSection s="{s}"><left>{sides[0]}</left><center><lane id="0" type="none"/></center>'
-        f"<right>{sides[1]}</right></laneSection>"
-    )
-
-
-def road(name=1, pose=(0, 0, 0), length=500, shape="<line/>", lanes=None, links=(), junction=-1):
-    ends = "".join(
-        f'<{end} elementType="road" elementId="{other}"/>'
-        for end, other in zip(("predecessor", "successor"), links, strict=False)
-    )
-    return (
-        f'<road id="{name}" length="{length}" junction="{junction}"><link>{ends}</link><planView>'
-        f'<geometry s="0" x="{pose[0]}" y="{pose[1]}" hdg="{pose[2]}" length="{length}">{shape}</geometry>'
-        f"</planView><lanes>{lanes or section()}</lanes></road>"
-    )
-
-
-def document(*roads):
-    return f"<OpenDRIVE><header/>{''.join(roads)}</OpenDRIVE>"
 
 
 def load(*roads, start=(0, 1)):
     return load_road(document(*roads), start, 0.8, "map.xodr")
 
 
-def arc(radius):
-    return f'<arc curvature="{1 / radius}"/>'
+def widths(loaded, s):
+    return [np.subtract(*lane_bounds(loaded.lane_table, n, float(s))[::-1]) for n in range(loaded.lanes)]
 
 
 def offset_of(loaded, x, y, near=0.0):
@@ -69,7 +49,8 @@ def test_start_is_in_carlas_frame_and_picks_the_direction():
 
 
 def test_left_hand_traffic_uses_the_left_lanes():
-    loaded = load(road(lanes=section(0, 2)).replace("junction=", 'rule="LHT" junction='), start=(10, -2))
+    loaded = load(keeping_left(road(lanes=section(0, 2))), start=(10, -2))
+    assert (loaded.side, load(road()).side) == ("left", "right")
     assert loaded.centre_line.to_world(0, 0) == pytest.approx((10, 3.5, 0), abs=1e-3)
 
 
@@ -98,16 +79,93 @@ def test_lane_offset_and_other_lanes_shift_the_carriageway():
     assert offset_of(load(road(lanes=lanes)), 300, 1 + 3 - 2 - 3.5) == pytest.approx(0, abs=0.005)
 
 
-@pytest.mark.parametrize("last", ["", lane(-3, slope=-0.05)])
-def test_a_lane_that_ends_is_left_out(last):
-    loaded = load(road(lanes=section(3) + section(lane(-1) + lane(-2) + last, s=200)))
-    assert (loaded.lanes, loaded.end) == (2, pytest.approx(500, abs=0.01))
-    assert offset_of(loaded, 100, -3.5) == pytest.approx(0, abs=0.005)
+def test_lanes_keep_their_own_widths():
+    loaded = load(road(lanes=section(lane(-1, width=3) + lane(-2, "exit", 4.2))))
+    assert widths(loaded, 100) == pytest.approx([4.2, 3], abs=1e-3)
+    assert loaded.edges(100) == pytest.approx((-3.6, 3.6), abs=1e-3)
 
 
-def test_a_lane_that_ends_far_away_ends_the_road():
+def test_lanes_may_be_given_by_their_borders():
+    lanes = (lane(-1, width=-3.5) + lane(-2, width=-7)).replace("width", "border")
+    loaded = load(road(lanes=section(lanes)))
+    assert widths(loaded, 100) == pytest.approx([3.5, 3.5], abs=1e-3)
+    assert offset_of(loaded, 100, -3.5) == pytest.approx(0, abs=1e-3)
+
+
+def test_a_lane_tapers_out_while_the_others_keep_their_place():
+    loaded = load(lane_drop(3, at=500), start=(100, 8.75))
+    assert (loaded.lanes, loaded.first_through_lane, loaded.end) == (3, 1, pytest.approx(1900))
+    assert [widths(loaded, s)[0] for s in (0, 400, 435, 470)] == pytest.approx([3.5, 3.5, 1.75, 0], abs=0.06)
+    assert [loaded.lane_centre(1, s) for s in (0, 435, 1000)] == pytest.approx([-1.75] * 3, abs=1e-3)
+    assert np.abs(loaded.centre_line.curvature.values).max() < 1e-6
+
+
+def test_a_lane_that_stops_short_is_never_shown_beyond_its_end():
+    loaded = load(road(lanes=section(3) + section(2, s=200.4) + section(3, s=300.6)))
+    assert loaded.lanes == 3
+    assert [widths(loaded, s)[0] for s in (198, 200.4, 300.6, 303)] == pytest.approx(
+        [3.5, 0, 0, 3.5], abs=1e-3
+    )
+
+
+def test_an_added_lane_is_there_from_where_it_opens():
+    loaded = load(added_lane(at=300), start=(100, 1.75))
+    assert (loaded.first_through_lane, loaded.lane_at(0.0)) == (1, 1)
+    assert [widths(loaded, s)[0] for s in (190, 235, 280)] == pytest.approx([0, 1.75, 3.5], abs=0.01)
+
+
+def test_a_middle_lane_may_end():
+    taper = section(lane(-1) + lane(-2, slope=-0.05) + lane(-3), s=200)
+    loaded = load(road(lanes=section(3) + taper + section(2, s=270)))
+    assert widths(loaded, 400) == pytest.approx([3.5, 0, 3.5], abs=0.01)
+
+
+def test_a_lane_that_ends_far_away_runs_through_and_the_road_goes_on_without_it():
     loaded = load(road(length=6000, lanes=section(3) + section(2, s=4000)))
-    assert (loaded.lanes, loaded.end) == (3, pytest.approx(4000, abs=1.5))
+    assert (loaded.lanes, loaded.first_through_lane, loaded.end) == (3, 0, pytest.approx(6000))
+
+
+def test_an_exit_is_not_taken():
+    loaded = load(*exit_ramp(), start=(100, 5.25))
+    assert (loaded.lanes, loaded.end) == (2, pytest.approx(1340))
+    assert np.abs(loaded.lane_table.lines - [-3.5, 0, 3.5]).max() < 1e-3
+
+
+def test_a_road_whose_lanes_drift_sideways_says_how_far_it_was_read(caplog):
+    pieces = [
+        road(
+            n,
+            (100 * n, -3.5 * n, 0),
+            100,
+            lanes=section(3) + section(lane(-1, "stop") + lane(-2) + lane(-3), s=50),
+            links=(n - 1,),
+        )
+        for n in range(20)
+    ]
+    loaded = load(*pieces)
+    assert (loaded.lanes, loaded.end) == (12, pytest.approx(1000))
+    assert "stop at s = 1000 m: the map was read only this far" in caplog.text
+
+
+def test_linked_roads_that_do_not_meet_are_reported(caplog):
+    load(road(1, links=(0, 2)), road(2, (510, 0, 0)))
+    assert "map.xodr: the agent will stop at s = 500 m: road '1' is linked to road '2', but no" in caplog.text
+
+
+def test_negative_ids_listed_under_left_lie_to_the_right():
+    swapped = section(0, lane(-1) + lane(-2))
+    loaded = load(
+        road(1), road(2, (500, 0, 0), 4, lanes=swapped, links=(1, 3), junction=9), road(3, (504, 0, 0))
+    )
+    assert (loaded.lanes, loaded.end) == (2, pytest.approx(1004))
+
+
+def test_speed_limits_count_on_request():
+    slow_lane = lane(-2).replace("</lane>", '<speed sOffset="400" max="10"/></lane>')
+    text = document(road(lanes=section(lane(-1) + slow_lane), more=limit(0, "no limit") + limit(200.5, 72)))
+    table = load_road(text, (0, 1), 1.0, "map", speed_limits=True).lane_table
+    assert [speed_limit_at(table, s) for s in (198.0, 200.5, 398.0, 400.0)] == [math.inf, 20, 20, 10]
+    assert np.isinf(load_road(text, (0, 1), 1.0, "map").lane_table.speed_limits).all()
 
 
 def test_a_loop_closes_across_a_change_of_sign():
@@ -141,21 +199,21 @@ def test_a_junction_is_crossed_along_the_highway_although_the_ramp_is_straighter
     assert offset_of(loaded, 50, 0) == pytest.approx(3.5, abs=0.005)
 
 
-@pytest.mark.parametrize(("length", "lanes"), [(15, 3), (60, 2)])
-def test_only_a_short_junction_may_omit_a_lane(length, lanes):
+@pytest.mark.parametrize(("length", "width"), [(15, 3.5), (60, 0)])
+def test_only_a_short_junction_may_omit_a_lane(length, width):
     loaded = load(
         road(1, length=200, lanes=section(3)),
         road(10, (200, 0, 0), length, links=(1, 2), junction=9),
         road(2, (200 + length, 0, 0), 500, lanes=section(3)),
     )
-    assert (loaded.lanes, loaded.end) == (lanes, pytest.approx(700 + length, abs=0.01))
+    assert (widths(loaded, 207)[0], loaded.end) == pytest.approx((width, 700 + length), abs=0.01)
 
 
 def test_the_road_ends_at_a_turning():
     turning = road(10, (200, 0, 0), 5 * math.pi, arc(10), links=(1, 2), junction=9)
-    assert load(road(1, length=200), turning, road(2, (210, 10, math.pi / 2))).end == pytest.approx(
-        200, abs=0.01
-    )
+    loaded = load(road(1, length=200), turning, road(2, (210, 10, math.pi / 2)))
+    assert loaded.end == pytest.approx(200, abs=0.01)
+    assert "only turnings" in loaded.end_reason
 
 
 def test_without_a_start_the_widest_road_is_taken_from_its_straight():
@@ -188,7 +246,8 @@ def test_without_a_start_the_widest_road_is_taken_from_its_straight():
         (document(road(lanes=section(lane(-1, width="3,5")))), "'a' of <width>"),
         (document(road(lanes=section(lane(-1, width=0.5)))), "2.5 to 6 m wide"),
         (document(road(lanes=section(lane(-1, slope=1e8)))), "far longer"),
-        (document(road(lanes=section(lane(-1).replace("width", "border")))), "<border>"),
+        (document(road(more=limit(0, 60).replace("km/h", "knots"))), "'unit' of <speed>"),
+        (document(road(lanes=section(13))), "13 lanes side by side"),
     ],
 )
 @pytest.mark.parametrize("start", [None, (0, 1)])

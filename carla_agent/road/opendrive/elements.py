@@ -7,14 +7,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.road.survey.pieces import MapError
 
 LARGEST_NUMBER = 1e9
 LONGEST_ROAD = 200_000.0
 """m."""
-
-
-class MapError(ValueError):
-    """What is wrong with a map, without the name of its file."""
+_SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 
 
 class _PlainTree(ElementTree.TreeBuilder):
@@ -83,3 +81,23 @@ class Cubics:
         start, a, b, c, d = self._rows[np.maximum(piece, 0)].T
         ds = s - start
         return np.where(ds < -1e-3, 0.0, a + ds * (b + ds * (c + ds * d)))
+
+
+def speed_limit(element: Element | None) -> float:
+    """Of a <speed>, m/s; infinite if it sets none."""
+    if element is None or element.get("max") in ("no limit", "undefined"):
+        return math.inf
+    unit = element.get("unit", "m/s")
+    if unit not in _SPEED_UNITS:
+        raise MapError(f"'unit' of <speed> must be one of {', '.join(_SPEED_UNITS)}, not {unit[:40]!r}")
+    limit = number(element, "max") * _SPEED_UNITS[unit]
+    return limit if limit > 0 else math.inf  # exporters write 0 or -1 for "not known"
+
+
+def stepwise(steps: list[tuple[float, float]], s: Array, before: Array) -> Array:
+    """The value of the last (start, value) that begins by each `s`, or else that of `before`."""
+    if not steps:
+        return before
+    starts, values = np.array(sorted(steps)).T
+    step = np.searchsorted(starts, s, side="right") - 1
+    return np.where(step < 0, before, values[step])

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from carla_agent.arrays import Array
-from carla_agent.road.opendrive.elements import LONGEST_ROAD, MapError, length_of, number
+from carla_agent.road.opendrive.elements import LONGEST_ROAD, length_of, number
+from carla_agent.road.survey.pieces import MapError
 
 _STEP = 0.25
 """Between samples, m. Chords then stay within 0.2 mm of a bend of 50 m."""

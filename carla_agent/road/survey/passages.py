@@ -1,0 +1,138 @@
+"""The ways from one row of lanes to the next, through a junction or directly."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from carla_agent.road.survey.pieces import LanePiece, Row
+
+_TURNING_ANGLE, _TURNING_RADIUS = math.radians(30), 25.0
+"""A way through a junction that turns further and tighter than this is a turning, not the road."""
+_LONGEST_OMISSION = 25.0
+"""A junction up to this long is paved across, even where the map omits a lane, m."""
+_IN_LINE = 0.5
+"""m."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """One lane leading into another."""
+
+    start: LanePiece
+    via: tuple[LanePiece, ...]
+    """The pieces of a junction between them."""
+    end: LanePiece
+
+    @property
+    def length(self) -> float:
+        return sum(piece.length for piece in self.via)
+
+    @property
+    def is_turning(self) -> bool:
+        turn = abs(sum(piece.turn for piece in self.via))
+        return turn > _TURNING_ANGLE and self.length < _TURNING_RADIUS * turn
+
+    @property
+    def crookedness(self) -> float:
+        """Least for the link that goes straight on: steering in rad, plus gaps at the joints in m."""
+        way = (self.start, *self.via, self.end)
+        pairs = list(itertools.pairwise(way))
+        gaps = sum(abs(second.middle[0] - first.middle[-1]) for first, second in pairs)
+        kinks = sum(
+            abs(math.remainder(second.outline.headings[0] - first.outline.headings[-1], math.tau))
+            for first, second in pairs
+        )
+        steering = sum(np.abs(np.diff(piece.outline.headings)).sum() for piece in self.via)
+        if not self.via:
+            steering = abs(self.start.turn) + abs(self.end.turn)
+        return float(gaps + kinks + steering)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Links that neither cross nor share a lane, from the rightmost."""
+
+    before: Row
+    links: tuple[Link, ...]
+    after: Row
+
+    @property
+    def lanes(self) -> dict[int, int]:
+        """From the place of each linked lane in the row before to its place in the row after."""
+        return {self.before.index(link.start): self.after.index(link.end) for link in self.links}
+
+    @property
+    def length(self) -> float:
+        """Of the junction and the row after it, m."""
+        return self.links[0].length + self.links[0].end.length
+
+
+def follow_junction(piece: LanePiece, ahead: bool) -> list[LanePiece]:
+    """A piece and, while they lie in a junction, those that follow it or lead to it."""
+    way = [piece]
+    while way[-1].in_junction and (more := way[-1].joined(ahead)) and more[0] not in way:
+        way.append(more[0])
+    return way
+
+
+def link_through(piece: LanePiece) -> Link | None:
+    """The link of which a junction's piece is a part, unless the map begins or ends in that junction."""
+    behind, ahead = follow_junction(piece, ahead=False), follow_junction(piece, ahead=True)
+    if len(behind) == 1 or len(ahead) == 1:
+        return None
+    return Link(behind[-1], (*behind[-2:0:-1], *ahead[:-1]), ahead[-1])
+
+
+def links_of(row: Row, ahead: bool) -> list[Link]:
+    """All that leave a row, or that enter it."""
+    links = []
+    for piece in row:
+        for following in piece.joined(ahead):
+            *via, last = follow_junction(following, ahead)
+            links.append(Link(piece, tuple(via), last) if ahead else Link(last, tuple(via[::-1]), piece))
+    return links
+
+
+def passages_of(row: Row, ahead: bool, taken: Link | None = None) -> list[Passage]:
+    """The ways on from a row, or to it, without turnings. The main road comes first.
+
+    That is the one that keeps most lanes, as a ramp has fewer, and then the straightest.
+    `taken` is a link that must be used, whatever its shape.
+    """
+    by_rows: dict[tuple[Row, Row], list[Link]] = defaultdict(list)
+    for link in sorted(links_of(row, ahead), key=lambda link: link.crookedness):
+        if not link.is_turning:
+            by_rows[link.start.abreast, link.end.abreast].append(link)
+    if taken:
+        rows = taken.start.abreast, taken.end.abreast
+        return [_passage(*rows, [taken, *by_rows[rows]])]
+
+    def rank(passage: Passage) -> tuple[int, int, float]:
+        lanes_kept = min(len(passage.before), len(passage.after))
+        return -len(passage.links), -lanes_kept, min(link.crookedness for link in passage.links)
+
+    return sorted((_passage(*rows, links) for rows, links in by_rows.items()), key=rank)
+
+
+def _passage(before: Row, after: Row, candidates: list[Link]) -> Passage:
+    """Of the candidates, in their order, each that fits beside those taken so far."""
+    if 0 < candidates[0].length < _LONGEST_OMISSION:
+        # Four junctions of the published Town04 file omit the outer lane.
+        omitted = [Link(start, (), end) for start in before for end in after if _in_line(start, end)]
+        straight = [link for link in candidates if _in_line(link.start, link.end)]
+        candidates = [candidates[0], *straight, *omitted, *candidates]
+    taken: dict[tuple[int, int], Link] = {}
+    for link in candidates:
+        start, end = before.index(link.start), after.index(link.end)
+        if all((start - other_start) * (end - other_end) > 0 for other_start, other_end in taken):
+            taken[start, end] = link
+    return Passage(before, tuple(taken[lanes] for lanes in sorted(taken)), after)
+
+
+def _in_line(start: LanePiece, end: LanePiece) -> bool:
+    headings = np.array([start.outline.headings[-1], end.outline.headings[0]])
+    steps = (end.middle[0] - start.middle[-1]) * np.exp(-1j * headings)
+    return bool(((steps.real > 0) & (np.abs(steps.imag) < _IN_LINE)).all())

@@ -1,0 +1,212 @@
+"""The rows of lanes to drive through: along the main road, or to a destination."""
+
+import bisect
+import cmath
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from carla_agent.road.road import MOST_LANES
+from carla_agent.road.survey.numbering import number_lanes, number_loop
+from carla_agent.road.survey.passages import Link, Passage, link_through, links_of, passages_of
+from carla_agent.road.survey.pieces import LanePiece, MapError, Place, Row
+
+MAP_ENDS = "the map's road ends"
+ONLY_TURNINGS = "the road ends at a junction with only turnings"
+READ_NO_FURTHER = "the map was read only this far"
+
+_UNROLLED = 10_000.0
+"""How far a route goes on round a loop that it cannot close, as one entered from a ramp, m."""
+_LOOP_DRIFT = 3
+"""And by how many lanes it may move away from its centre line meanwhile."""
+_LEAST_BEHIND = 300.0
+"""Of the road behind the start, this much is kept when not all can be, m."""
+_EXIT_COST = 500.0
+"""The main road is left only to save more than this, m."""
+_CAR_REACH = 6.0
+"""A start this near to the beginning of its row has its tail in the lane before, m."""
+
+
+class UnreachableError(MapError):
+    """No route leads to the destination."""
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a driver who is already under way asks of a route."""
+
+    committed: float = 0.0
+    """For this far the start's own lane is followed if it leads anywhere: it is too late to leave it, m."""
+    destination: Sequence[Place] = ()
+    """The same point on each of the lanes that overlap there."""
+    objection: Callable[[Passage], str] = lambda passage: ""
+    """Why a passage must not be taken; else empty."""
+
+
+@dataclass(frozen=True)
+class Route:
+    """Rows with a passage between each two. A loop's last row is its first again."""
+
+    rows: list[Row]
+    passages: list[Passage]
+    numbers: list[list[int]]
+    """Of the lanes of each row."""
+    closed: bool
+    end_reason: str
+    start_row: int
+    destination_row: int | None
+    """The row that holds the destination, or that follows the junction which holds it."""
+
+
+class _Position(NamedTuple):
+    """The end of a row, on the way from the start."""
+
+    row: Row
+    distance: float
+    own: LanePiece | None
+    """The start's lane, while the route is committed to it."""
+    taken: Link | None = None
+    """The way on, for a start within a junction."""
+
+
+def find_route(start: Place, wishes: Wishes) -> Route:
+    """The road ahead of a place and behind it. Raises `UnreachableError`."""
+    taken = link_through(start.piece) if start.piece.in_junction else None
+    own = taken.start if taken else start.piece
+    if len(own.abreast) > MOST_LANES:
+        raise MapError(f"the road has {len(own.abreast)} lanes side by side; the most is {MOST_LANES}")
+    rest = -taken.length if taken else own.length - start.along
+    first = _Position(own.abreast, rest, own if rest < wishes.committed else None, taken)
+    ahead, position = _way_to_destination(start, first, wishes) if wishes.destination else ([], first)
+    destination_row = len(ahead)
+    reason = _extend(ahead, position, first.row, wishes)
+    if not reason and (numbers := number_loop(ahead)):
+        rows = [first.row, *(passage.after for passage in ahead)]
+        return Route(rows, ahead, numbers, True, "", 0, destination_row if wishes.destination else None)
+    reason = reason or _extend(ahead, _Position(first.row, 0.0, None), None, wishes)
+    behind = _way_behind(first.row, own if wishes.committed and start.along < _CAR_REACH else None)
+    whole = len(ahead)
+    most = MOST_LANES
+    if reason == READ_NO_FURTHER:
+        most = min(most, max(len(passage.after) for passage in ahead) + _LOOP_DRIFT)
+    behind, ahead = _within_numbers(behind, first.row, ahead, most)
+    passages = behind + ahead
+    rows = [behind[0].before if behind else first.row, *(passage.after for passage in passages)]
+    numbers = number_lanes(len(rows[0]), passages)
+    reached = len(behind) + destination_row if wishes.destination and destination_row <= len(ahead) else None
+    reason = reason if len(ahead) == whole else READ_NO_FURTHER
+    return Route(rows, passages, numbers, False, reason, len(behind), reached)
+
+
+def _within_numbers(
+    behind: list[Passage], row: Row, ahead: list[Passage], most: int
+) -> tuple[list[Passage], list[Passage]]:
+    """As much of the way as `most` lane numbers can describe.
+
+    A road that gains lanes on one side and loses them on the other needs ever more.
+    """
+
+    def fits(passages: list[Passage]) -> bool:
+        return max(map(max, number_lanes(len(passages[0].before if passages else row), passages))) < most
+
+    if fits(behind + ahead):
+        return behind, ahead
+    distances = itertools.accumulate(passage.before[0].length for passage in behind[::-1])
+    behind = behind[-1 - sum(distance < _LEAST_BEHIND for distance in distances) :]
+    while behind and not fits(behind + ahead[:1]):
+        behind = behind[1:]
+    kept = bisect.bisect(range(1, len(ahead) + 1), False, key=lambda count: not fits(behind + ahead[:count]))
+    return behind, ahead[:kept]
+
+
+def _choices(position: _Position) -> list[Passage]:
+    """The main road first."""
+    passages = passages_of(position.row, True, position.taken)
+    own = [passage for passage in passages if any(link.start is position.own for link in passage.links)]
+    return own or passages
+
+
+def _after(position: _Position, passage: Passage, wishes: Wishes) -> _Position:
+    distance = position.distance + passage.length
+    own = next((link.end for link in passage.links if link.start is position.own), None)
+    return _Position(passage.after, distance, own if distance < wishes.committed else None)
+
+
+def _extend(passages: list[Passage], position: _Position, first: Row | None, wishes: Wishes) -> str:
+    """Add the main road to `passages`. Returns why it ends, or nothing if it has come round to `first`."""
+    seen: set[Row] = set()
+    repeated = 0.0
+    while repeated < _UNROLLED:
+        if passages and position.row == first and all(map(_is_main_road, passages)):
+            return ""
+        choices = _choices(position)
+        if not choices:
+            flaws = [piece.flaw_ahead for piece in position.row]
+            return ONLY_TURNINGS if links_of(position.row, True) else max(flaws) or MAP_ENDS
+        if objection := wishes.objection(choices[0]):
+            return objection
+        passages.append(choices[0])
+        position = _after(position, choices[0], wishes)
+        if position.row in seen:
+            repeated += max(choices[0].length, 1.0)
+        seen.add(position.row)
+    return READ_NO_FURTHER
+
+
+def _is_main_road(passage: Passage) -> bool:
+    return [main.after for main in passages_of(passage.before, True)[:1]] == [passage.after]
+
+
+def _way_behind(row: Row, own: LanePiece | None) -> list[Passage]:
+    passages: list[Passage] = []
+    seen = {row}
+    while choices := passages_of(row, ahead=False):
+        passage = next((way for way in choices if any(link.end is own for link in way.links)), choices[0])
+        if passage.before in seen:
+            break
+        passages.append(passage)
+        seen.add(row := passage.before)
+    return passages[::-1]
+
+
+def _way_to_destination(start: Place, first: _Position, wishes: Wishes) -> tuple[list[Passage], _Position]:
+    """Dijkstra's search over the rows."""
+    goal = wishes.destination[0].point
+    for place in wishes.destination:
+        is_level = place.piece in first.row and not first.taken
+        if is_level and place.sample >= place.piece.nearest(start.point).sample:
+            return [], first
+    # For a start and a destination within one junction, which has no rows to compare.
+    is_ahead = ((goal - start.point) * cmath.exp(-1j * start.piece.outline.headings[start.sample])).real >= 0
+    wanted = {place.piece for place in wishes.destination}
+    order = itertools.count()
+    came_by: dict[int, tuple[int, Passage]] = {}
+    queue = [(0.0, next(order), first, False)]
+    done: set[Row] = set()
+    objections: list[str] = []
+    while queue:
+        cost, number, position, arrived = heapq.heappop(queue)
+        if arrived:
+            way = []
+            while number in came_by:
+                number, passage = came_by[number]
+                way.append(passage)
+            return way[::-1], position
+        if position.row in done:
+            continue
+        done.add(position.row)
+        for choice, passage in enumerate(_choices(position)):
+            if objection := wishes.objection(passage):
+                objections.append(objection)
+                continue
+            via = [piece for link in passage.links for piece in link.via]
+            if position.taken and not is_ahead:
+                via = []
+            came_by[following := next(order)] = number, passage
+            more = passage.length + (_EXIT_COST if choice else 0.0)
+            arrives = not wanted.isdisjoint([*via, *passage.after])
+            heapq.heappush(queue, (cost + more, following, _after(position, passage, wishes), arrives))
+    hint = f" ({objections[0]})" if objections else ""
+    raise UnreachableError(f"no motorway leads there from the car's place and direction{hint}")
