@@ -1,6 +1,8 @@
 """`carla-agent bench`."""
 
+import contextlib
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,33 +10,49 @@ import typer
 
 from carla_agent.cli import options
 from carla_agent.cli.run import drive
-from carla_agent.cli.terminal import plain, print_table, progress_bar, say
-from carla_agent.errors import InputError
+from carla_agent.cli.terminal import Counting, print_table, say
+from carla_agent.errors import InputError, StorageError
 from carla_agent.evaluation.records.run_folder import new_folder
 from carla_agent.files.locations import is_there
 from carla_agent.simulators.interface import Connection
 
 if TYPE_CHECKING:
     from carla_agent.evaluation.campaign.campaign import Resources
+    from carla_agent.evaluation.campaign.failing import BuildCheck
     from carla_agent.evaluation.campaign.journal import Journal
     from carla_agent.evaluation.campaign.parts import Part
-    from carla_agent.evaluation.campaign.plan import Plan
+    from carla_agent.evaluation.campaign.plan import Job, Plan
 
 _LISTED = 10
 
 
 def bench(
-    suite: Annotated[str, typer.Argument(help="A bundled name or a YAML file.")],
-    backend: options.Backend = None,
+    suite: Annotated[str, typer.Argument(metavar="SUITE", help="A name from `list`, or a YAML file.")],
     controllers: Annotated[
-        list[str] | None, typer.Option("--controller", help="In place of the suite's; may be repeated.")
+        list[str] | None,
+        typer.Option("--controller", metavar="NAME", help="In place of the suite's; may be repeated."),
     ] = None,
+    driver: options.OwnDriver = None,
+    shield: options.Shield = False,
+    backend: options.Backend = None,
     overrides: options.Overrides = None,
     first: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Only the first N seeds or cases of each scenario.")
     ] = None,
     row: Annotated[
         int | None, typer.Option(metavar="N", help="Run this row alone, with all its files.")
+    ] = None,
+    view: Annotated[bool, typer.Option("--view", help="With --row: watch it in a window.")] = False,
+    fail_on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHAT",
+            help="Exit with 1 after a collision that is the ego's fault (at-fault), after any collision "
+            "(collision), or also after a missed goal (failure). Leaving the road counts in all three.",
+        ),
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write JUnit XML, with a test case for each run.")
     ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Runs at a time; by default one a core.")
@@ -51,34 +69,59 @@ def bench(
     timeout: options.Timeout = Connection.timeout,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="By default a folder in runs/. A campaign there resumes."),
+        typer.Option(
+            metavar="DIR", help="Where the results go; a campaign there resumes. [default: a folder in runs/]"
+        ),
     ] = None,
 ) -> None:
-    """Run a suite of scenarios, and write a table, CSV, JSON and a report."""
+    """Run a suite of scenarios, and write a table, CSV, JSON and a report.
+
+    Without --fail-on, the exit status is 0 if every run gave a result, even a collision.
+    """
     from carla_agent.evaluation.campaign import campaign
-    from carla_agent.evaluation.campaign.journal import MANIFEST_FILE, Journal, unfinished_folder
+    from carla_agent.evaluation.campaign.failing import BuildCheck
+    from carla_agent.evaluation.campaign.journal import Journal, unfinished_folder
     from carla_agent.evaluation.campaign.loading import load_plan
 
+    if view and row is None:
+        raise InputError("--view: shows one run, so it needs --row N")
     changes = [*(overrides or ()), *options.assignments({"backend": backend})]
-    plan, name = load_plan(suite, changes, controllers or ()), Path(suite).stem
-    connections = _connections(servers or [], options.connection_to(host, port, timeout))
-    if row is not None:
-        job = plan.job(row)
-        if out is not None and is_there(out / MANIFEST_FILE):
-            out = new_folder(f"row-{row}", out)
-        drive(job.case().scenario, job.label, connections[0], False, out)
-        return
-
-    words = ["carla-agent", "bench", suite]
+    choice = options.driver_choice(driver, shield)
+    plan, name = load_plan(suite, changes, controllers or (), choice), Path(suite).stem
+    connections = _connections(servers or [], options.connection_to(host, port, timeout, view))
+    words = ["carla-agent", "bench", suite, *choice.options]
     words += [word for each in controllers or () for word in ("--controller", each)]
     words += [word for each in changes for word in ("--set", each)]
-    manifest = campaign.describe(plan, name, shlex.join(words))
-    campaign.prepare_vehicles(plan)
-    with Journal(out or unfinished_folder(manifest) or new_folder(name), manifest) as journal:
-        _conduct(plan, journal, campaign.Resources(workers, scheduler, connections), first)
+    check = BuildCheck(name, shlex.join(words), fail_on, junit)
+    if row is not None:
+        passed = _run_alone(plan.job(row), connections[0], view, out, check)
+    else:
+        manifest = campaign.describe(plan, name, check.command)
+        campaign.prepare_vehicles(plan)
+        with Journal(out or unfinished_folder(manifest) or new_folder(name), manifest) as journal:
+            passed = _conduct(
+                plan, journal, campaign.Resources(workers, scheduler, connections), first, check
+            )
+    if not passed:
+        raise typer.Exit(1)
 
 
-def _conduct(plan: "Plan", journal: "Journal", resources: "Resources", first: int | None) -> None:
+def _run_alone(job: "Job", connection: Connection, view: bool, out: Path | None, check: "BuildCheck") -> bool:
+    from carla_agent.evaluation.campaign.journal import MANIFEST_FILE
+    from carla_agent.evaluation.campaign.rows import finished_row
+
+    if out is not None and is_there(out / MANIFEST_FILE):
+        out = new_folder(f"row-{job.row}", out)
+    case = job.case()
+    summary = drive(case.scenario, job.label, job.setting.driver, connection, view, out)
+    rows = [finished_row(job, case, summary)]
+    check.write_junit(lambda: rows)
+    return not check.failed(rows) if check.fail_on else summary.succeeded
+
+
+def _conduct(
+    plan: "Plan", journal: "Journal", resources: "Resources", first: int | None, check: "BuildCheck"
+) -> bool:
     from carla_agent.evaluation.campaign.campaign import pending, run_pending
     from carla_agent.evaluation.campaign.results import write_results
 
@@ -86,24 +129,26 @@ def _conduct(plan: "Plan", journal: "Journal", resources: "Resources", first: in
     if len(journal):
         say(f"Resuming in {journal.folder}: {missing:,} runs are left.")
     try:
-        with progress_bar() as bar:
-            task = bar.add_task(plain(journal.manifest.name), total=missing)
-            bar.refresh()
-            run_pending(
-                plan, journal, resources, first, lambda: bar.update(task, advance=1, refresh=True), _warn
-            )
+        with contextlib.closing(Counting(journal.manifest.name, missing, "runs")) as runs:
+            runs.start()
+            run_pending(plan, journal, resources, first, runs.advance, _warn)
     except BaseException:
         if len(journal):
-            write_results(journal)
+            with contextlib.suppress(StorageError):  # What ended the campaign matters more.
+                write_results(journal)
+                check.write_junit(journal.rows)
             say(f"{len(journal):,} runs are kept in {journal.folder}; the same command resumes.")
         raise
     for part in write_results(journal):
-        if part.header or not (part.charts or part.wide_charts):
+        if not part.report_only:
             _print(part)
+    check.write_junit(journal.rows)
     say(f"{len(journal):,} of {plan.size:,} runs. Results are in {journal.folder}")
     say(f"To run one row alone: {journal.manifest.command} --row N")
-    if next(pending(plan, journal, first), None):
-        raise typer.Exit(1)
+    failed = check.failed(journal.rows())
+    if check.fail_on:
+        say(f"--fail-on {check.fail_on}: {failed:,} of {len(journal):,} runs failed.")
+    return not failed and not next(pending(plan, journal, first), None)
 
 
 def _warn(message: str) -> None:
@@ -124,5 +169,5 @@ def _connections(servers: list[str], default: Connection) -> tuple[Connection, .
         host, colon, port = server.partition(":")
         if not host or (colon and not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536)):
             raise InputError(f"--server: must be HOST or HOST:PORT, not {server!r}")
-        found.append(Connection(host, int(port) if colon else default.port, default.timeout))
+        found.append(replace(default, host=host, port=int(port) if colon else default.port))
     return tuple(dict.fromkeys(found)) or (default,)

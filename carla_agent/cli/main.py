@@ -4,11 +4,13 @@ import functools
 import io
 import signal
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from numba.core.event import install_listener
 
 from carla_agent import __version__
 from carla_agent.cli.bench import bench
@@ -20,11 +22,27 @@ from carla_agent.cli.run import run
 from carla_agent.cli.schema import schema
 from carla_agent.cli.sets import joint_bounds, synthesize, verify
 from carla_agent.cli.terminal import say
-from carla_agent.errors import InputError, SimulatorError
+from carla_agent.errors import DriverError, InputError, SimulatorError
+from carla_agent.evaluation.compile_notice import CompileNotice
 from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.locations import with_home
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+def _examples(*commands: str) -> str | None:
+    # The backspace keeps the lines from being joined into a paragraph.
+    return (
+        "\n".join(["\b", "Examples:", *(f"  carla-agent {each}" for each in commands)]) if commands else None
+    )
+
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    pretty_exceptions_enable=False,
+    epilog=_examples("list", "run overtake --view", "bench random --first 5", "run --help"),
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -39,15 +57,22 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Overtake on a highway with set-theoretic fast ellipsoidal MPC."""
+    """A highway driving agent for CARLA, and a test bench for it and for drivers of your own."""
 
 
-def _register(name: str, command: Callable[..., None]) -> None:
+def _show_drivers_traceback(error: BaseException | None) -> None:
+    """Without its first frame, which is ours and only calls the driver."""
+    if error is not None and error.__traceback__ is not None:
+        lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)
+        say("".join(lines).rstrip(), error=True)
+
+
+def _register(name: str, command: Callable[..., None], *examples: str) -> None:
     @functools.wraps(command)
     def guarded(*arguments: Any, **options: Any) -> None:
         # A shell leaves the `~` of `--out=~/results` as it is.
         options |= {key: with_home(value) for key, value in options.items() if isinstance(value, Path)}
-        with catching_signals() as signals:
+        with catching_signals() as signals, install_listener(CompileNotice.KIND, CompileNotice(say)):
             try:
                 command(*arguments, **options)
             except BaseException as error:
@@ -59,14 +84,31 @@ def _register(name: str, command: Callable[..., None]) -> None:
                 if isinstance(failure, InputError | SimulatorError):
                     say(f"Error: {failure}", error=True)
                     raise typer.Exit(2 if isinstance(failure, InputError) else 3) from None
+                if isinstance(failure, DriverError):
+                    _show_drivers_traceback(failure.__cause__)
+                    say(f"Error: {failure}", error=True)
+                    raise typer.Exit(1) from None
                 raise
 
-    app.command(name)(guarded)
+    app.command(name, epilog=_examples(*(f"{name} {each}" for each in examples)))(guarded)
 
 
-_register("run", run)
-_register("replay", replay)
-_register("bench", bench)
+_register(
+    "run",
+    run,
+    "overtake --view",
+    "overtake --set traffic.0.speed=15 --out runs/slow",
+    "dense --driver my_driver:Cruise --shield",
+    "my-scenario.yaml --backend carla",
+)
+_register("replay", replay, "runs/slow", "runs/slow --video slow.mp4 --start 5 --end 20")
+_register(
+    "bench",
+    bench,
+    "random --first 5",
+    "random --first 100 --driver my_driver:Cruise --fail-on at-fault --junit results.xml",
+    "random --row 4",
+)
 _register("synthesize", synthesize)
 _register("verify", verify)
 _register("joint-bounds", joint_bounds)

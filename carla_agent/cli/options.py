@@ -2,20 +2,57 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import typer
 
 from carla_agent.errors import InputError
+from carla_agent.evaluation.driver_choice import DriverChoice
 from carla_agent.simulators.interface import Connection
+from carla_agent.world.scenario import Scenario
 
-Backend = Annotated[str | None, typer.Option(help="builtin, carla or highway-env.")]
-Host = Annotated[str, typer.Option(help="The CARLA server.")]
-Port = Annotated[int, typer.Option(min=1, max=65535, help="Its port.")]
+
+def one_of(literal: Any) -> str:
+    """The values of a `Literal`, for a line of help."""
+    *others, last = get_args(literal)
+    return f"{', '.join(others)} or {last}"
+
+
+def scenarios_own(default: object) -> str:
+    """The default of an option that changes a scenario's key, for a line of help."""
+    return f"[default: the scenario's, else {default}]"
+
+
+_BACKEND = Scenario.model_fields["backend"]
+Backend = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help=f"The simulator: {one_of(_BACKEND.annotation)}. {scenarios_own(_BACKEND.default)}",
+    ),
+]
+Host = Annotated[str, typer.Option(metavar="NAME", help="The CARLA server.")]
+Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="Its port.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for the server.")]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario's key, such as traffic.0.speed=15."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario's key, such as traffic.0.speed=15; may be repeated.",
+    ),
+]
+OwnDriver = Annotated[
+    str | None,
+    typer.Option(
+        "--driver",
+        metavar="MODULE:CLASS",
+        help="Drive with your own class, imported from the working folder.",
+    ),
+]
+Shield = Annotated[
+    bool, typer.Option("--shield", help="Change the driver's commands where they would leave no safe stop.")
 ]
 
 
@@ -24,6 +61,14 @@ def connection_to(host: str, port: int, timeout: float, camera: bool = False) ->
     if not (math.isfinite(timeout) and 0 < timeout <= 86_400):
         raise InputError(f"--timeout: must be more than 0 and at most 86400 s, not {timeout:g}")
     return Connection(host, port, timeout, camera)
+
+
+def driver_choice(name: str | None, shield: bool) -> DriverChoice:
+    """A checked `DriverChoice`."""
+    choice = DriverChoice(name or "", shield, Path.cwd())
+    if name is not None:
+        choice.load()
+    return choice
 
 
 def assignments(values: Mapping[str, object]) -> list[str]:

@@ -1,5 +1,6 @@
 """Printing in which users' text stays text: no markup, and no control characters."""
 
+import time
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -10,6 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 _SHORT = 12
+_REDRAW_EVERY, _LOG_EVERY = 0.1, 10.0
+"""s."""
 
 
 def plain(text: str) -> str:
@@ -59,3 +62,36 @@ def progress_bar() -> Progress:
         auto_refresh=False,
         disable=not console.is_terminal,
     )
+
+
+class Counting:
+    """Shows how far a long job has come: a bar on a terminal, and in a log a line every ten seconds."""
+
+    def __init__(self, name: str, total: int, unit: str) -> None:
+        self._name, self._total, self._unit = name, total, unit
+        self._bar = progress_bar()
+        self._task = self._bar.add_task(plain(name), total=total)
+        self._done = 0
+        self._shown_at: float | None = None
+
+    def start(self) -> None:
+        """Show the bar. The first `advance` does so too."""
+        if not self._bar.disable:
+            self._bar.start()
+        self._shown_at = time.monotonic()
+
+    def advance(self) -> None:
+        """Count one more."""
+        self._done += 1
+        if self._shown_at is None:
+            self.start()
+        elif time.monotonic() - self._shown_at > (_LOG_EVERY if self._bar.disable else _REDRAW_EVERY):
+            self._bar.update(self._task, completed=self._done, refresh=True)
+            if self._bar.disable:
+                say(f"{self._name}: {self._done:,} of {self._total:,} {self._unit}")
+            self._shown_at = time.monotonic()
+
+    def close(self) -> None:
+        """Take the bar away."""
+        if self._bar.live.is_started:
+            self._bar.stop()

@@ -6,19 +6,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from carla_agent.constants import STEP
-from carla_agent.errors import SimulatorError
+from carla_agent.errors import DriverError, SimulatorError
 from carla_agent.evaluation.judging.boxes import Boxes
 from carla_agent.evaluation.judging.metrics import Ending
 from carla_agent.evaluation.records.history import (
-    History,
-    TrafficHistory,
-    trace_from_rows,
     trace_row,
 )
-from carla_agent.evaluation.records.plans import SHAPES, Pictures
+from carla_agent.evaluation.records.plans import SHAPES
+from carla_agent.evaluation.records.recorder import Recorder
 from carla_agent.evaluation.signals import Interruption
 from carla_agent.simulators.interface import Simulator
 from carla_agent.simulators.sensor import Sensor
@@ -53,20 +50,20 @@ def step_count(scenario: Scenario) -> int:
     return math.ceil(scenario.duration / STEP - 1e-6) + 1
 
 
+@dataclass
 class Loop:
-    """Drives a run and keeps its steps, so that they survive whatever ends it."""
+    """Drives a run, and hands each step to the recorder."""
 
-    def __init__(self, scenario: Scenario, keep_pictures: bool, observer: Observer | None) -> None:
-        self._scenario = scenario
-        self._keep_pictures = keep_pictures
-        self._observer = observer
-        self._steps: list[tuple[tuple[Any, ...], Traffic, PlanPicture | None]] = []
+    scenario: Scenario
+    recorder: Recorder
+    keep_pictures: bool
+    observer: Observer | None
 
     def drive(
         self, simulator: Simulator, truth: Observation, driver: Driver, signals: Interruption
     ) -> Ending:
         """From the started simulator's first state to the end of the run."""
-        scenario = self._scenario
+        scenario = self.scenario
         sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages)
         boxes = Boxes(simulator.road, simulator.vehicle)
         last = step_count(scenario) - 1
@@ -80,13 +77,14 @@ class Loop:
                 decision = driver.step(observation)
                 agent_us = (time.perf_counter_ns() - started) / 1000
                 if not math.isfinite(sum(decision.command)):
-                    raise RuntimeError(f"the driver answered {decision.command} at t = {truth.t:.1f} s")
+                    raise DriverError(f"the driver answered {decision.command} at t = {truth.t:.1f} s")
 
                 gap, nearest, off_road = boxes.test(truth)
-                picture = _copied(driver.picture()) if self._keep_pictures else None
+                picture = _copied(driver.picture()) if self.keep_pictures else None
                 traffic = Traffic(truth.traffic.names, truth.traffic.states.copy())
-                self._steps.append((trace_row(truth, decision, agent_us, gap), traffic, picture))
-                wanted = self._observer and self._observer(
+                with signals.deferred():
+                    self.recorder.add(trace_row(truth, decision, agent_us, gap), traffic, picture)
+                wanted = self.observer and self.observer(
                     Moment(truth, decision, picture, simulator, agent_us, gap)
                 )
 
@@ -103,14 +101,6 @@ class Loop:
                 if step % _COLLECT_EVERY == 0:
                     gc.collect(1)
                 truth = simulator.step(decision.command)
-
-    def history(self) -> History | None:
-        """The steps so far, if there are any."""
-        if not self._steps:
-            return None
-        rows, traffic, pictures = zip(*self._steps, strict=True)
-        kept = Pictures.of(pictures) if self._keep_pictures else None
-        return History(trace_from_rows(rows), TrafficHistory.of(traffic), kept)
 
 
 def _copied(picture: PlanPicture | None) -> PlanPicture | None:

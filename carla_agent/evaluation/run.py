@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from carla_agent.drivers import make_driver, mission_of, prepare_driver
+from carla_agent.drivers import make_driver, mission_of
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.evaluation.backends import open_simulator
-from carla_agent.evaluation.judging.metrics import Ending, summarise
+from carla_agent.evaluation.driver_choice import DriverChoice, commanded
+from carla_agent.evaluation.judging.metrics import Ending
 from carla_agent.evaluation.loop import Loop, Observer
-from carla_agent.evaluation.records.record import Record, write_record
+from carla_agent.evaluation.records.record import Record, finish_record, judged
+from carla_agent.evaluation.records.recorder import Recorder, storing_in
 from carla_agent.evaluation.records.run_folder import RunFolder
+from carla_agent.evaluation.records.summary import Labels
 from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.keys import BadValueError
 from carla_agent.simulators.interface import Connection
@@ -35,15 +38,19 @@ def run(
     makes what drives the ego. After Ctrl-C, SIGTERM or an error the simulator is closed, the steps so far are
     written, and the exception goes on: `KeyboardInterrupt`, `InputError` or `SimulatorError`.
     """
+    if isinstance(driver, DriverChoice) and not driver.options:
+        driver = make_driver
     _check(scenario, name, driver)
     folder = None if out is None else RunFolder(Path(out), scenario)
-    loop = Loop(scenario, keep_pictures=folder is not None or observer is not None, observer=observer)
-    simulator = record = failure = None
+    labels = _labels(name, driver)
+    simulator = recorder = record = failure = None
     with catching_signals() as signals:
         try:
-            simulator = open_simulator(scenario, connection)
+            simulator = open_simulator(scenario if driver is make_driver else commanded(scenario), connection)
             truth = simulator.start()
             mission = mission_of(scenario, simulator.road, simulator.vehicle)
+            recorder = Recorder(mission, labels, folder.path if folder else None)
+            loop = Loop(scenario, recorder, folder is not None or observer is not None, observer)
             # A simulator may bring a baseline of its own, as highway-env does for `idm`.
             own = getattr(simulator, "driver", None) if driver is make_driver else None
             ending = loop.drive(simulator, truth, own or driver(mission), signals)
@@ -57,9 +64,8 @@ def run(
             if simulator is not None:
                 simulator.close()
         finally:
-            if (history := loop.history()) is not None:
-                summary = summarise(name, scenario, mission.road, mission.vehicle, history, ending)
-                record = Record(scenario, mission.road, mission.vehicle, history, summary)
+            if recorder is not None and (history := recorder.finish()) is not None:
+                record = judged(labels, scenario, mission.road, mission.vehicle, history, ending)
             if folder is not None:
                 _save(record, folder, report)
         if failure is not None:
@@ -69,14 +75,22 @@ def run(
     return record
 
 
+def _labels(name: str, driver: Callable[[Mission], Driver]) -> Labels:
+    if isinstance(driver, DriverChoice):
+        return Labels(scenario=name, driver=driver.name, shield=driver.shield)
+    own = isinstance(driver, type)
+    return Labels(scenario=name, driver=f"{driver.__module__}:{driver.__qualname__}" if own else "")
+
+
 def _check(scenario: Scenario, name: str, driver: Callable[[Mission], Driver]) -> None:
     try:
         check_before_start(scenario)
     except BadValueError as error:
         raise InputError(f"{name}: {error}") from None
-    if scenario.backend == "carla" and driver is make_driver:
+    choice = DriverChoice() if driver is make_driver else driver
+    if scenario.backend == "carla" and isinstance(choice, DriverChoice):
         # Sets can take minutes to build or turn out not to exist; no server should be held meanwhile.
-        prepare_driver(scenario)
+        choice.prepare(scenario)
 
 
 def _ending_of(failure: BaseException) -> Ending:
@@ -89,11 +103,9 @@ def _save(record: Record | None, folder: RunFolder, report: bool) -> None:
     if record is None:
         folder.release()
         return
-    try:
-        write_record(record, folder.path)
+    with storing_in(folder.path):
+        finish_record(record, folder.path)
         if report:
             from carla_agent.evaluation.report.run_page import write_report
 
             write_report(folder.path, record)
-    except OSError as error:
-        raise InputError(f"{folder.path}: the results cannot be written: {error.strerror}") from None

@@ -29,6 +29,15 @@ class Interruption:
         if self.received is not None:
             raise self.received
 
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Hold a signal until the next `check`, so that it cannot cut this block short."""
+        self.held = True
+        try:
+            yield
+        finally:
+            self.held = False
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if self.received is None:
             self.received = Interrupted(number)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from carla_agent.evaluation.file_kinds import expecting
 from carla_agent.files.locations import existing_file
 from carla_agent.world import loading
 from carla_agent.world.scenario import Scenario
@@ -13,6 +14,11 @@ def load_scenario(source: str | Path, overrides: Sequence[str] = ()) -> Scenario
 
     Each override is `KEY=VALUE`, as for `--set`.
     """
+    with expecting("scenario", source):
+        return _load(source, overrides)
+
+
+def _load(source: str | Path, overrides: Sequence[str]) -> Scenario:
     if Path(source).suffix.lower() != ".xml":
         return loading.load_scenario(source, overrides)
     from carla_agent.simulators.commonroad import scenario_from_file

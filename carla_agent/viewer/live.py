@@ -6,6 +6,7 @@ import pygame
 from typing_extensions import Self
 
 from carla_agent.evaluation.loop import Moment
+from carla_agent.evaluation.records.summary import Labels
 from carla_agent.viewer.timeline import LiveTimeline
 from carla_agent.viewer.window import Window, open_display
 from carla_agent.world.scenario import Scenario
@@ -20,8 +21,10 @@ class LiveView:
     It only reads, so a run drives exactly as it would without it. Closing the window stops the run.
     """
 
-    def __init__(self, scenario: Scenario, name: str = "scenario") -> None:
+    def __init__(self, scenario: Scenario, name: str = "scenario", driven_by: str = "") -> None:
+        """`driven_by` names the driver, where that is not the scenario's."""
         self._scenario, self._name = scenario, name
+        self._driven_by = driven_by or Labels(scenario=name).driven_by(scenario.agent)
         self.window: Window | None = None
         """Opens at the first step, since building a vehicle's sets would leave it frozen."""
         self._drawn = 0.0
@@ -39,7 +42,9 @@ class LiveView:
         """Play up to this step. The view trails the run by up to a step, to move smoothly between two."""
         simulator = moment.simulator
         if self.window is None:
-            self._timeline = LiveTimeline(self._scenario, self._name, simulator.road, simulator.vehicle)
+            self._timeline = LiveTimeline(
+                self._scenario, self._name, self._driven_by, simulator.road, simulator.vehicle
+            )
             self.window = Window(self._timeline)
         window, latest = self.window, self._timeline.steps
         self._timeline.add(moment)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.loop import Moment, step_count
 from carla_agent.evaluation.records.history import TRACE_COLUMNS, Trace, trace_row
 from carla_agent.evaluation.records.record import Record
@@ -51,7 +50,7 @@ class Timeline:
     @property
     def corridor_is_timed(self) -> bool:
         """Whether each set belongs to one coming instant, rather than being clear now."""
-        return self.driver.endswith("trajectory")
+        return ", trajectory" in self.driver
 
     @property
     def planned_steps(self) -> int:
@@ -67,7 +66,7 @@ class Timeline:
             return Frame(record.truth(step), record.decision(step), record.picture(step))
 
         name, outcome = record.summary.scenario, OUTCOME_WORDS[record.summary.outcome]
-        driver = _driver(record.scenario)
+        driver = record.driven_by
         return cls(name, driver, record.road, record.vehicle, record.trace, frame, len(record), outcome)
 
     def at(self, position: float) -> Frame:
@@ -99,11 +98,11 @@ class Timeline:
 class LiveTimeline(Timeline):
     """A run that is being driven."""
 
-    def __init__(self, scenario: Scenario, name: str, road: Road, vehicle: Vehicle) -> None:
+    def __init__(self, scenario: Scenario, name: str, driver: str, road: Road, vehicle: Vehicle) -> None:
         self._frames: list[Frame] = []
         numeric = [column for column, kind in TRACE_COLUMNS.items() if kind is not str]
         trace = {column: np.full(step_count(scenario), np.nan) for column in numeric}
-        super().__init__(name, _driver(scenario), road, vehicle, trace, self._frames.__getitem__, 0)
+        super().__init__(name, driver, road, vehicle, trace, self._frames.__getitem__, 0)
 
     def add(self, moment: Moment) -> None:
         """Keep the next step. Copies are kept, since drivers and simulators may reuse their objects."""
@@ -123,11 +122,6 @@ def active_set(picture: PlanPicture | None) -> Array | None:
         return None
     row = picture.sets[picture.active]
     return row if np.isfinite(row).all() else None
-
-
-def _driver(scenario: Scenario) -> str:
-    agent = scenario.agent
-    return agent.controller + ("" if agent.controller in WHOLE_DRIVERS else f", {agent.planner}")
 
 
 def _traffic_between(old: Traffic, new: Traffic, share: float) -> Traffic:

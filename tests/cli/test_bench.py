@@ -1,7 +1,10 @@
 import csv
+import errno
+import itertools
 import json
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -91,3 +94,20 @@ def test_a_campaign_with_no_living_server_exits_with_3(bench):
             "1",
         )
     assert (result.exit_code, "no CARLA server" in result.stderr) == (3, True)
+
+
+def test_a_full_disk_is_one_message_and_the_campaign_resumes(bench, monkeypatch):
+    opened, appends = Path.open, itertools.count()
+
+    def open_until_full(path, mode="r", *arguments, **options):
+        if (mode == "ab" and next(appends) >= 2) or (mode == "w" and path.name.startswith(".results")):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return opened(path, mode, *arguments, **options)
+
+    with monkeypatch.context() as full:
+        full.setattr(Path, "open", open_until_full)
+        result = bench("--out", "out")
+    assert result.exit_code == 2
+    assert result.stderr == "Error: out: the results cannot be written: No space left on device\n"
+    assert "2 runs are kept" in result.output
+    assert "2 runs are left" in bench("--out", "out").output

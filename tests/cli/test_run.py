@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 
+import numba
 import pytest
 from typer.testing import CliRunner
 
@@ -31,6 +32,7 @@ def test_a_safe_run_exits_with_0_in_a_new_folder_each_time(cli, tmp_path):
 def test_a_missed_goal_exits_with_1(cli):
     result = cli("run", "overtake", *SHORT)
     assert (result.exit_code, "Missed the goal" in result.output) == (1, True)
+    assert "m behind lead in lane 0; the goal is 50 m ahead" in result.output
 
 
 def test_a_collision_exits_with_1_and_names_stay_text(cli):
@@ -114,3 +116,41 @@ print("loaded:", *{"cvxpy", "casadi", "matplotlib", "pygame", "carla", "distribu
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert "Completed safely" in output
     assert output.endswith("loaded:\n")
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "content", "message"),
+    [
+        ("run", "town.xodr", b"<OpenDRIVE/>", "is an OpenDRIVE map"),
+        ("run", "town.xml", b"<?xml version='1.0'?>\n<OpenDRIVE/>", "road.opendrive"),
+        ("run", "cut-in.XOSC", b"<OpenSCENARIO/>", "is an OpenSCENARIO file"),
+        ("run", "us101.pb", b"\x0a\xff\xfe\x00", "only CommonRoad's XML"),
+        ("run", "van.yaml", b"mass: 2000", "is a vehicle, not a scenario"),
+        ("run", "all.yaml", b"scenarios: [overtake]", "carla-agent bench"),
+        ("run", "stray.yaml", b"{duration: 1, mass: 2000}", "stray.yaml, line 1"),
+        ("run", "r157", None, "is a suite, not a scenario"),
+        ("bench", "overtake", None, "is a scenario, not a suite"),
+    ],
+)
+def test_a_file_of_the_wrong_kind_is_told_where_it_belongs(cli, tmp_path, command, name, content, message):
+    if content:
+        (tmp_path / name).write_bytes(content)
+    result = cli(command, name)
+    assert (result.exit_code, result.stderr.count("\n"), message in result.stderr) == (2, 1, True)
+
+
+@pytest.mark.parametrize("command", ["run", "bench", "replay"])
+def test_help_has_examples_and_gives_flags_no_value(cli, command):
+    text = cli(command, "--help").output
+    assert (f"Examples:\n    carla-agent {command} " in text, "<bool>" in text) == (True, False)
+
+
+def test_a_long_run_shows_its_progress_in_a_log(cli, monkeypatch):
+    monkeypatch.setattr("carla_agent.cli.terminal._LOG_EVERY", -1)
+    assert "blocked: 7 of 11 steps\n" in cli("run", "blocked", *SHORT).output
+
+
+def test_compiling_is_announced_once(cli, monkeypatch):
+    monkeypatch.setattr("carla_agent.evaluation.compile_notice._PATIENCE", 0)
+    monkeypatch.setattr(BuiltinSimulator, "close", lambda self: numba.njit(lambda: 1)())
+    assert cli("run", "blocked", *SHORT).output.count("Compiling") == 1

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import cycle
 
-from carla_agent.drivers import WHOLE_DRIVERS, prepare_driver
+from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.campaign import environment
 from carla_agent.evaluation.campaign.dispatch import Slot, dispatch
 from carla_agent.evaluation.campaign.journal import RUNS_FOLDER, Journal, Manifest
@@ -48,10 +48,14 @@ def pending(plan: Plan, journal: Journal, first: int | None) -> Iterator[Job]:
 
 def prepare_vehicles(plan: Plan) -> None:
     """Build the sets of users' vehicles once, rather than in every worker at the same time."""
-    needing = {each.ego.vehicle: each for each in plan.samples if each.agent.controller not in WHOLE_DRIVERS}
-    for vehicle, scenario in needing.items():
+    needing = {}
+    for job, scenario in zip(plan.jobs(first=1), plan.samples, strict=True):
+        driver = job.setting.driver
+        if driver.shield or not (driver.name or scenario.agent.controller in WHOLE_DRIVERS):
+            needing[scenario.ego.vehicle] = scenario, driver
+    for vehicle, (scenario, driver) in needing.items():
         if vehicle not in bundled_names("vehicles"):
-            prepare_driver(scenario)
+            driver.prepare(scenario)
 
 
 def run_pending(

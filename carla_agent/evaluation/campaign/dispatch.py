@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from pathlib import Path
 from typing import NamedTuple
 
-from carla_agent.errors import SimulatorError
+from carla_agent.errors import SimulatorError, StorageError
 from carla_agent.evaluation.campaign.plan import Job
 from carla_agent.evaluation.campaign.rows import Row, ServerLostError, crashed_row, run_job
 from carla_agent.simulators.interface import Connection
@@ -41,6 +41,8 @@ def dispatch(
             if future.cancelled():
                 raise SimulatorError("the Dask scheduler was lost")
             error = future.exception()
+            if isinstance(error, StorageError):
+                raise error
             if isinstance(error, ServerLostError):
                 if not (busy or free):
                     raise SimulatorError(str(error))

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from carla_agent.errors import InputError
 from carla_agent.evaluation.campaign.rows import CRASHED, Row
+from carla_agent.evaluation.records.recorder import storing_in
 from carla_agent.evaluation.records.run_folder import RUNS, folder_stem
 from carla_agent.files.atomic import write_atomically
 
@@ -103,8 +104,9 @@ class Journal:
     def add(self, row: Row) -> None:
         """Keep a row, in place of an earlier one of its number."""
         place = self._file.seek(0, 2)
-        self._file.write(json.dumps(row).encode() + b"\n")
-        self._file.flush()
+        # Through a file of its own, since a buffer that cannot be emptied would also fail every later read.
+        with storing_in(self.folder), (self.folder / JOURNAL_FILE).open("ab") as file:
+            file.write(json.dumps(row).encode() + b"\n")
         self._note(row, place)
 
     def rows(self) -> Iterator[Row]:
@@ -117,9 +119,9 @@ class Journal:
     def set_finished(self, finished: bool) -> None:
         """Write the manifest."""
         self.manifest.finished = finished
-        write_atomically(
-            self.folder / MANIFEST_FILE, self.manifest.model_dump_json(indent=2).encode() + b"\n"
-        )
+        with storing_in(self.folder):
+            content = self.manifest.model_dump_json(indent=2).encode() + b"\n"
+            write_atomically(self.folder / MANIFEST_FILE, content)
 
     def _claim(self) -> None:
         if (self.folder / MANIFEST_FILE).exists():

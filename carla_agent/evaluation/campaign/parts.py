@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from carla_agent.evaluation.campaign.rows import CRASHED, Row
+from carla_agent.evaluation.records.summary import Summary
 
 Group = TypeVar("Group", bound=Hashable)
 
@@ -29,8 +30,9 @@ class Part:
     note: str = ""
     listing: bool = False
     """It lists single runs, so the terminal shows only its beginning."""
+    report_only: bool = False
     charts: Sequence[Any] = ()
-    """For the report only; each has an `svg()` method, as those of `evaluation.charts` do."""
+    """For the report only; each has an `svg()` method, as those of `report.charts` do."""
     wide_charts: Sequence[Any] = ()
     """As `charts`, across the whole page and before them."""
 
@@ -47,8 +49,10 @@ class Tally:
     runs: int = 0
     controller: str = ""
     driver: str = ""
+    certifies: bool = False
     outcomes: Counter[str] = field(default_factory=Counter)
     certified_steps: int = 0
+    refused_steps: int = 0
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     counts: Counter[str] = field(default_factory=Counter)
     lowest: dict[str, float] = field(default_factory=dict)
@@ -57,10 +61,12 @@ class Tally:
     def add(self, row: Row) -> None:
         self.runs += 1
         self.controller, self.driver = row["controller"], driver_of(row)
+        self.certifies = self.controller == OURS or row["shield"]
         self.outcomes[row["outcome"]] += 1
         if row["outcome"] == CRASHED:
             return
         self.certified_steps += round(row["certified_share"] * row["steps"])
+        self.refused_steps += round(row["refused_share"] * row["steps"])
         for column, value in row.items():
             if isinstance(value, int | float):
                 self.sums[column] += value
@@ -75,9 +81,14 @@ class Tally:
     @property
     def certified_percent(self) -> float | None:
         """Of all steps, rounded down so that 100 means every one. A baseline certifies none."""
-        if self.controller != OURS or not self.sums["steps"]:
+        if not self.certifies or not self.sums["steps"]:
             return None
         return self.certified_steps * 10_000 // self.sums["steps"] / 100
+
+    @property
+    def refused_percent(self) -> float | None:
+        """Of all steps."""
+        return 100 * self.refused_steps / self.sums["steps"] if self.sums["steps"] else None
 
 
 def tallies(rows: Iterable[Row], group: Callable[[Row], Group]) -> dict[Group, Tally]:
@@ -110,9 +121,16 @@ def controller_of(row: Row) -> str:
 
 
 def driver_of(row: Row) -> str:
-    """The controller, and the planner unless it is the default."""
-    planner = row["planner"]
-    return controller_of(row) + (f"/{planner}" if planner not in ("", "trajectory") else "")
+    """The controller, the planner unless it is the default, and the shield."""
+    planner = "" if row["planner"] in ("", "trajectory") else f"/{row['planner']}"
+    return controller_of(row) + planner + (" + shield" if row["shield"] else "")
+
+
+def outcome_of(row: Row) -> str:
+    """How the run ended, in words."""
+    return (
+        f"No result: {row['error']}" if row["outcome"] == CRASHED else Summary.model_construct(**row).verdict
+    )
 
 
 def scenario_of(row: Row) -> str:
@@ -127,4 +145,4 @@ def figure(value: float | None, decimals: int = 0) -> str:
 
 def succeeded(row: Row) -> bool:
     """The run ended safely and met its goal, if it had one."""
-    return row["outcome"] in ("goal-met", "completed")
+    return row["outcome"] in ("goal-met", "completed", "stopped")

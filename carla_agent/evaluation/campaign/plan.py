@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.errors import InputError
 from carla_agent.evaluation.campaign.suite import MAX_RUNS, Source, Suite
+from carla_agent.evaluation.driver_choice import DriverChoice
 from carla_agent.evaluation.sources import load_scenario
 from carla_agent.files.keys import BadValueError, Key, suggestion
 from carla_agent.files.locations import find_file
@@ -27,6 +28,7 @@ class Setting(NamedTuple):
     sweep: str = ""
     value: float | None = None
     controller_label: str = ""
+    driver: DriverChoice = DriverChoice()
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,11 @@ class _Block(NamedTuple):
 class Plan:
     """The runs of a suite. A run's row number does not depend on how many of them are asked for."""
 
-    def __init__(self, suite: Suite, folder: Path, overrides: Sequence[str] = ()) -> None:
+    def __init__(self, suite: Suite, folder: Path, overrides: Sequence[str], driver: DriverChoice) -> None:
         """Raises `BadValueError` unless the first case of each source loads in every setting."""
         self.suite = suite
-        self._settings = _settings(suite)
+        self._driver = driver
+        self._settings = _settings(suite, driver)
         self._blocks: list[_Block] = []
         self.size = 0
         for kind in ("scenarios", "generators"):
@@ -102,6 +105,7 @@ class Plan:
             (block.first_job.label, block.first_job.last_overrides, block.seeds) for block in self._blocks
         ]
         digest = hashlib.sha256(repr((jobs, self._settings, self.suite.keep_runs)).encode())
+        digest.update(self._driver.source())
         for scenario in self.samples:
             tree = scenario.model_dump(mode="json", by_alias=True)
             for key, holder in file_references(tree):
@@ -151,7 +155,7 @@ def _origin(
     return source.name, range(cases or 1) if seeds is None else seeds[:cases]
 
 
-def _settings(suite: Suite) -> list[Setting]:
+def _settings(suite: Suite, driver: DriverChoice) -> list[Setting]:
     variants = [Setting(tuple(_assignments(variant.set)), variant.label) for variant in suite.variants]
     for sweep in suite.sweeps:
         for value in sweep.values:
@@ -163,15 +167,23 @@ def _settings(suite: Suite) -> list[Setting]:
     labels = [each.label or each.name for each in suite.controllers]
     _check_unique(labels, ("controllers",), "list each once, or give it a label")
     _check_unique(suite.planners, ("planners",), "list each once")
-    settings = []
-    for variant, entry in itertools.product(variants or [Setting()], suite.controllers or [None]):
+    contenders = [Setting(driver=driver)] if driver.name else []
+    for entry in suite.controllers or ([] if driver.name else [None]):
         controller, label, changes = (entry.name, entry.label, entry.set) if entry else (None, None, {})
         for planner in (() if controller in WHOLE_DRIVERS else suite.planners) or [None]:
             chosen = {"agent.controller": controller, "agent.planner": planner}
-            overrides = tuple(f"{key}={name}" for key, name in chosen.items() if name)
-            overrides += (*_assignments(changes), *variant.overrides)
-            settings.append(variant._replace(overrides=overrides, controller_label=label or ""))
-    return settings
+            overrides = (*(f"{key}={name}" for key, name in chosen.items() if name), *_assignments(changes))
+            contenders.append(
+                Setting(overrides, controller_label=label or "", driver=replace(driver, name=""))
+            )
+    return [
+        variant._replace(
+            overrides=each.overrides + variant.overrides,
+            controller_label=each.controller_label,
+            driver=each.driver,
+        )
+        for variant, each in itertools.product(variants or [Setting()], contenders)
+    ]
 
 
 def _assignments(changes: dict[str, Any], prefix: str = "") -> Iterator[str]:

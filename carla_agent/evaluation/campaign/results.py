@@ -8,14 +8,27 @@ from carla_agent.evaluation.campaign.journal import CSV_FILE, JSON_FILE, REPORT_
 from carla_agent.evaluation.campaign.parts import Part
 from carla_agent.evaluation.campaign.rows import CRASHED
 from carla_agent.evaluation.campaign.sections import SECTIONS, crashes
+from carla_agent.evaluation.campaign.spread import distributions, worst_runs
+from carla_agent.evaluation.records.recorder import storing_in
 from carla_agent.evaluation.report.pages import write_page
+from carla_agent.files.atomic import replacing
 from carla_agent.files.cells import to_cell
 
 
 def write_results(journal: Journal) -> list[Part]:
-    """Write the three files from the rows so far, and return the summary."""
+    """Write the three files from the rows so far, and return the summary. Raises `StorageError`."""
+    with storing_in(journal.folder):
+        return _write_files(journal)
+
+
+def _write_files(journal: Journal) -> list[Part]:
     _write_csv(journal)
-    sections = [*(SECTIONS[name] for name in journal.manifest.suite["sections"]), crashes]
+    sections = [
+        *(SECTIONS[name] for name in journal.manifest.suite["sections"]),
+        crashes,
+        worst_runs,
+        distributions,
+    ]
     parts = [part for section in sections for part in section(journal)]
     _write_json(journal, parts)
     write_page(
@@ -33,7 +46,10 @@ def _write_csv(journal: Journal) -> None:
     columns: dict[bool, dict[str, None]] = {False: {}, True: {}}
     for row in journal.rows():
         columns[row["outcome"] == CRASHED].update(dict.fromkeys(row))
-    with (journal.folder / CSV_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with (
+        replacing(journal.folder / CSV_FILE) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
         writer = csv.DictWriter(file, list(columns[False] | columns[True]), lineterminator="\n")
         writer.writeheader()
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in journal.rows())
@@ -55,7 +71,7 @@ def _write_json(journal: Journal, parts: list[Part]) -> None:
     ]
     head = json.dumps(journal.manifest.model_dump() | {"summary": tables}, indent=2)
     # Row by row, so that they are never all in memory.
-    with (journal.folder / JSON_FILE).open("w", encoding="utf-8") as file:
+    with replacing(journal.folder / JSON_FILE) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(head.removesuffix("\n}") + ',\n  "rows": [')
         for index, row in enumerate(journal.rows()):
             file.write(f"{',' if index else ''}\n    {json.dumps(row)}")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from carla_agent.drivers import WHOLE_DRIVERS
-from carla_agent.errors import InputError, SimulatorError
+from carla_agent.errors import DriverError, InputError, SimulatorError, StorageError
 from carla_agent.evaluation.campaign.plan import Job
+from carla_agent.evaluation.records.summary import Summary
 from carla_agent.evaluation.run import run
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.generators import Case
@@ -23,7 +24,7 @@ class ServerLostError(SimulatorError):
 
 
 def run_job(job: Job, connection: Connection, runs: Path | None) -> Row:
-    """Run a job, keeping its files under `runs` if that is given."""
+    """Run a job, keeping its files under `runs` if that is given. Raises `StorageError`."""
     case = None
     try:
         case = job.case()
@@ -31,12 +32,21 @@ def run_job(job: Job, connection: Connection, runs: Path | None) -> Row:
         if out is not None:
             # Whatever is there is left from an attempt that gave no row.
             shutil.rmtree(out, ignore_errors=True)
-        summary = run(case.scenario, out, name=job.label, connection=connection, report=False).summary
+        record = run(
+            case.scenario, out, name=job.label, connection=connection, driver=job.setting.driver, report=False
+        )
+    except StorageError:
+        raise
     except Exception as error:
         if case is not None and case.scenario.backend == "carla":
             _check_server(connection)
-        known = isinstance(error, InputError | SimulatorError)
+        known = isinstance(error, InputError | SimulatorError | DriverError)
         return crashed_row(job, str(error) if known else f"{type(error).__name__}: {error}")
+    return finished_row(job, case, record.summary)
+
+
+def finished_row(job: Job, case: Case, summary: Summary) -> Row:
+    """The row of a job that gave a result."""
     settings = _settings(job, case)
     figures = summary.model_dump(exclude={*settings, "format_version", "version"})
     return settings | figures | {"error": ""} | _labels(case)
@@ -53,6 +63,7 @@ def crashed_row(job: Job, cause: str) -> Row:
 
 def _settings(job: Job, case: Case | None) -> Row:
     controller, planner = (case.scenario.agent.controller, case.scenario.agent.planner) if case else ("", "")
+    driver = job.setting.driver
     return {
         "row": job.row,
         "scenario": job.label,
@@ -60,9 +71,11 @@ def _settings(job: Job, case: Case | None) -> Row:
         "variant": job.setting.variant,
         "sweep": job.setting.sweep,
         "value": job.setting.value,
-        "controller": controller,
+        "controller": driver.name or controller,
         "controller_label": job.setting.controller_label,
-        "planner": "" if controller in WHOLE_DRIVERS else planner,
+        "planner": "" if driver.name or controller in WHOLE_DRIVERS else planner,
+        "driver": driver.name,
+        "shield": driver.shield,
     }
 
 

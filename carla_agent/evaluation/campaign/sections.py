@@ -27,8 +27,9 @@ _MOST_LISTED = 2000
 
 def overview(journal: Journal) -> Iterator[Part]:
     """How the runs ended."""
-    rows = []
-    for (scenario, driver), tally in by_scenario(journal.rows()).items():
+    rows, groups = [], by_scenario(journal.rows())
+    gated = any(tally.refused_steps or tally.sums["shield"] for tally in groups.values())
+    for (scenario, driver), tally in groups.items():
         passed = tally.outcomes["goal-met"] + tally.outcomes["completed"]
         counts = (
             tally.runs,
@@ -43,6 +44,7 @@ def overview(journal: Journal) -> Iterator[Part]:
                 driver,
                 *map(figure, counts),
                 figure(tally.certified_percent, 2),
+                *([figure(tally.refused_percent, 2)] if gated else []),
                 figure(tally.mean("mean_speed"), 2),
             )
         )
@@ -55,9 +57,11 @@ def overview(journal: Journal) -> Iterator[Part]:
         "At fault",
         "Off road",
         "Certified %",
-        "Mean m/s",
+        *(["Refused %"] if gated else []),
+        "Mean speed (m/s)",
     )
-    yield Part("Outcomes", header, rows)
+    note = "A run passes if it ends safely and meets its goal. Percentages are of all steps."
+    yield Part("Outcomes", header, rows, note)
 
 
 def driving(journal: Journal) -> Iterator[Part]:
@@ -73,19 +77,28 @@ def driving(journal: Journal) -> Iterator[Part]:
         )
         for group, tally in by_scenario(journal.rows()).items()
     ]
-    header = ("Scenario", "Driver", "Goal s", "Gap m", "Sideways m/s²", "Follower m/s²", "Lane changes")
+    header = (
+        "Scenario",
+        "Driver",
+        "Time to goal (s)",
+        "Smallest gap (m)",
+        "Lateral acceleration (m/s²)",
+        "Follower's braking (m/s²)",
+        "Lane changes",
+    )
     note = "Goal time and lane changes are means; gap and accelerations are the worst of any run."
     yield Part("Driving", header, rows, note)
 
 
 def reasons(journal: Journal) -> Iterator[Part]:
-    """Why steps were not certified."""
-    steps: Counter[tuple[str, str]] = Counter()
-    for row in journal.rows():
-        if row["controller"] not in WHOLE_DRIVERS:
-            steps.update({(driver_of(row), why): n for why, n in row.get("uncertified_reasons", {}).items()})
-    rows = [(*group, figure(count)) for group, count in steps.most_common()]
-    yield Part("Uncertified steps", ("Driver", "Reason", "Steps"), rows, "" if rows else "None.")
+    """Why steps were not certified, and why the gate refused a proposal."""
+    for title, column in (("Uncertified steps", "uncertified_reasons"), ("Refused steps", "refusals")):
+        steps: Counter[tuple[str, str]] = Counter()
+        for row in journal.rows():
+            if row["planner"] or row["shield"]:
+                steps.update({(driver_of(row), why): count for why, count in row.get(column, {}).items()})
+        rows = [(*group, figure(count)) for group, count in steps.most_common()]
+        yield Part(title, ("Driver", "Reason", "Steps"), rows, "" if rows else "None.")
 
 
 def must_avoid(journal: Journal) -> Iterator[Part]:
@@ -113,16 +126,17 @@ def failures(journal: Journal) -> Iterator[Part]:
         "Hits from behind": lambda row: row.get("fault") == "hit-from-behind",
         "Unavoidable cut-ins": lambda row: row.get("fault") == "unavoidable-cut-in",
         "Off the road": lambda row: row["outcome"] == "off-road",
-        "Missed goals": lambda row: row["outcome"] == "missed-goal",
     }
     for title, belongs in kinds.items():
         yield from _listing(title, filter(belongs, journal.rows()), "When", _when)
+    missed = (row for row in journal.rows() if row["outcome"] == "missed-goal")
+    yield from _listing("Missed goals", missed, "Why", lambda row: row["why_missed"])
 
 
 def crashes(journal: Journal) -> Iterator[Part]:
     """Each run that gave no result. Every summary ends with this."""
     crashed = (row for row in journal.rows() if row["outcome"] == CRASHED)
-    return _listing("Runs that crashed", crashed, "Error", lambda row: row["error"][:300])
+    return _listing("Runs that crashed with an error", crashed, "Error", lambda row: row["error"][:300])
 
 
 def _when(row: Row) -> str:

@@ -97,7 +97,7 @@ def _braking_caused(history: History, follower: Neighbour, not_reacting: Collect
 
 def _after_cut_in(follows: np.ndarray, ego_y: Array, follower_y: Array) -> np.ndarray:
     caused = np.zeros(len(follows), bool)
-    for entry in np.flatnonzero(follows[1:] & ~follows[:-1]) + 1:
+    for entry in (np.flatnonzero(follows[1:] & ~follows[:-1]) + 1).tolist():
         before, now = np.abs(ego_y[[max(entry - _MOVE_STEPS, 0), entry]] - follower_y[entry])
         if before - now > _LEAST_MOVE:
             after = slice(entry, entry + _STEPS_AFTER_CUT_IN)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from carla_agent.arrays import Array
-from carla_agent.evaluation.records.plans import Pictures
-from carla_agent.evaluation.records.spool import in_blocks
+from carla_agent.evaluation.records.plans import Pictures, PictureSpool
+from carla_agent.evaluation.records.spool import Spool, in_blocks
 from carla_agent.world.decision import Decision
 from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
@@ -122,7 +123,7 @@ class TrafficHistory:
         for traffic in steps:
             if traffic.names != names:
                 names = traffic.names
-                present = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+                present = _numbered(names, numbers)
             vehicles.append(present)
         step = np.repeat(np.arange(len(steps)), [len(present) for present in vehicles])
         states = np.concatenate([traffic.states.reshape(-1, TRAFFIC_COLUMNS) for traffic in steps])
@@ -155,3 +156,44 @@ class History:
 
     def __len__(self) -> int:
         return len(self.trace["t"])
+
+
+class HistorySpool:
+    """Joins one stretch of a run after another. Much traffic and many plans are kept in `folder`."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._trace = {name: Spool(int if kind is str else kind) for name, kind in TRACE_COLUMNS.items()}
+        self._texts: dict[str, dict[str, int]] = {
+            name: {} for name, kind in TRACE_COLUMNS.items() if kind is str
+        }
+        """For each column of text, the number that stands for each value."""
+        self._names: dict[str, int] = {}
+        self._step, self._vehicle = Spool(np.int64, None, folder), Spool(np.int64, None, folder)
+        self._states = Spool(float, TRAFFIC_COLUMNS, folder)
+        self._pictures = PictureSpool(folder)
+
+    def __len__(self) -> int:
+        return self._trace["t"].rows
+
+    def add(self, stretch: History) -> None:
+        """Append a stretch that has pictures."""
+        assert stretch.pictures is not None
+        self._pictures.add(stretch.pictures)
+        self._step.add(stretch.traffic.step + len(self))
+        self._vehicle.add(_numbered(stretch.traffic.names, self._names)[stretch.traffic.vehicle])
+        self._states.add(stretch.traffic.states)
+        for name, column in stretch.trace.items():
+            self._trace[name].add(
+                _numbered(column.tolist(), self._texts[name]) if name in self._texts else column
+            )
+
+    def finish(self) -> History:
+        trace = {name: spool.finish() for name, spool in self._trace.items()}
+        trace |= {name: np.array(list(texts))[trace[name]] for name, texts in self._texts.items()}
+        rows = self._step.finish(), self._vehicle.finish(), self._states.finish()
+        return History(trace, TrafficHistory(tuple(self._names), *rows), self._pictures.finish())
+
+
+def _numbered(texts: Sequence[str], numbers: dict[str, int]) -> Indices:
+    """The number of each text; one that is new to `numbers` gets the next."""
+    return np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int64)

@@ -10,7 +10,7 @@ from carla_agent.errors import InputError
 from carla_agent.evaluation.judging.metrics import Ending, summarise
 from carla_agent.evaluation.records import archives, plans, tables
 from carla_agent.evaluation.records.history import History, Trace, decision_at, ego_at
-from carla_agent.evaluation.records.summary import Summary
+from carla_agent.evaluation.records.summary import Labels, Summary
 from carla_agent.files.atomic import write_atomically
 from carla_agent.files.keys import dotted
 from carla_agent.files.text import read_text
@@ -28,6 +28,8 @@ SUMMARY_FILE = "summary.json"
 WORLD_FILE = "world.npz"
 PLANS_FILE = "plans.npz"
 REPORT_FILE = "report.html"
+UNFINISHED_PLANS_FILE = "plans.part"
+UNFINISHED_SUMMARY_FILE = "summary.part"
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +48,21 @@ class Record:
 
     def __repr__(self) -> str:
         return f"<Record of {self.summary.scenario!r}: {self.summary.outcome}, {len(self)} steps>"
+
+    @property
+    def driven_by(self) -> str:
+        """Who drove, in a few words."""
+        return self.summary.labels.driven_by(self.scenario.agent)
+
+    @property
+    def certifies(self) -> bool:
+        """Whether the driver can certify a step at all, which a baseline cannot."""
+        summary = self.summary
+        return (
+            summary.shield
+            or summary.certified_share > 0
+            or (summary.controller, summary.driver) == ("stfe", "")
+        )
 
     @property
     def trace(self) -> Trace:
@@ -69,14 +86,22 @@ class Record:
         return None if pictures is None else pictures.at(range(len(self))[step])
 
 
-def write_record(record: Record, folder: Path) -> None:
-    """Write all but the scenario and the report. The summary comes last, so it marks a whole record."""
+def judged(
+    labels: Labels, scenario: Scenario, road: Road, vehicle: Vehicle, history: History, ending: Ending
+) -> Record:
+    """The record of these steps, with its verdict and metrics."""
+    summary = summarise(labels.scenario, scenario, road, vehicle, history, ending)
+    return Record(scenario, road, vehicle, history, summary.model_copy(update=labels.model_dump()))
+
+
+def finish_record(record: Record, folder: Path) -> None:
+    """Complete the files that a `Recorder` wrote. The summary comes last, so it marks a whole record."""
     archives.write_world(folder / WORLD_FILE, record.road, record.vehicle, record.trace["s"])
-    tables.write_trace(folder / TRACE_FILE, record.trace)
-    tables.write_traffic(folder / TRAFFIC_FILE, record.history, record.vehicle)
     if record.history.pictures is not None:
         plans.write_pictures(folder / PLANS_FILE, record.history.pictures)
     write_atomically(folder / SUMMARY_FILE, f"{record.summary.model_dump_json(indent=2)}\n".encode())
+    for name in (UNFINISHED_PLANS_FILE, UNFINISHED_SUMMARY_FILE):
+        (folder / name).unlink(missing_ok=True)
 
 
 def load_record(folder: str | Path) -> Record:
@@ -90,18 +115,35 @@ def load_record(folder: str | Path) -> Record:
             cause = "is a file, not the folder of a run" if folder.exists() else "no such folder"
             raise InputError(f"{folder}: {cause}")
         if not (folder / TRACE_FILE).is_file():
-            raise InputError(f"{folder}: is not the folder of a run, since it has no {TRACE_FILE}")
+            cause = f"is not the folder of a run, since it has no {TRACE_FILE}"
+            if (folder / SCENARIO_FILE).is_file():
+                cause += "; if a run was started here, it ended before its first step"
+            raise InputError(f"{folder}: {cause}")
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
     summary = _read_summary(folder / SUMMARY_FILE)
     scenario = read_model(folder / SCENARIO_FILE, Scenario)
     road, vehicle = archives.read_world(folder / WORLD_FILE)
-    pictures = plans.read_pictures(folder / PLANS_FILE) if (folder / PLANS_FILE).exists() else None
-    history = History(*tables.read_tables(folder / TRACE_FILE, folder / TRAFFIC_FILE), pictures)
-    if summary is None or summary.steps != len(history):
-        name = summary.scenario if summary else folder.resolve().name
-        summary = summarise(name, scenario, road, vehicle, history, Ending("interrupted"))
-    return Record(scenario, road, vehicle, history, summary)
+    history = History(*tables.read_tables(folder / TRACE_FILE, folder / TRAFFIC_FILE), _read_plans(folder))
+    if summary is not None and summary.steps == len(history):
+        return Record(scenario, road, vehicle, history, summary)
+    labels = summary.labels if summary else _read_labels(folder)
+    return judged(labels, scenario, road, vehicle, history, Ending("interrupted"))
+
+
+def _read_plans(folder: Path) -> plans.Pictures | None:
+    if (folder / PLANS_FILE).exists():
+        return plans.read_pictures(folder / PLANS_FILE)
+    if (folder / UNFINISHED_PLANS_FILE).exists():
+        return plans.read_appended_pictures(folder / UNFINISHED_PLANS_FILE)
+    return None
+
+
+def _read_labels(folder: Path) -> Labels:
+    try:
+        return Labels.model_validate_json((folder / UNFINISHED_SUMMARY_FILE).read_bytes())
+    except (OSError, ValidationError):
+        return Labels(scenario=folder.resolve().name)
 
 
 def _read_summary(path: Path) -> Summary | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from carla_agent.errors import InputError
+from carla_agent.errors import InputError, StorageError
 from carla_agent.evaluation.records import record
 from carla_agent.world.loading import file_references
 from carla_agent.world.scenario import Scenario
@@ -22,6 +22,8 @@ _RESULTS = (
     record.WORLD_FILE,
     record.PLANS_FILE,
     record.REPORT_FILE,
+    record.UNFINISHED_PLANS_FILE,
+    record.UNFINISHED_SUMMARY_FILE,
 )
 
 
@@ -64,11 +66,12 @@ class RunFolder:
             self._write_scenario(scenario)
         except OSError as error:
             self.release()
-            raise InputError(f"{path}: cannot be used for the results: {error.strerror}") from None
+            raise StorageError(f"{path}: cannot be used for the results: {error.strerror}") from None
 
     def release(self) -> None:
         """Remove what was made for a run that never began, so that the same command can be tried again."""
-        for path in reversed(self._made):
+        begun = [self.path / name for name in _RESULTS if self.path / record.SCENARIO_FILE in self._made]
+        for path in (*begun, *reversed(self._made)):
             with contextlib.suppress(OSError):
                 path.rmdir() if path.is_dir() else path.unlink()
 

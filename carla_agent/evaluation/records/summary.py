@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from carla_agent.drivers import WHOLE_DRIVERS
+from carla_agent.world.settings import AgentSettings
+
 Outcome = Literal[
     "goal-met",
     "completed",
@@ -35,6 +38,20 @@ _FAULT_WORDS: dict[Fault, str] = {
 }
 
 
+class Labels(BaseModel):
+    """What the summary says of a run that its scenario and its steps do not."""
+
+    scenario: str
+    driver: str = ""
+    shield: bool = False
+
+    def driven_by(self, agent: AgentSettings) -> str:
+        """Who drove, in a few words."""
+        whole = agent.controller in WHOLE_DRIVERS
+        words = self.driver or (agent.controller if whole else f"{agent.controller}, {agent.planner}")
+        return words + (", shielded" if self.shield else "")
+
+
 class Summary(BaseModel):
     """The settings, verdict and metrics of a run, in SI units. `None` is a figure that does not apply."""
 
@@ -46,6 +63,9 @@ class Summary(BaseModel):
     scenario: str
     controller: str
     planner: str
+    driver: str = ""
+    """`MODULE:CLASS` of a user's own driver, which then drove in place of `controller`."""
+    shield: bool = False
     backend: str
     seed: int
     vehicle: str
@@ -109,6 +129,11 @@ class Summary(BaseModel):
 
     trajectory_hash: str
     """Of the ego's true states; equal for two runs that drove exactly alike."""
+
+    @property
+    def labels(self) -> Labels:
+        """The run's name and who drove."""
+        return Labels(scenario=self.scenario, driver=self.driver, shield=self.shield)
 
     @property
     def succeeded(self) -> bool:

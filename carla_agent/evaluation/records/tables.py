@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,12 +43,12 @@ _CHUNK = 20_000
 _MAX_BYTES = 2**30
 
 
-def write_trace(path: Path, trace: Trace) -> None:
+def append_trace(path: Path, trace: Trace) -> None:
     """A row a step; a value that does not apply is an empty cell."""
-    _write(path, TRACE_COLUMNS, zip(*(_cells(trace[name]) for name in TRACE_COLUMNS), strict=True))
+    _append(path, TRACE_COLUMNS, zip(*(_cells(trace[name]) for name in TRACE_COLUMNS), strict=True))
 
 
-def write_traffic(path: Path, history: History, vehicle: Vehicle) -> None:
+def append_traffic(path: Path, history: History, vehicle: Vehicle) -> None:
     """A row a step and vehicle, the ego first."""
     trace, traffic = history.trace, history.traffic
     ego = np.empty((len(history), len(_STATE_COLUMNS)))
@@ -62,13 +62,12 @@ def write_traffic(path: Path, history: History, vehicle: Vehicle) -> None:
     number = np.concatenate([np.zeros(len(history), int), traffic.vehicle + 1])
     names = np.array([EGO_NAME, *map(to_cell, traffic.names)], object)
     order = np.argsort(step, kind="stable")
-
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for chunk in np.split(order, range(_CHUNK, len(order), _CHUNK)):
-            values = (_cells(states[chunk, column]) for column in _STATE_COLUMNS.values())
-            yield from zip(_cells(trace["t"][step[chunk]]), names[number[chunk]], *values, strict=True)
-
-    _write(path, _TRAFFIC_COLUMNS, rows())
+    values = (_cells(states[order, column]) for column in _STATE_COLUMNS.values())
+    _append(
+        path,
+        _TRAFFIC_COLUMNS,
+        zip(_cells(trace["t"][step[order]]), names[number[order]], *values, strict=True),
+    )
 
 
 def read_tables(trace_path: Path, traffic_path: Path) -> tuple[Trace, TrafficHistory]:
@@ -103,10 +102,11 @@ def _cells(column: np.ndarray) -> list[Any]:
     return cells.tolist()
 
 
-def _write(path: Path, header: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
+def _append(path: Path, header: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("a", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        if not file.tell():
+            writer.writerow(header)
         writer.writerows(rows)
 
 

@@ -74,3 +74,11 @@ def test_the_figures_are_drawn_and_lost_files_are_named(summarised, tmp_path):
     assert titles >= {"Level", "u1", "u2", "x1", "x2", "x3", "x4", "x5", "x6", "e3", "e5"}
     charts = sum(len(part.charts) + len(part.wide_charts) for part in parts.values())
     assert (tmp_path / "report.html").read_text().count("<svg") == charts
+
+
+def test_the_verdict_comes_first_and_follows_the_tables(summarised):
+    part = next(iter(summarised({0: {"outcome": "goal-met", "max_steer": 0.6}}).values()))
+    claims = {claim: cells for claim, *cells in part.rows}
+    assert part.title.startswith(f"Verdict: {[row[1] for row in part.rows].count('yes')} of 7")
+    assert claims["Overtakes safely"] == ["no", "in 1 of 4 runs"]
+    assert claims["Keeps the constraints"] == ["no", "in 3 of 4 runs"]

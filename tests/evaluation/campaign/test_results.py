@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 
 import pytest
@@ -161,3 +162,18 @@ def test_a_folder_with_no_rows_can_be_used_for_another_campaign(tmp_path, sample
     tables(tmp_path, "random", sample, [])
     with journal_of(tmp_path, "r157") as journal:
         assert (journal.manifest.name, len(journal)) == ("r157", 0)
+
+
+def test_the_report_lists_its_parts_the_worst_runs_and_distributions(tmp_path, sample):
+    changes = [{"min_time_to_collision": 9.0 - row, "mean_speed": 20.0 + 10 * (row > 5)} for row in range(8)]
+    changes[1] |= {"outcome": "missed-goal"}
+    changes[2] |= {"outcome": "off-road"}
+    changes[7] |= {"min_time_to_collision": None}
+    worst = tables(tmp_path, "random", sample, changes)["Worst runs"]
+    assert [row[-1] for row in worst] == [f"command --row {row}" for row in (2, 1, 6, 5, 4)]
+    page = (tmp_path / "report.html").read_text()
+    links = re.findall(r'<a href="#(.*?)">(.*?)</a>', page)
+    assert links == re.findall(r'<h2 id="(.*?)">(.*?)</h2>', page) and len(links) == page.count("<h2")
+    bars = re.search(r'aria-label="Mean speed".*?clip-path=(.*?)</g>', page)[1]
+    common, rare = map(float, re.findall(r'height="(.*?)"', bars))
+    assert common / rare == pytest.approx(6 / 2, rel=0.01)
