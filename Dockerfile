@@ -2,7 +2,7 @@
 # The carla wheel exists for x86-64 only.
 FROM python:3.11-slim-bookworm
 
-COPY pyproject.toml constraints.txt README.md /source/
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY configs /source/configs
 COPY carla_agent /source/carla_agent
 # Any user id may be chosen at run time, so that the results belong to whoever asked for them.

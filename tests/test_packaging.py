@@ -18,6 +18,9 @@ def test_the_wheel_holds_every_file_and_works_outside_the_checkout(tmp_path):
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
+    (metadata,) = site.glob("*.dist-info/METADATA")
+    assert "License-Expression: MIT" in metadata.read_text(encoding="utf-8")
+    assert (metadata.parent / "licenses" / "LICENSE").is_file()
     for source, target in (("carla_agent", "carla_agent"), ("configs", "carla_agent/configs")):
         files = [path for path in (ROOT / source).rglob("*.*") if "__pycache__" not in path.parts]
         assert [

@@ -1,7 +1,6 @@
 """A surface to draw on, with text that fits its room."""
 
 import functools
-import importlib.util
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -78,13 +77,11 @@ def signed(value: float, form: str) -> str:
 
 @functools.lru_cache(maxsize=32)
 def _font(size: int, bold: bool) -> pygame.font.Font:
-    """DejaVu Sans from matplotlib's data, which looks the same everywhere and has µ, ² and arrows."""
+    """A font of our own, which looks the same everywhere and has µ, ² and arrows."""
     pygame.font.init()
     pygame.register_quit(_font.cache_clear)  # a font must not outlive the library
-    package = importlib.util.find_spec("matplotlib")
     name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    file = Path(package.origin if package and package.origin else "").parent / "mpl-data/fonts/ttf" / name
-    return pygame.font.Font(file, size) if file.is_file() else pygame.font.Font(None, round(1.35 * size))
+    return pygame.font.Font(Path(__file__).with_name("fonts") / name, size)
 
 
 @functools.lru_cache(maxsize=1024)
