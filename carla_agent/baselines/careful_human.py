@@ -2,6 +2,7 @@
 
 The regulation models one emergency: perceive, evaluate, react, brake. It never steers round anything.
 Between emergencies this driver keeps its lane and follows by IDM, on what it saw a reaction time ago.
+It keeps speed limits, and leaves a lane that ends as the IDM driver does.
 """
 
 import math
@@ -9,12 +10,13 @@ from collections import deque
 from dataclasses import dataclass
 
 from carla_agent.baselines.common import NO_GUARANTEE, brake_blind, free_acceleration, load_kernels
-from carla_agent.baselines.steering import PathSteering
+from carla_agent.baselines.lane_keeping import LaneKeeper
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.world import idm
 from carla_agent.world.decision import Decision
+from carla_agent.world.lane_change import LARGEST_YAW
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import Command, EgoState, Observation
+from carla_agent.world.state import Command, EgoState, Observation, half_span
 
 WANDER = 0.375
 """A neighbour is perceived as cutting in once it is this far from its lane's middle, m."""
@@ -53,8 +55,8 @@ class CarefulHuman:
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._steering = PathSteering(mission.vehicle, mission.road)
-        self._lane: int | None = None
+        self._lanes = LaneKeeper(mission, overtakes=False)
+        self._first_look = True
         self._watched: dict[str, _Watched] = {}
         self._memory: deque[list[_Watched]] = deque(maxlen=math.ceil(REACTION / STEP) + 1)
         self._dangers: set[str] = set()
@@ -64,22 +66,21 @@ class CarefulHuman:
 
     def step(self, observation: Observation | None) -> Decision:
         if observation is None:
-            self._last = brake_blind(self._last, self._steering)
+            self._last = brake_blind(self._last, self._lanes.steering)
             self._memory.clear()
             return self._last
-        ego, road = observation.ego, self._mission.road
-        first_look = self._lane is None
-        if self._lane is None:
-            self._lane = road.lane_at(ego.y)
+        ego = observation.ego
+        _, allowed = self._lanes.choose(ego, observation.traffic.states)
         nose = ego.s + self._mission.vehicle.length / 2
-        self._perceive(observation, self._lane, first_look)
+        self._perceive(observation)
+        self._first_look = False
         self._dangers = {name for name in self._watched if self._is_danger(name, nose, ego.speed)}
-        acceleration = self._follow(ego, nose)
+        acceleration = max(min(self._follow(ego, nose), allowed), -FULL_BRAKING)
         if self._dangers:
             pressed_for = max(self._alarmed_for + STEP / 2 - REACTION, 0.0)
             acceleration = min(acceleration, -min(COASTING + JERK * pressed_for, FULL_BRAKING))
         self._alarmed_for = self._alarmed_for + STEP if self._dangers else 0.0
-        steer, reference = self._steering.follow(ego, road.lane_centre(self._lane))
+        steer, reference = self._lanes.steer(ego)
         mode = "brake" if self._dangers else "follow" if self._watched else "cruise"
         self._last = Decision(Command(steer, acceleration), reference, mode, reason=NO_GUARANTEE)
         return self._last
@@ -87,18 +88,24 @@ class CarefulHuman:
     def picture(self) -> None:
         """There is no plan to show."""
 
-    def _perceive(self, observation: Observation, lane: int, first_look: bool) -> None:
+    def _perceive(self, observation: Observation) -> None:
         road, traffic = self._mission.road, observation.traffic
         before, self._watched = self._watched, {}
-        for name, (s, y, _, speed, lateral_speed, length, width) in zip(
+        for name, (s, y, yaw, speed, lateral_speed, length, width) in zip(
             traffic.names, traffic.states.tolist(), strict=True
         ):
-            offset = y - road.lane_centre(lane)
-            in_the_way = abs(offset) < (width + self._mission.vehicle.width) / 2 + WANDER
+            if speed < idm.STANDING or abs(yaw) > LARGEST_YAW:
+                length, width = (
+                    float(2 * half_span(yaw, width, length)),
+                    float(2 * half_span(yaw, length, width)),
+                )
+            offset = y - self._lanes.centre(s)[0]
+            apart = min(abs(offset), abs(y - observation.ego.y)) if self._lanes.changing else abs(offset)
+            in_the_way = apart < (width + self._mission.vehicle.width) / 2 + WANDER
             coming = abs(offset) < road.lane_width - WANDER and offset * lateral_speed < 0
             if s <= observation.ego.s or not (in_the_way or coming):
                 continue
-            car = _Watched(s - length / 2, speed, EVALUATION_STEPS if first_look else 0, 0)
+            car = _Watched(s - length / 2, speed, EVALUATION_STEPS if self._first_look else 0, 0)
             if known := before.get(name):
                 car.steps = known.steps + 1
                 if known.speed - speed > ALARMING_BRAKING * STEP:

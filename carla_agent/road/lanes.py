@@ -90,3 +90,10 @@ def narrowest_edges(table: LaneTable, start: float, end: float) -> tuple[float, 
 def speed_limit_at(table: LaneTable, s: float) -> float:
     """m/s; infinite where there is none."""
     return table.speed_limits[knot_row(table, math.floor((s - table.start) / table.spacing))]
+
+
+def lines_along(table: LaneTable, s: Array) -> Array:
+    """(len(s), lanes + 1): `y` of every line at each `s`."""
+    knots = table.start + table.spacing * np.arange(len(table.lines))
+    lap = table.spacing * len(knots) if table.closed else None
+    return np.column_stack([np.interp(s, knots, line, period=lap) for line in table.lines.T])

@@ -25,6 +25,8 @@ def check_backend(scenario: Scenario) -> None:
 def _check_carla(scenario: Scenario) -> None:
     if scenario.carla.town and (scenario.road.radius or scenario.road.opendrive):
         raise BadValueError(("carla", "town"), "cannot be given with road.radius or road.opendrive")
+    if scenario.carla.town:
+        _refuse_layout(scenario, "carla.town")
     if scenario.plant != PlantMismatch():
         raise BadValueError(("plant",), "changes the builtin simulator's car, and cannot change CARLA's")
 
@@ -52,3 +54,10 @@ def _check_commonroad(scenario: Scenario) -> None:
         raise BadValueError(("backend",), "commonroad needs a CommonRoad XML file; give one as the scenario")
     if scenario.traffic:
         raise BadValueError(("traffic",), f"cannot be chosen, since {scenario.commonroad} sets it")
+    _refuse_layout(scenario, scenario.commonroad)
+
+
+def _refuse_layout(scenario: Scenario, source: str) -> None:
+    for key in ("side", "lane_spans", "speed_limits"):
+        if getattr(scenario.road, key) != getattr(RoadSettings(), key):
+            raise BadValueError(("road", key), f"cannot be chosen, since {source} sets the road")

@@ -7,10 +7,12 @@ import numpy as np
 
 from carla_agent.constants import STEP
 from carla_agent.files.keys import BadValueError, Key, suggestion
+from carla_agent.road.lanes import NO_WIDTH, lane_bounds
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.backend_checks import check_backend
 from carla_agent.world.scenario import Scenario, TrafficVehicle
+from carla_agent.world.state import half_span
 
 EGO_NAME = "ego"
 MIN_RADIUS = 30.0
@@ -26,6 +28,9 @@ def check_scenario(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
     _check_road(scenario, road, vehicle)
     _check_names(scenario)
     _check_lane(scenario.ego.lane, road, ("ego", "lane"))
+    _check_lane_is_there(scenario.ego.lane, road, 0.0, vehicle.length, ("ego", "lane"))
+    if road.end < vehicle.length / 2 and scenario.road.lane_spans:
+        raise BadValueError(("road", "lane_spans"), f"end the road at s = {road.end:g}, before the ego")
     if scenario.goal:
         _check_lane(scenario.goal.lane, road, ("goal", "lane"))
     for index, car in enumerate(scenario.traffic):
@@ -82,6 +87,7 @@ def _check_traffic_vehicle(car: TrafficVehicle, road: Road, key: Key) -> None:
     _check_lane(car.lane, road, (*key, "lane"))
     if car.s > road.end:
         raise BadValueError((*key, "s"), f"{car.s:g} lies beyond the end of the road at {road.end:.0f} m")
+    _check_lane_is_there(car.lane, road, car.s, 0.0, (*key, "lane"))
     for index, event in enumerate(car.events):
         if event.speed is None and event.lane is None:
             raise BadValueError((*key, "events", index), "does nothing; give it a speed or a lane")
@@ -89,21 +95,35 @@ def _check_traffic_vehicle(car: TrafficVehicle, road: Road, key: Key) -> None:
             _check_lane(event.lane, road, (*key, "events", index, "lane"))
 
 
+def _check_lane_is_there(lane: int, road: Road, s: float, length: float, key: Key) -> None:
+    if road.layout is None:
+        return
+    for place in (s, s - length / 2, s + length / 2):
+        right, left = lane_bounds(road.layout, lane, float(place))
+        if left - right < NO_WIDTH:
+            raise BadValueError(key, f"lane {lane} has not begun or has ended at s = {place:g}")
+
+
 def _check_overlaps(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
-    boxes = [(0.0, road.lane_centre(scenario.ego.lane), vehicle.length, vehicle.width)]
-    boxes += [(car.s, road.lane_centre(car.lane), car.length, car.width) for car in scenario.traffic]
-    s, y, length, width = np.array(boxes).T
+    boxes = [(0.0, road.lane_centre(scenario.ego.lane), 0.0, vehicle.length, vehicle.width)]
+    boxes += [(car.s, car.starting_y(road), car.yaw, car.length, car.width) for car in scenario.traffic]
+    s, y, yaw, length, width = np.array(boxes).T
     table = road.centre_line.curvature
-    along = np.abs(s[:, None] - s)
+    along = s[:, None] - s
     if table.closed:
         lap = table.spacing * len(table.values)
-        along = np.minimum(along % lap, -along % lap)
-    needed = (length[:, None] + length) / 2
-    touching = (along <= needed) & (np.abs(y[:, None] - y) <= (width[:, None] + width) / 2)
-    for later, earlier in np.argwhere(np.tril(touching, -1)):
+        along -= lap * np.round(along / lap)
+    # Two boxes touch unless an axis of one separates them. Each column is in the frame of its box.
+    place = (along + 1j * (y[:, None] - y)) * np.exp(-1j * yaw)
+    turn = yaw[:, None] - yaw
+    reach_along = length / 2 + half_span(turn, width[:, None], length[:, None])
+    reach_across = width / 2 + half_span(turn, length[:, None], width[:, None])
+    within = (np.abs(place.real) <= reach_along) & (np.abs(place.imag) <= reach_across)
+    for later, earlier in np.argwhere(np.tril(within & within.T, -1)):
         names = ("the ego", *map(repr, scenario.traffic_names))
+        needed = half_span(yaw, width, length)[[later, earlier]].sum()
         cause = (
             f"{names[later]} overlaps {names[earlier]} at the start; their centres must be more than "
-            f"{math.ceil(needed[later, earlier] * 100) / 100:g} m apart"
+            f"{math.ceil(needed * 100) / 100:g} m apart"
         )
         raise BadValueError(("traffic", int(later) - 1, "s"), cause)

@@ -12,6 +12,9 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.road.lanes import line_at, nearest_lane
+from carla_agent.world.lane_change import LARGEST_YAW
+from carla_agent.world.lane_guide import LaneGuide, centre_at
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, EgoState, S, Y
 
 ACCELERATION = 1.5
@@ -30,11 +33,19 @@ SAFE_BRAKING = 4.0
 SHORTEST_TIME_GAP = 0.4
 """No lane change leaves less, s. MOBIL alone would pull in right ahead of a slower car."""
 SLOWEST_CHANGE = 3.0
-"""No lane change begins below this speed, m/s."""
+"""Below this speed, m/s, a driver only leaves a lane that ends."""
 CHANGE_PAUSE = 3.0
 """Between the end of one lane change and the next, s."""
 BEND_ACCELERATION = 3.0
 """The sideways acceleration that drivers accept on a dry road, m/s²."""
+STANDING = 0.5
+"""Whatever is slower than this stands, m/s."""
+PARKED_OFFSET = 0.5
+"""What stands farther than this from a lane's middle is parked there, m."""
+SHORTEST_VEHICLE = 1.0
+"""m."""
+PASSAGE = 2.8
+"""A parked thing blocks a lane only if it reaches into this strip along the lane's middle, m."""
 NOBODY = -1
 
 
@@ -46,23 +57,48 @@ def ego_row(ego: EgoState, length: float, width: float) -> tuple[float, ...]:
 
 
 @kernel
-def lanes_taken(car: Array, heading_for: float, lanes: int, lane_width: float) -> tuple[int, int]:
-    """The rightmost and the leftmost lane that a vehicle covers on its way to `y` = `heading_for`."""
-    swing = car[LENGTH] / 2 * abs(math.sin(car[YAW]))
-    half = min(car[WIDTH], 0.95 * lane_width) / 2
-    right, left = min(car[Y] - swing, heading_for) - half, max(car[Y] + swing, heading_for) + half
-    first, last = math.floor(right / lane_width + lanes / 2), math.floor(left / lane_width + lanes / 2)
-    return min(max(first, 0), lanes - 1), min(max(last, 0), lanes - 1)
+def is_parked(car: Array, guide: LaneGuide) -> bool:
+    """Whether it stands as no queueing vehicle does: off a lane's middle, turned, or too small to be one."""
+    if max(car[SPEED], abs(car[LATERAL_SPEED])) >= STANDING:
+        return False
+    middle = centre_at(guide, nearest_lane(guide.table, car[Y], car[S]), car[S])[0]
+    return (
+        abs(car[Y] - middle) > PARKED_OFFSET or abs(car[YAW]) > LARGEST_YAW or car[LENGTH] < SHORTEST_VEHICLE
+    )
 
 
 @kernel
-def guess_heading_for(car: Array, horizon: float, lanes: int, lane_width: float) -> float:
+def lanes_taken(car: Array, heading_for: float, guide: LaneGuide) -> tuple[int, int]:
+    """The rightmost and the leftmost lane that a vehicle covers on its way to `y` = `heading_for`.
+
+    The first exceeds the second if it covers none: it is off the road, or stands where all can pass it.
+    """
+    table, s = guide.table, car[S]
+    swing = car[LENGTH] / 2 * abs(math.sin(car[YAW]))
+    half = min(car[WIDTH], 0.95 * guide.lane_width) / 2
+    if abs(car[YAW]) > LARGEST_YAW:
+        half = car[WIDTH] / 2 * abs(math.cos(car[YAW]))
+    right, left = min(car[Y] - swing, heading_for) - half, max(car[Y] + swing, heading_for) + half
+    first, last = nearest_lane(table, right, s), nearest_lane(table, left, s)
+    verge = max(guide.lane_width - PASSAGE, 0.0) / 2 if is_parked(car, guide) else 0.0
+    if right + verge > line_at(table, first + 1, s):
+        first += 1
+    if left - verge < line_at(table, last, s):
+        last -= 1
+    return first, last
+
+
+@kernel
+def guess_heading_for(car: Array, horizon: float, guide: LaneGuide) -> float:
     """The `y` that a vehicle of unknown intent reaches within `horizon`, at most the next lane's middle."""
-    place = car[Y] / lane_width + (lanes - 1) / 2
-    reach = place + car[LATERAL_SPEED] * horizon / lane_width
-    return (
-        min(max(reach, math.ceil(place - 1.001)), math.floor(place + 1.001)) - (lanes - 1) / 2
-    ) * lane_width
+    reach, on_middle = car[Y] + car[LATERAL_SPEED] * horizon, 0.001 * guide.lane_width
+    for lane in range(guide.centres.shape[1]):
+        middle = centre_at(guide, lane, car[S])[0]
+        if middle > car[Y] + on_middle:
+            reach = min(reach, middle)
+        elif middle < car[Y] - on_middle:
+            reach = max(reach, middle)
+    return reach
 
 
 @kernel
@@ -98,15 +134,24 @@ def braking_for(speed: float, gap: float, lead_speed: float) -> float:
 
 
 @kernel
-def _gap(cars: Array, follower: int, leader: int) -> float:
-    return cars[leader, S] - cars[follower, S] - (cars[leader, LENGTH] + cars[follower, LENGTH]) / 2
+def gap_between(cars: Array, follower: int, leader: int) -> float:
+    """From nose to tail along the road, m."""
+    return cars[leader, S] - cars[follower, S] - (_extent(cars[leader]) + _extent(cars[follower])) / 2
+
+
+@kernel
+def _extent(car: Array) -> float:
+    """Along the road. The yaw of a lane change adds too little to count."""
+    if abs(car[YAW]) <= LARGEST_YAW:
+        return car[LENGTH]
+    return car[LENGTH] * abs(math.cos(car[YAW])) + car[WIDTH] * abs(math.sin(car[YAW]))
 
 
 @kernel
 def _braking_behind(cars: Array, follower: int, leader: int) -> float:
     if follower == NOBODY or leader == NOBODY:
         return 0.0
-    return braking_for(cars[follower, SPEED], _gap(cars, follower, leader), cars[leader, SPEED])
+    return braking_for(cars[follower, SPEED], gap_between(cars, follower, leader), cars[leader, SPEED])
 
 
 @kernel
@@ -136,10 +181,10 @@ def change_gain(
     for back, front in ((car, leader), (follower, car)):
         if back != NOBODY and front != NOBODY:
             shortest = STANDSTILL_GAP + SHORTEST_TIME_GAP * cars[back, SPEED]
-            if _gap(cars, back, front) < shortest:
+            if gap_between(cars, back, front) < shortest:
                 return -math.inf
     own, imposed = _braking_in_lane(cars, ahead, car, target), _braking_behind(cars, follower, car)
-    if cars[car, SPEED] < SLOWEST_CHANGE or max(own, imposed) > SAFE_BRAKING * min(friction, 1.0):
+    if max(own, imposed) > SAFE_BRAKING * min(friction, 1.0):
         return -math.inf
     old_follower = behind[car, lane]
     relief = _braking_behind(cars, old_follower, car) - _braking_behind(cars, old_follower, ahead[car, lane])

@@ -5,6 +5,7 @@ import math
 from carla_agent.arrays import kernel
 
 LARGEST_YAW = 0.6
+"""No lane change turns a vehicle farther, rad."""
 
 
 @kernel
@@ -23,5 +24,6 @@ def lane_change(
 @kernel
 def towed_yaw(yaw: float, length: float, forward: float, left: float) -> float:
     """The yaw once the centre has moved. The tail only follows, so a truck's does not swing out."""
+    largest = max(LARGEST_YAW, abs(yaw))
     yaw = math.atan2(length / 2 * math.sin(yaw) + left, length / 2 * math.cos(yaw) + forward)
-    return min(max(yaw, -LARGEST_YAW), LARGEST_YAW) if abs(yaw) > 1e-9 else 0.0
+    return min(max(yaw, -largest), largest) if abs(yaw) > 1e-9 else 0.0

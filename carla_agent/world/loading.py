@@ -1,5 +1,6 @@
 """Finding and reading a scenario, and building its road."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from carla_agent.road.frame import Arc
 from carla_agent.road.road import MOST_LANES, Road
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.checks import check_scenario
+from carla_agent.world.road_layout import with_lane_spans, with_speed_limits
 from carla_agent.world.scenario import Scenario
 
 MAX_OPENDRIVE_BYTES = 64 * 2**20
@@ -40,12 +42,22 @@ def with_overrides(
 
 
 def build_road(scenario: Scenario) -> Road:
-    """The road that a scenario describes."""
-    road = scenario.road
-    if road.opendrive is not None:
-        text = read_text(Path(road.opendrive), MAX_OPENDRIVE_BYTES)
-        return _opendrive_road(text, road.start, road.friction, road.opendrive)
-    return Road(road.lanes, road.lane_width, road.friction, Arc(1 / road.radius if road.radius else 0.0))
+    """The road that a scenario describes. Raises `BadValueError` for keys that make none."""
+    keys = scenario.road
+    if keys.opendrive is not None:
+        if keys.lane_spans:
+            raise BadValueError(
+                ("road", "lane_spans"), "cannot be given with road.opendrive, which has its own lanes"
+            )
+        text = read_text(Path(keys.opendrive), MAX_OPENDRIVE_BYTES)
+        road = _opendrive_road(text, keys.start, keys.friction, keys.opendrive)
+    else:
+        road = Road(keys.lanes, keys.lane_width, keys.friction, Arc(1 / keys.radius if keys.radius else 0.0))
+    if keys.side == "left":
+        road = dataclasses.replace(road, side="left")
+    if keys.lane_spans:
+        road = with_lane_spans(road, keys.lane_spans)
+    return with_speed_limits(road, keys.speed_limits) if keys.speed_limits else road
 
 
 def check_before_start(scenario: Scenario) -> None:

@@ -1,16 +1,37 @@
 """What a scenario file holds."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
 
 from carla_agent.constants import TOP_SPEED
 from carla_agent.files.model import Section
-from carla_agent.road.road import MOST_LANES, NARROWEST_LANE, WIDEST_LANE
+from carla_agent.road.road import MOST_LANES, NARROWEST_LANE, WIDEST_LANE, Road
 from carla_agent.world.settings import AgentSettings, Goal, SensorSettings
 
 MAX_DURATION = 3600
 MAX_EGO_SPEED = 45
+FIRST_S, LAST_S = -10_000, 100_000
+
+
+class LaneSpan(Section):
+    """A stretch in which a lane is there. A lane that no span names is there all along."""
+
+    lane: int = Field(ge=0)
+    start: float | None = Field(default=None, alias="from", ge=FIRST_S, le=LAST_S)
+    """`s` at which it begins, m."""
+    until: float | None = Field(default=None, ge=FIRST_S, le=LAST_S)
+    """`s` at which it ends, m."""
+
+
+class SpeedLimit(Section):
+    """A limit on all lanes, which holds until the next one."""
+
+    start: float | None = Field(default=None, alias="from", ge=FIRST_S, le=LAST_S)
+    """`s` at which it begins, m. Without it, the limit holds from the road's beginning."""
+    speed: float = Field(ge=1, le=70)
+    """m/s."""
 
 
 class RoadSettings(Section):
@@ -26,6 +47,11 @@ class RoadSettings(Section):
     """A file, relative to the scenario's. It sets the lanes and their width."""
     start: tuple[float, float] | None = None
     """Where `s` is 0 on an OpenDRIVE road or in a town, as CARLA's (x, y), m."""
+    side: Literal["right", "left"] = "right"
+    """The side that traffic keeps. Lane 0 stays the rightmost."""
+    lane_spans: tuple[LaneSpan, ...] = Field(default=(), max_length=200)
+    """Lanes that begin or end."""
+    speed_limits: tuple[SpeedLimit, ...] = Field(default=(), max_length=200)
 
 
 class EgoSettings(Section):
@@ -67,21 +93,29 @@ class Waver(Section):
 
 
 class TrafficVehicle(Section):
-    """Another vehicle at t = 0, and what it does afterwards."""
+    """Another vehicle or a standing object at t = 0, and what it does afterwards."""
 
     name: str | None = Field(default=None, min_length=1, max_length=100)
     """By default `car1`, `car2` and so on, by its place in the list."""
     lane: int = Field(ge=0)
-    s: float = Field(ge=-10_000, le=100_000)
+    s: float = Field(ge=FIRST_S, le=LAST_S)
     """m; negative is behind the ego."""
     speed: float = Field(ge=0, le=70)
     """m/s."""
-    length: float = Field(default=4.5, ge=1, le=30)
-    width: float = Field(default=1.8, ge=0.5, le=3)
+    length: float = Field(default=4.5, ge=0.1, le=30)
+    width: float = Field(default=1.8, ge=0.1, le=3)
+    offset: float = Field(default=0.0, ge=-20, le=20)
+    """Left of the lane's middle, m. It is kept until the first lane change."""
+    yaw: float = Field(default=0.0, ge=-math.tau, le=math.tau)
+    """Relative to the road, positive to the left, rad. A vehicle straightens as it drives."""
     driver: Literal["scripted", "idm"] = "scripted"
     """`idm` keeps its distance and changes lanes by MOBIL; `scripted` reacts to nothing."""
     events: tuple[Event, ...] = ()
     waver: Waver | None = None
+
+    def starting_y(self, road: Road) -> float:
+        """`y` of its centre at t = 0."""
+        return road.lane_centre(self.lane, self.s) + self.offset
 
 
 class Outage(Section):

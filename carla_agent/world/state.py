@@ -16,6 +16,11 @@ S, Y, YAW, SPEED, LATERAL_SPEED, LENGTH, WIDTH = range(7)
 TRAFFIC_COLUMNS = 7
 
 
+def half_span(yaw: Array | float, length: Array | float, width: Array | float) -> Array:
+    """Half the extent across the road of a box at `yaw`. With the sizes swapped, that along the road."""
+    return (np.abs(np.sin(yaw)) * length + np.abs(np.cos(yaw)) * width) / 2
+
+
 class EgoState(NamedTuple):
     """The ego. Its speeds are those of the centre of mass, in the body frame."""
 

@@ -1,9 +1,11 @@
 """The ego's oriented box against the other vehicles' and against the edges of the road."""
 
 import math
+from typing import Any
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.road.lanes import LaneTable, line_at
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.state import LENGTH, WIDTH, YAW, Observation, S, Y
@@ -11,6 +13,8 @@ from carla_agent.world.state import LENGTH, WIDTH, YAW, Observation, S, Y
 _EXACT_WITHIN = 60.0
 """Farther along the road than this, in m, a gap is measured along the road and not as a chord."""
 _PIECES = 8
+_OUTLINE_STEP = 0.5
+"""Between the points of the ego's sides that are tested against the road's edges, m."""
 
 
 class Boxes:
@@ -22,13 +26,15 @@ class Boxes:
         self._size = (float(vehicle.length), float(vehicle.width))
         # Unpacked, since numba takes several µs to recognise a named tuple.
         self._table = (float(table.start), float(table.spacing), table.values, bool(table.closed))
+        self._lanes: tuple[Any, ...] = tuple(road.lane_table)
 
     def test(self, truth: Observation) -> tuple[float, int, bool]:
         """The smallest gap (m; 0 is contact, inf an empty road), its row, and whether the ego is off road."""
         s, y, yaw = float(truth.ego.s), float(truth.ego.y), float(truth.ego.yaw)
         length, width = self._size
-        gap, row, reach = _measure(s, y, yaw, length, width, truth.traffic.states, *self._table)
-        return gap, row, reach > self._road.half_width or s + length / 2 > self._road.end
+        gap, row, bend = _measure(s, y, yaw, length, width, truth.traffic.states, *self._table)
+        over_edge = _is_over_edge(s, y, yaw, length, width, bend, *self._lanes)
+        return gap, row, over_edge or s + length / 2 > self._road.end
 
 
 @kernel
@@ -44,6 +50,7 @@ def _measure(
     curvatures: Array,
     closed: bool,
 ) -> tuple[float, int, float]:
+    """The smallest gap, its row in `others`, and the road's curvature at the ego."""
     table = CurvatureTable(start, spacing, curvatures, closed)
     lap = spacing * len(curvatures)
     cosine, sine = math.cos(yaw), math.sin(yaw)
@@ -67,7 +74,7 @@ def _measure(
         )
         if gap < smallest:
             smallest, nearest = gap, row
-    return smallest, nearest, _reach(curvature_at(table, s), y, yaw, length / 2, width / 2)
+    return smallest, nearest, curvature_at(table, s)
 
 
 @kernel
@@ -118,12 +125,29 @@ def _corners_to_box(
 
 
 @kernel
-def _reach(curvature: float, y: float, yaw: float, half_length: float, half_width: float) -> float:
-    """The largest |y| on the ego's outline: at a corner or, on the inside of a bend, amid a side."""
-    reach = 0.0
-    for along in (-half_length, 0.0, half_length):
-        for across in (-half_width, half_width):
+def _is_over_edge(
+    s: float,
+    y: float,
+    yaw: float,
+    length: float,
+    width: float,
+    bend: float,
+    start: float,
+    spacing: float,
+    lines: Array,
+    speed_limits: Array,
+    closed: bool,
+) -> bool:
+    """Whether any point of the ego's sides lies beyond the road's edge at that point's own `s`."""
+    lanes = LaneTable(start, spacing, lines, speed_limits, closed)
+    points = math.ceil(length / 2 / _OUTLINE_STEP)
+    for point in range(-points, points + 1):
+        along = point / points * length / 2
+        for across in (-width / 2, width / 2):
             x = math.cos(yaw) * along - math.sin(yaw) * across
             left = y + math.sin(yaw) * along + math.cos(yaw) * across
-            reach = max(reach, abs(left - curvature * x * x / (2 * (1 - curvature * left))))
-    return reach
+            stretch = 1 - bend * left
+            point_s, point_y = s + x / stretch, left - bend * x * x / (2 * stretch)
+            if not line_at(lanes, 0, point_s) <= point_y <= line_at(lanes, lines.shape[1] - 1, point_s):
+                return True
+    return False

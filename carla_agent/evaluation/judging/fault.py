@@ -10,23 +10,17 @@ was beside the ego or the time to collision was at most (closing speed) / (2 × 
 
 import numpy as np
 
-from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.evaluation.records.history import History
 from carla_agent.evaluation.records.summary import Fault
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, S, Y
+from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, S, Y, half_span
 
 _LOOK_BACK = 3.0
 _INTRUSION = 0.3
 _BRAKING = 6.0
 _REACTION = 0.35
-
-
-def half_span(yaw: Array, length: Array | float, width: Array | float) -> Array:
-    """Half the extent across the road of a box at `yaw`."""
-    return (np.abs(np.sin(yaw)) * length + np.abs(np.cos(yaw)) * width) / 2
 
 
 def find_fault(history: History, other_name: str | None, road: Road, vehicle: Vehicle) -> Fault:

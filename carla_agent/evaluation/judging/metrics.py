@@ -15,6 +15,7 @@ from carla_agent.evaluation.judging.missed_goal import why_missed
 from carla_agent.evaluation.judging.neighbours import in_line_figures
 from carla_agent.evaluation.records.history import History, Trace
 from carla_agent.evaluation.records.summary import Outcome, Summary
+from carla_agent.road.lanes import NO_WIDTH, lines_along
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.scenario import Scenario
@@ -74,7 +75,7 @@ def summarise(
         max_longitudinal_jerk=_peak(_jerk(longitudinal)),
         max_lateral_jerk=_peak(_jerk(lateral)),
         mean_speed=trace["speed"].mean(),
-        lane_changes=_lane_changes(trace["y"], road),
+        lane_changes=_lane_changes(trace, road),
         certified_share=trace["certified"].mean(),
         uncertified_reasons={reason or "no certificate": count for reason, count in reasons.most_common()},
         refused_share=trace["refused"].mean(),
@@ -114,17 +115,19 @@ def _goal_time(history: History, goal: Goal, road: Road) -> float | None:
     steps, passed = history.traffic.track(goal.vehicle)
     there = np.zeros(len(history), bool)
     there[steps] = np.abs(trace["s"][steps] - passed[:, S] - goal.by) <= GOAL_ALONG
-    there &= np.abs(trace["y"] - road.lane_centre(goal.lane)) <= GOAL_ACROSS
+    right, left = lines_along(road.lane_table, trace["s"]).T[goal.lane : goal.lane + 2]
+    there &= (np.abs(trace["y"] - (right + left) / 2) <= GOAL_ACROSS) & (left - right >= NO_WIDTH)
     if not there[-1]:
         return None
     return round(float(trace["t"][np.flatnonzero(~there).max(initial=-1) + 1]), 6)
 
 
-def _lane_changes(y: Array, road: Road) -> int:
+def _lane_changes(trace: Trace, road: Road) -> int:
     """A lane counts as reached within its middle half, so that riding on a line is no series of changes."""
-    place = (y + road.half_width) / road.lane_width - 0.5
-    lane = np.round(place)
-    reached = np.concatenate([lane[:1], lane[np.abs(place - lane) < 0.25]])
+    lines = lines_along(road.lane_table, trace["s"])
+    off_middle = np.abs(trace["y"][:, None] - (lines[:, 1:] + lines[:, :-1]) / 2)
+    _, lanes = np.nonzero(off_middle < np.diff(lines) / 4)
+    reached = np.concatenate([[road.lane_at(trace["y"][0], trace["s"][0])], lanes])
     return int(np.abs(np.diff(reached)).sum())
 
 

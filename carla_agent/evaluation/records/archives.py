@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from carla_agent.arrays import Array
 from carla_agent.errors import InputError
 from carla_agent.files.atomic import write_atomically
 from carla_agent.road.frame import Arc, CentreLine
+from carla_agent.road.lanes import LaneTable
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 
@@ -30,7 +31,9 @@ def write_world(path: Path, road: Road, vehicle: Vehicle, s: Array) -> None:
         along = np.arange(s.min() - _MARGIN, s.max() + _MARGIN, 0.5)
         line = {"first": along[0], "points": np.column_stack(road.centre_line.to_world(along, 0.0)[:2])}
     sizes = np.array([road.lanes, road.lane_width, road.friction, road.end], float)
-    write_archive(path, road=sizes, vehicle=vehicle.model_dump_json(), **line)
+    layout = {} if road.layout is None else road.layout._asdict()
+    lanes = {f"lanes_{name}": value for name, value in layout.items()}
+    write_archive(path, road=sizes, side=road.side, vehicle=vehicle.model_dump_json(), **line, **lanes)
 
 
 def read_world(path: Path) -> tuple[Road, Vehicle]:
@@ -47,7 +50,20 @@ def read_world(path: Path) -> tuple[Road, Vehicle]:
         if not (1 <= lanes <= 100 and 0 < lane_width < math.inf):
             raise ValueError("its road has no lanes")
         vehicle = Vehicle.model_validate_json(str(archive["vehicle"]))
-        return Road(int(lanes), lane_width, friction, line, end), vehicle
+        side: Literal["right", "left"] = "left" if str(archive.get("side")) == "left" else "right"
+        layout = _read_layout(archive, int(lanes)) if "lanes_lines" in archive else None
+        return Road(int(lanes), lane_width, friction, line, end, side, layout), vehicle
+
+
+def _read_layout(archive: Any, lanes: int) -> LaneTable:
+    """Checked, since kernels index it without testing bounds."""
+    start, spacing = float(archive["lanes_start"]), float(archive["lanes_spacing"])
+    lines = np.asarray_chkfinite(archive["lanes_lines"], float, order="C")
+    limits = np.array(archive["lanes_speed_limits"], float)
+    fits = len(lines) > 0 and lines.shape == (len(lines), lanes + 1) and limits.shape == (len(lines),)
+    if not (fits and math.isfinite(start) and 0 < spacing < math.inf):
+        raise ValueError("its lanes do not fit its road")
+    return LaneTable(start, spacing, lines, limits, bool(archive["lanes_closed"]))
 
 
 def write_archive(target: Path, /, **arrays: Any) -> None:

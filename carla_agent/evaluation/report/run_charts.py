@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from carla_agent.constants import STEP, TOP_SPEED
-from carla_agent.evaluation.judging.fault import half_span
 from carla_agent.evaluation.judging.metrics import accelerations
 from carla_agent.evaluation.records.record import Record
 from carla_agent.evaluation.report.chart_axes import Axis
 from carla_agent.evaluation.report.charts import BLUE, GREY, ORANGE, Chart, runs
-from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y
+from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y, half_span
 
 _PAPER_YAW, _PAPER_YAW_RATE, _PAPER_DISTANCE = math.pi / 2, 2.0, 12.0
 _GAP_RANGE = 200.0

@@ -9,6 +9,7 @@ from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import motion
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world import idm
+from carla_agent.world.lane_guide import lane_guide
 from carla_agent.world.scenario import Event, Scenario
 from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, S, Traffic
 
@@ -22,7 +23,7 @@ class TrafficModel:
     def __init__(self, scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
         self._names = scenario.traffic_names
         self._curvature = road.centre_line.curvature
-        self._road = road.lanes, float(road.lane_width), float(road.friction), float(road.end)
+        self._guide = lane_guide(road)
         self._ego_size = vehicle.length, vehicle.width
         self._steps = 0
         self._cars = np.zeros((len(self._names) + 1, TRAFFIC_COLUMNS))
@@ -30,7 +31,8 @@ class TrafficModel:
         self._events: dict[int, list[tuple[int, Event]]] = {}
         random = np.random.default_rng([scenario.seed, 1])
         for index, car in enumerate(scenario.traffic):
-            y, driver = road.lane_centre(car.lane), self._drivers[index]
+            y, driver = car.starting_y(road), self._drivers[index]
+            driver["offset"] = car.offset
             driver["reacts"] = car.driver == "idm"
             driver["speed"] = driver["desired_speed"] = car.speed
             driver["speed_rate"] = idm.COMFORTABLE_BRAKING
@@ -47,7 +49,7 @@ class TrafficModel:
             self._cars[index] = (
                 car.s,
                 y,
-                math.atan2(drift, car.speed),
+                math.remainder(car.yaw, math.tau) + math.atan2(drift, car.speed),
                 car.speed,
                 drift,
                 car.length,
@@ -67,7 +69,7 @@ class TrafficModel:
             if event.lane is not None:
                 driver["asked_lane"], driver["asked_duration"] = event.lane, event.duration
         self._cars[-1] = idm.ego_row(ego, *self._ego_size)
-        motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, *self._road)
+        motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
         self._steps += 1
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
         return self.traffic

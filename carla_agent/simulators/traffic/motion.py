@@ -7,8 +7,9 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
-from carla_agent.world import idm
+from carla_agent.world import idm, merging
 from carla_agent.world.lane_change import lane_change, towed_yaw
+from carla_agent.world.lane_guide import LaneGuide, centre_at
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, YAW, S, Y
 
 DRIVER = np.dtype(
@@ -20,12 +21,14 @@ DRIVER = np.dtype(
         ("lateral_speed", np.float64),
         ("desired_speed", np.float64),
         ("speed_rate", np.float64),
-        # The lane that it is in or moving to, and the one that an event asks for.
+        # The lane that it is in or moving to, its offset there, and the lane that an event asks for.
         ("lane", np.int64),
+        ("offset", np.float64),
         ("asked_lane", np.int64),
         ("asked_duration", np.float64),
         ("own_duration", np.float64),
         # The latest lane change.
+        ("merging", np.bool_),
         ("from_y", np.float64),
         ("from_lateral_speed", np.float64),
         ("duration", np.float64),
@@ -55,42 +58,40 @@ def advance(
     order: np.ndarray,
     step: int,
     road: CurvatureTable,
-    lanes: int,
-    lane_width: float,
-    friction: float,
-    end: float,
+    guide: LaneGuide,
 ) -> None:
     """Move all rows of `cars` by `STEP` but the last, which is the ego."""
     _sort_along_road(order, cars)
     taken = np.empty((len(cars), 2), np.int64)
     for car in range(len(cars)):
         if car < len(drivers) and drivers[car].reacts:
-            heading_for = (drivers[car].lane - (lanes - 1) / 2) * lane_width
+            heading_for = centre_at(guide, drivers[car].lane, cars[car, S])[0] + drivers[car].offset
         else:
             horizon = EGO_HORIZON if car == len(drivers) else 1.0
-            heading_for = idm.guess_heading_for(cars[car], horizon, lanes, lane_width)
-        taken[car, 0], taken[car, 1] = idm.lanes_taken(cars[car], heading_for, lanes, lane_width)
-    ahead, behind = idm.find_neighbours(order, taken, lanes)
+            heading_for = idm.guess_heading_for(cars[car], horizon, guide)
+        taken[car, 0], taken[car, 1] = idm.lanes_taken(cars[car], heading_for, guide)
+    ahead, behind = idm.find_neighbours(order, taken, guide.centres.shape[1])
 
-    accelerations = np.empty(len(drivers))
+    accelerations, friction = np.empty(len(drivers)), guide.friction
     for car, driver in enumerate(drivers):
         if driver.reacts:
             # All who look in one step look to the same side, so no two take one gap from both sides.
             look = (step + 2 * car) % LOOK_STEPS
-            side = 1 if step % 2 == 0 else -1
+            side = guide.passing_side if step % 2 == 0 else -guide.passing_side
             if driver.asked_lane != NO_LANE or look == 0 or look == LOOK_STEPS // 2:
-                _consider_change(cars, ahead, behind, car, driver, side, friction)
+                _consider_change(cars, ahead, behind, guide, car, driver, side)
             desired = min(driver.desired_speed, idm.bend_speed(road, cars[car, S], driver.speed, friction))
             slowing = driver.speed_rate if driver.speed > driver.desired_speed else idm.COMFORTABLE_BRAKING
             free = idm.free_acceleration(driver.speed, desired, slowing)
-            braking = idm.braking_needed(cars, ahead, taken, car, end)
+            free = min(free, merging.road_acceleration(cars, ahead, guide, car, driver.lane))
+            braking = idm.braking_needed(cars, ahead, taken, car, guide.end)
             accelerations[car] = max(min(free, max(free, 0.0) - braking), -friction * GRAVITY)
         else:
             if driver.asked_lane != NO_LANE:
                 _begin_change(driver, driver.asked_lane, driver.asked_duration)
             accelerations[car] = math.copysign(driver.speed_rate, driver.desired_speed - driver.speed)
     for car, driver in enumerate(drivers):
-        _move(cars[car], driver, accelerations[car], road, (driver.lane - (lanes - 1) / 2) * lane_width)
+        _move(cars[car], driver, accelerations[car], road, guide)
 
 
 @kernel
@@ -107,18 +108,21 @@ def _consider_change(
     cars: Array,
     ahead: np.ndarray,
     behind: np.ndarray,
+    guide: LaneGuide,
     car: int,
     driver: np.record,
     side: int,
-    friction: float,
 ) -> None:
-    target = driver.lane + side
     if driver.asked_lane == driver.lane:
         driver.asked_lane = NO_LANE
-    if driver.elapsed < driver.duration or not 0 <= target < ahead.shape[1]:
+    if driver.elapsed < driver.duration:
         return
-    gain = idm.change_gain(cars, ahead, behind, car, driver.lane, target, friction)
-    if driver.asked_lane != NO_LANE:
+    target = driver.lane + side
+    gain = merging.lane_gain(cars, ahead, behind, guide, car, driver.lane, side, driver.own_duration)
+    if gain == merging.FORCED:
+        _begin_change(driver, target, driver.own_duration)
+        driver.merging = True
+    elif driver.asked_lane != NO_LANE:
         if (driver.asked_lane - driver.lane) * side > 0 and gain > -math.inf:
             _begin_change(driver, target, driver.asked_duration)
     elif gain > 0 and driver.elapsed >= driver.duration + idm.CHANGE_PAUSE:
@@ -128,30 +132,26 @@ def _consider_change(
 @kernel
 def _begin_change(driver: np.record, lane: int, duration: float) -> None:
     driver.lane, driver.duration, driver.elapsed = lane, duration, 0.0
+    driver.offset, driver.merging = 0.0, False
     driver.from_y, driver.from_lateral_speed = driver.y, driver.lateral_speed
     if driver.asked_lane == lane:
         driver.asked_lane = NO_LANE
 
 
 @kernel
-def _move(
-    car: Array, driver: np.record, acceleration: float, road: CurvatureTable, lane_centre: float
-) -> None:
+def _move(car: Array, driver: np.record, acceleration: float, road: CurvatureTable, guide: LaneGuide) -> None:
     # The acceleration ends within the step where it meets standstill or a script's speed.
     limit = driver.desired_speed if not driver.reacts else 0.0 if acceleration < 0 else math.inf
     lasts = min(STEP, (limit - driver.speed) / acceleration) if acceleration != 0 else STEP
     speed = driver.speed + acceleration * lasts if lasts == STEP else limit
     distance = (driver.speed + speed) / 2 * lasts + speed * (STEP - lasts)
-    driver.elapsed += STEP
-    driver.y, driver.lateral_speed = lane_change(
-        driver.from_y, lane_centre, driver.from_lateral_speed, driver.duration, driver.elapsed + 1e-9
-    )
-    y, lateral_speed, surge = driver.y, driver.lateral_speed, 0.0
+    _move_across(driver, guide, car[S] + distance, speed, car[LENGTH])
+    y, lateral_speed, speed_wave = driver.y, driver.lateral_speed, 0.0
     if driver.waver_frequency > 0:
         pace = min(speed / WAVER_FADE, 1.0)
         driver.waver_phase += driver.waver_frequency * pace * STEP
-        surge = min(driver.waver_speed, speed) * math.sin(driver.waver_phase)
-        distance += (car[SPEED] - driver.speed + surge) / 2 * STEP
+        speed_wave = min(driver.waver_speed, speed) * math.sin(driver.waver_phase)
+        distance += (car[SPEED] - driver.speed + speed_wave) / 2 * STEP
         y += driver.waver_lateral_speed / driver.waver_frequency * math.sin(driver.waver_phase)
         lateral_speed += driver.waver_lateral_speed * pace * math.cos(driver.waver_phase)
     driver.speed = speed
@@ -159,4 +159,22 @@ def _move(
     if y != car[Y] or car[YAW] != 0:
         car[YAW] = towed_yaw(car[YAW], car[LENGTH], distance, y - car[Y])
     car[S] += distance / (1 - curvature_at(road, car[S] + distance / 2) * (y + car[Y]) / 2)
-    car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + surge, lateral_speed
+    car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + speed_wave, lateral_speed
+
+
+@kernel
+def _move_across(driver: np.record, guide: LaneGuide, s: float, speed: float, length: float) -> None:
+    # A merge can begin at rest, and must not slide the vehicle sideways.
+    pace = 1.0
+    if driver.merging and driver.elapsed < driver.duration:
+        pace = min(speed / merging.merge_pace(length), 1.0)
+    driver.elapsed += STEP * pace
+    centre, slope = centre_at(guide, driver.lane, s)
+    driver.y, rate = lane_change(
+        driver.from_y,
+        centre + driver.offset,
+        driver.from_lateral_speed,
+        driver.duration,
+        driver.elapsed + 1e-9,
+    )
+    driver.lateral_speed = rate * pace + slope * speed

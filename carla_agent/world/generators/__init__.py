@@ -4,10 +4,14 @@ from collections.abc import Mapping
 
 from carla_agent.world.generators import r157
 from carla_agent.world.generators.case import Case, Generator
+from carla_agent.world.generators.random_roads import random_roads_case
 from carla_agent.world.generators.random_traffic import random_case
 
 GENERATORS: Mapping[str, Generator] = {
     "random": Generator("60 s among 5 to 40 vehicles, with bends, noise and a mismatched car", random_case),
+    "random-roads": Generator(
+        "The same with lane drops, ramps, road works, limits and parked things", random_roads_case
+    ),
     "r157-cut-in": Generator("UN R157: a slower vehicle cuts in", r157.cut_in, len(r157.CUT_INS)),
     "r157-cut-out": Generator(
         "UN R157: the lead swerves round a stopped vehicle", r157.cut_out, len(r157.CUT_OUTS)

@@ -30,7 +30,18 @@ def starting_gap(speed: float, lead_speed: float) -> float:
 
 def random_case(seed: int) -> Case:
     """The episode of a seed."""
-    random = np.random.default_rng([seed, 3])
+    episode = draw_episode(np.random.default_rng([seed, 3]))
+    scenario = Scenario.model_validate(
+        episode | {"description": f"Random traffic, seed {seed}.", "seed": seed}
+    )
+    road = scenario.road
+    return Case(
+        scenario, {"lanes": road.lanes, "vehicles": len(scenario.traffic), "radius": road.radius or 0}
+    )
+
+
+def draw_episode(random: np.random.Generator) -> Fields:
+    """The keys of a scenario on a road of equal lanes."""
     lanes, count = int(random.integers(2, 5)), int(random.integers(5, 41))
     radius = None
     if random.random() < 0.5:
@@ -68,11 +79,14 @@ def random_case(seed: int) -> Case:
     ego["set_speed"] = max(_rounded(random.uniform(27, TOP_SPEED)), ego["speed"])
     sensor = {key: _rounded(random.uniform(0.02, 0.2)) for key in ("position_noise", "speed_noise")}
     plant = {key: _rounded(random.uniform(0.85, 1.15)) for key in ("mass_scale", "tyre_scale")}
-    scenario = Scenario.model_validate(
-        {"description": f"Random traffic, seed {seed}.", "duration": DURATION, "seed": seed}
-        | {"road": road, "ego": ego, "sensor": sensor, "plant": plant, "traffic": traffic}
-    )
-    return Case(scenario, {"lanes": lanes, "vehicles": count, "radius": radius or 0})
+    return {
+        "duration": DURATION,
+        "road": road,
+        "ego": ego,
+        "sensor": sensor,
+        "plant": plant,
+        "traffic": traffic,
+    }
 
 
 def _rounded(value: float) -> float:

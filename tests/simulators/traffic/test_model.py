@@ -146,3 +146,85 @@ def test_random_traffic_does_not_collide_with_itself(seed):
     first, second = states[:, :, None], states[:, None]
     overlap = np.abs(first - second)[..., [S, Y]] < (first + second)[..., [LENGTH, WIDTH]] / 2
     assert overlap.all(axis=-1).sum() == states.shape[0] * states.shape[1]  # each with itself
+
+
+def road_with(**keys):
+    return build_road(Scenario.model_validate({"duration": 1, "road": keys, "ego": {"lane": 0, "speed": 0}}))
+
+
+LANE_DROP = road_with(lane_spans=[{"lane": 0, "until": 300}])
+
+
+def test_a_standing_thing_keeps_its_offset_and_yaw():
+    track = play([car(0, 50, 0, offset=-1.2, yaw=2.0)], 3)[:, 0]
+    assert track[-1, [S, Y, YAW]] == pytest.approx([50, -3.2, 2.0])
+
+
+def test_a_driving_vehicle_straightens_and_keeps_its_offset_until_it_changes_lanes():
+    track = play([car(0, 50, 5, offset=1.5, yaw=1.0, events=[{"at": 6, "lane": 1}])], 10)[:, 0]
+    assert np.abs(np.diff(track[:, YAW])).max() < 0.2
+    assert track[[60, -1], Y] == pytest.approx([-0.5, 2]) and abs(track[60, YAW]) < 0.01
+
+
+def test_a_scripted_vehicle_goes_straight_on_where_its_lane_ends():
+    assert set(play([car(0, 250, 20)], 5, LANE_DROP)[:, 0, Y]) == {-2}
+
+
+@pytest.mark.parametrize("length", [4.5, 18])
+def test_idm_waits_for_a_gap_and_merges_from_rest_within_the_road(length):
+    convoy = [car(1, s, 20) for s in range(300, -600, -25)]
+    track = play([idm(0, 0, 20, length=length), *convoy], 80, LANE_DROP)[:, 0]
+    assert track[400, [Y, SPEED]].tolist() == [-2, 0]
+    assert (track[:, LATERAL_SPEED] <= 0.4 * track[:, SPEED]).all()
+    assert (track[:, Y] + length / 2 * np.sin(track[:, YAW]) + 0.9).max() < 4
+    assert track[track[:, S] + length / 2 > 299, Y].min() > 0.9
+
+
+def test_idm_crosses_two_ending_lanes_and_enters_none():
+    road = road_with(lanes=3, lane_spans=[{"lane": 0, "until": 350}, {"lane": 1, "until": 350}])
+    states = play([idm(0, 0, 20), idm(2, 100, 30), car(2, 200, 15)], 30, road)
+    assert states[states[:, 0, S] > 345, 0, Y].min() == 4
+    assert set(states[:, 1, Y]) == {4}
+
+
+def test_idm_is_at_the_limit_where_it_begins_and_speeds_up_where_it_ends():
+    road = road_with(speed_limits=[{"from": 400, "speed": 15}, {"from": 600, "speed": 40}])
+    track = play([idm(0, 0, 30)], 60, road)[:, 0]
+    within = track[(track[:, S] > 400) & (track[:, S] < 600), SPEED]
+    assert within == pytest.approx(15, abs=1e-6)
+    assert np.diff(track[:, SPEED]).min() / STEP >= -2.001 and track[-1, SPEED] > 29
+
+
+@pytest.mark.parametrize(
+    ("thing", "passed"),
+    [
+        pytest.param({"offset": -4}, True, id="beside the road"),
+        pytest.param({"offset": -2.6}, True, id="0.3 m into the lane"),
+        pytest.param({"offset": -2}, False, id="0.9 m into the lane"),
+        pytest.param({"offset": -3, "yaw": 1.57}, False, id="its nose in the lane"),
+    ],
+)
+def test_idm_stops_only_for_what_is_in_its_way(thing, passed):
+    states = play([idm(0, 0, 20), car(0, 200, 0, **thing)], 30, Road(1, 4.0))
+    assert (states[-1, 0, S] > 195) == passed
+
+
+def test_idm_waits_before_a_cone_and_pulls_out_when_it_can():
+    convoy = [car(1, s, 20) for s in range(200, -500, -25)]
+    track = play([idm(0, 0, 20), car(0, 200, 0, length=0.4, width=0.4), *convoy], 60)[:, 0]
+    assert track[:, SPEED].min() == 0 and track[-1, S] > 250
+
+
+def test_left_hand_traffic_is_the_mirror_image():
+    scenario = GENERATORS["random"].make(11).scenario
+    lanes = scenario.road.lanes
+    right, left = (
+        play(
+            [idm(flip(each.lane), each.s, each.speed) for each in scenario.traffic],
+            30,
+            Road(lanes, 4.0, side=side),
+        )
+        for side, flip in (("right", lambda lane: lane), ("left", lambda lane: lanes - 1 - lane))
+    )
+    assert np.ptp(right[..., Y], axis=0).any()
+    assert left[..., [S, Y]] * (1, -1) == pytest.approx(right[..., [S, Y]], abs=1e-6)
