@@ -13,8 +13,11 @@ WHOLE_DRIVERS = ("idm", "careful-human")
 
 
 def mission_of(scenario: Scenario, road: Road, vehicle: Vehicle) -> Mission:
-    """What a driver may know of a scenario."""
-    return Mission(vehicle, road, scenario.set_speed, scenario.goal, scenario.sensor, scenario.agent)
+    """What a driver may know of a scenario. Its goal's lane is counted as the road counts them."""
+    goal = scenario.goal and scenario.goal.model_copy(
+        update={"lane": road.first_through_lane + scenario.goal.lane}
+    )
+    return Mission(vehicle, road, scenario.set_speed, goal, scenario.sensor, scenario.agent)
 
 
 def make_driver(mission: Mission) -> Driver:

@@ -45,7 +45,7 @@ class CarlaSimulator:
         with self._talking():
             session = self._session = Session(self._connection)
             self._enter_world(session)
-            y = self.road.lane_centre(scenario.ego.lane)
+            y = scenario.ego.starting_y(self.road)
             car = self._spawn_ego(session, y)
             self._puppets = puppets = Puppets(session, scenario, self.road, self.vehicle, self._blueprint)
             # Before the run-up, since a sensor's stream takes a moment to connect.
@@ -99,7 +99,9 @@ class CarlaSimulator:
             from carla_agent.road.opendrive import load_road
 
             session.enter_town(town)
-            self.road = load_road(session.map.to_opendrive(), settings.start, settings.friction, town)
+            self.road = load_road(
+                session.map.to_opendrive(), settings.start, settings.friction, town, settings.map_speed_limits
+            )
             try:
                 check_scenario(scenario, self.road, self.vehicle)
             except BadValueError as error:

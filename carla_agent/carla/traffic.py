@@ -48,9 +48,7 @@ class Puppets:
         sized = []
         for name, car in zip(scenario.traffic_names, scenario.traffic, strict=True):
             blueprint = fitting_blueprint(car, session.blueprints, fallback)
-            spawned = spawn_car(
-                session, blueprint, "scenario", repr(name), road, car.s, road.lane_centre(car.lane)
-            )
+            spawned = spawn_car(session, blueprint, "scenario", repr(name), road, car.s, car.starting_y(road))
             self.cars.append(spawned)
             sized.append(car.model_copy(update={"length": spawned.box.length, "width": spawned.box.width}))
         self._model = TrafficModel(scenario.model_copy(update={"traffic": tuple(sized)}), road, vehicle)

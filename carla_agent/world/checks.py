@@ -79,8 +79,9 @@ def _check_names(scenario: Scenario) -> None:
 
 
 def _check_lane(lane: int, road: Road, key: Key) -> None:
-    if lane >= road.lanes:
-        raise BadValueError(key, f"lane {lane} does not exist; the road has lanes 0 to {road.lanes - 1}")
+    first, last = -road.first_through_lane, road.lanes - 1 - road.first_through_lane
+    if not first <= lane <= last:
+        raise BadValueError(key, f"lane {lane} does not exist; the road has lanes {first} to {last}")
 
 
 def _check_traffic_vehicle(car: TrafficVehicle, road: Road, key: Key) -> None:
@@ -99,13 +100,13 @@ def _check_lane_is_there(lane: int, road: Road, s: float, length: float, key: Ke
     if road.layout is None:
         return
     for place in (s, s - length / 2, s + length / 2):
-        right, left = lane_bounds(road.layout, lane, float(place))
+        right, left = lane_bounds(road.layout, road.first_through_lane + lane, float(place))
         if left - right < NO_WIDTH:
             raise BadValueError(key, f"lane {lane} has not begun or has ended at s = {place:g}")
 
 
 def _check_overlaps(scenario: Scenario, road: Road, vehicle: Vehicle) -> None:
-    boxes = [(0.0, road.lane_centre(scenario.ego.lane), 0.0, vehicle.length, vehicle.width)]
+    boxes = [(0.0, scenario.ego.starting_y(road), 0.0, vehicle.length, vehicle.width)]
     boxes += [(car.s, car.starting_y(road), car.yaw, car.length, car.width) for car in scenario.traffic]
     s, y, yaw, length, width = np.array(boxes).T
     table = road.centre_line.curvature

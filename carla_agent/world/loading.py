@@ -50,7 +50,7 @@ def build_road(scenario: Scenario) -> Road:
                 ("road", "lane_spans"), "cannot be given with road.opendrive, which has its own lanes"
             )
         text = read_text(Path(keys.opendrive), MAX_OPENDRIVE_BYTES)
-        road = _opendrive_road(text, keys.start, keys.friction, keys.opendrive)
+        road = _opendrive_road(text, keys.start, keys.friction, keys.opendrive, keys.map_speed_limits)
     else:
         road = Road(keys.lanes, keys.lane_width, keys.friction, Arc(1 / keys.radius if keys.radius else 0.0))
     if keys.side == "left":
@@ -65,7 +65,7 @@ def check_before_start(scenario: Scenario) -> None:
     road = build_road(scenario)
     if scenario.backend == "carla" and scenario.carla.town:
         # Only the server knows a town's lanes.
-        road = Road(MOST_LANES, scenario.road.lane_width)
+        road = Road(2 * MOST_LANES, scenario.road.lane_width, first_through_lane=MOST_LANES)
     check_scenario(scenario, road, load_vehicle(scenario.ego.vehicle))
 
 
@@ -81,11 +81,13 @@ def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]
 
 
 @functools.lru_cache(maxsize=2)
-def _opendrive_road(text: str, start: tuple[float, float] | None, friction: float, source: str) -> Road:
+def _opendrive_road(
+    text: str, start: tuple[float, float] | None, friction: float, source: str, speed_limits: bool
+) -> Road:
     """Cached, since the checks and the simulator both ask for it."""
     from carla_agent.road.opendrive import load_road
 
-    return load_road(text, start, friction, source)
+    return load_road(text, start, friction, source, speed_limits)
 
 
 def _finished(document: Document, folder: Path, overrides: Sequence[str], override_folder: Path) -> Scenario:

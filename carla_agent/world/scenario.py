@@ -52,18 +52,24 @@ class RoadSettings(Section):
     lane_spans: tuple[LaneSpan, ...] = Field(default=(), max_length=200)
     """Lanes that begin or end."""
     speed_limits: tuple[SpeedLimit, ...] = Field(default=(), max_length=200)
+    map_speed_limits: bool = False
+    """Also obey the limits of an OpenDRIVE file, a town or a CommonRoad file."""
 
 
 class EgoSettings(Section):
     """The ego at t = 0."""
 
-    lane: int = Field(ge=0)
+    lane: int = Field(ge=-MOST_LANES)
     speed: float = Field(ge=0, le=MAX_EGO_SPEED)
     """m/s."""
     set_speed: float | None = Field(default=None, ge=0, le=MAX_EGO_SPEED)
     """m/s, used up to 130 km/h. By default `speed`, and 10 m/s more with a goal."""
     vehicle: str = "sedan"
     """A bundled name, or a file relative to the scenario's."""
+
+    def starting_y(self, road: Road) -> float:
+        """`y` of its centre at t = 0."""
+        return road.lane_centre(road.first_through_lane + self.lane)
 
 
 class Event(Section):
@@ -75,7 +81,7 @@ class Event(Section):
     """The speed to reach, m/s."""
     acceleration: float = Field(default=2.0, gt=0, le=15)
     """How fast to reach it, up or down, m/s²."""
-    lane: int | None = Field(default=None, ge=0)
+    lane: int | None = Field(default=None, ge=-MOST_LANES)
     """The lane to move to."""
     duration: float = Field(default=3.0, ge=0.3, le=60)
     """Of the lane change, s."""
@@ -97,7 +103,7 @@ class TrafficVehicle(Section):
 
     name: str | None = Field(default=None, min_length=1, max_length=100)
     """By default `car1`, `car2` and so on, by its place in the list."""
-    lane: int = Field(ge=0)
+    lane: int = Field(ge=-MOST_LANES)
     s: float = Field(ge=FIRST_S, le=LAST_S)
     """m; negative is behind the ego."""
     speed: float = Field(ge=0, le=70)
@@ -115,7 +121,7 @@ class TrafficVehicle(Section):
 
     def starting_y(self, road: Road) -> float:
         """`y` of its centre at t = 0."""
-        return road.lane_centre(self.lane, self.s) + self.offset
+        return road.lane_centre(road.first_through_lane + self.lane, self.s) + self.offset
 
 
 class Outage(Section):

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from carla_agent.files.model import Section
-from carla_agent.road.road import Road
+from carla_agent.road.road import MOST_LANES, Road
 from carla_agent.vehicle.parameters import Vehicle
 
 NOISE_BOUND = 3.0
@@ -36,7 +36,7 @@ class Goal(Section):
     """The name of the vehicle to pass."""
     by: float = Field(default=50.0, gt=0, le=1000)
     """Centre to centre, m."""
-    lane: int = Field(default=0, ge=0)
+    lane: int = Field(default=0, ge=-MOST_LANES)
 
 
 Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human"]

@@ -3,13 +3,16 @@ import math
 import numpy as np
 import pytest
 
+from carla_agent.drivers import mission_of
 from carla_agent.errors import InputError
 from carla_agent.evaluation.judging.boxes import Boxes
 from carla_agent.evaluation.records.archives import read_world, write_archive, write_world
+from carla_agent.evaluation.run import run
 from carla_agent.road.lanes import speed_limit_at
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.loading import build_road, load_scenario, with_overrides
-from carla_agent.world.state import EgoState, Observation
+from carla_agent.world.state import EgoState, Observation, Y
+from tests.road import maps
 
 SEDAN = load_vehicle("sedan")
 SPANS = "road.lane_spans=[{lane: 0, until: 600}, {lane: 2, from: 300}, {lane: 0, from: 900.5}]"
@@ -114,3 +117,15 @@ def test_a_run_keeps_its_lanes_limits_and_side(tmp_path):
     write_archive(path, **arrays | {"lanes_lines": road.layout.lines[:, :2]})
     with pytest.raises(InputError, match="damaged"):
         read_world(path)
+
+
+def test_on_a_map_lanes_count_from_the_rightmost_that_runs_through(tmp_path):
+    path = tmp_path / "drop.xodr"
+    path.write_text(maps.document(maps.lane_drop(3, at=500)))
+    keys = [f"road.opendrive={path}", "road.start=[100, 8.75]", "agent.controller=idm", "duration=30"]
+    record = run(load_scenario("overtake", [*keys, "ego.lane=-1", "traffic.0.events=[{at: 0, lane: 1}]"]))
+    assert record.trace["y"][[0, -1]] == pytest.approx([-5.25, -1.75], abs=0.05)
+    assert record.history.traffic.track("lead")[1][[0, -1], Y] == pytest.approx([-1.75, 1.75], abs=0.01)
+    assert mission_of(record.scenario, record.road, SEDAN).goal.lane == 1
+    with pytest.raises(InputError, match="the road has lanes -1 to 1"):
+        load_scenario("overtake", [*keys, "ego.lane=2"])

@@ -115,7 +115,8 @@ def _goal_time(history: History, goal: Goal, road: Road) -> float | None:
     steps, passed = history.traffic.track(goal.vehicle)
     there = np.zeros(len(history), bool)
     there[steps] = np.abs(trace["s"][steps] - passed[:, S] - goal.by) <= GOAL_ALONG
-    right, left = lines_along(road.lane_table, trace["s"]).T[goal.lane : goal.lane + 2]
+    lane = road.first_through_lane + goal.lane
+    right, left = lines_along(road.lane_table, trace["s"]).T[lane : lane + 2]
     there &= (np.abs(trace["y"] - (right + left) / 2) <= GOAL_ACROSS) & (left - right >= NO_WIDTH)
     if not there[-1]:
         return None

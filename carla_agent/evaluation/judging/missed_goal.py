@@ -21,11 +21,12 @@ def why_missed(history: History, scenario: Scenario, road: Road, along: float, a
     other = last.states[last.names.index(goal.vehicle)]
     s, y = float(trace["s"][-1]), float(trace["y"][-1])
     ahead, gain, lane = s - other[S], trace["speed"][-1] - other[SPEED], road.lane_at(y, s)
+    counted = lane - road.first_through_lane
     short = goal.by - ahead
 
-    place = f"{abs(ahead):.0f} m {'ahead of' if ahead >= 0 else 'behind'} {goal.vehicle} in lane {lane}"
+    place = f"{abs(ahead):.0f} m {'ahead of' if ahead >= 0 else 'behind'} {goal.vehicle} in lane {counted}"
     sentences = [f"The ego ended {place}; the goal is {goal.by:g} m ahead of it in lane {goal.lane}."]
-    if lane == goal.lane and (offset := abs(y - road.lane_centre(lane, s))) > across:
+    if counted == goal.lane and (offset := abs(y - road.lane_centre(lane, s))) > across:
         sentences.append(f"It was {offset:.1f} m off the lane's middle, and {across:g} m is allowed.")
     if short > along and scenario.set_speed < other[SPEED] + _LEAST_GAIN:
         speeds = f"{scenario.set_speed:.1f} m/s, is not above that vehicle's {other[SPEED]:.1f} m/s"

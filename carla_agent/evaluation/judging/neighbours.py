@@ -7,12 +7,11 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
-from carla_agent.evaluation.judging.fault import half_span
 from carla_agent.evaluation.records.history import History, Indices
 from carla_agent.evaluation.records.spool import in_blocks
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, S, Y
+from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, S, Y, half_span
 
 _FOLLOWER_RANGE = 100.0
 """A vehicle further behind is no follower, m."""

@@ -33,6 +33,7 @@ def write_world(path: Path, road: Road, vehicle: Vehicle, s: Array) -> None:
     sizes = np.array([road.lanes, road.lane_width, road.friction, road.end], float)
     layout = {} if road.layout is None else road.layout._asdict()
     lanes = {f"lanes_{name}": value for name, value in layout.items()}
+    lanes |= {"first_through_lane": road.first_through_lane, "end_reason": road.end_reason}
     write_archive(path, road=sizes, side=road.side, vehicle=vehicle.model_dump_json(), **line, **lanes)
 
 
@@ -52,7 +53,8 @@ def read_world(path: Path) -> tuple[Road, Vehicle]:
         vehicle = Vehicle.model_validate_json(str(archive["vehicle"]))
         side: Literal["right", "left"] = "left" if str(archive.get("side")) == "left" else "right"
         layout = _read_layout(archive, int(lanes)) if "lanes_lines" in archive else None
-        return Road(int(lanes), lane_width, friction, line, end, side, layout), vehicle
+        first, reason = int(archive.get("first_through_lane", 0)), str(archive.get("end_reason", ""))
+        return Road(int(lanes), lane_width, friction, line, end, side, layout, first, reason), vehicle
 
 
 def _read_layout(archive: Any, lanes: int) -> LaneTable:

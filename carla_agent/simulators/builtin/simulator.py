@@ -21,7 +21,7 @@ class BuiltinSimulator:
 
     def start(self) -> Observation:
         scenario, road = self._scenario, self.road
-        y = road.lane_centre(scenario.ego.lane)
+        y = scenario.ego.starting_y(road)
         self._plant = Plant(self.vehicle, road, y, scenario.ego.speed, scenario.plant, scenario.seed)
         self._traffic = TrafficModel(scenario, road, self.vehicle)
         self._steps = 0

@@ -18,7 +18,7 @@ class ScenarioWorld:
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
         self.road = road = build_road(scenario)
         self._traffic = TrafficModel(scenario, road, vehicle)
-        speed, y = scenario.ego.speed, road.lane_centre(scenario.ego.lane)
+        speed, y = scenario.ego.speed, scenario.ego.starting_y(road)
         bend = curvature_at(road.centre_line.curvature, 0.0)
         bend /= 1 - bend * y
         # Steady cornering: each axle's two tyres carry half of the side force.

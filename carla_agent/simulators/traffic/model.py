@@ -9,7 +9,7 @@ from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import motion
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world import idm
-from carla_agent.world.lane_guide import lane_guide
+from carla_agent.world.lane_guide import centre_at, lane_guide
 from carla_agent.world.scenario import Event, Scenario
 from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, S, Traffic
 
@@ -24,6 +24,7 @@ class TrafficModel:
         self._names = scenario.traffic_names
         self._curvature = road.centre_line.curvature
         self._guide = lane_guide(road)
+        self._first_lane = road.first_through_lane
         self._ego_size = vehicle.length, vehicle.width
         self._steps = 0
         self._cars = np.zeros((len(self._names) + 1, TRAFFIC_COLUMNS))
@@ -32,11 +33,15 @@ class TrafficModel:
         random = np.random.default_rng([scenario.seed, 1])
         for index, car in enumerate(scenario.traffic):
             y, driver = car.starting_y(road), self._drivers[index]
-            driver["offset"] = car.offset
+            lane = self._first_lane + car.lane
+            # In a taper the line to drive on is not the lane's middle.
+            driver["offset"] = (
+                car.offset if road.layout is None else y - centre_at(self._guide, lane, car.s)[0]
+            )
             driver["reacts"] = car.driver == "idm"
             driver["speed"] = driver["desired_speed"] = car.speed
             driver["speed_rate"] = idm.COMFORTABLE_BRAKING
-            driver["y"], driver["lane"], driver["asked_lane"] = y, car.lane, motion.NO_LANE
+            driver["y"], driver["lane"], driver["asked_lane"] = y, lane, motion.NO_LANE
             driver["own_duration"], driver["elapsed"] = random.uniform(*CHANGE_DURATIONS), idm.CHANGE_PAUSE
             drift = 0.0
             if car.waver:
@@ -67,7 +72,7 @@ class TrafficModel:
             if event.speed is not None:
                 driver["desired_speed"], driver["speed_rate"] = event.speed, event.acceleration
             if event.lane is not None:
-                driver["asked_lane"], driver["asked_duration"] = event.lane, event.duration
+                driver["asked_lane"], driver["asked_duration"] = self._first_lane + event.lane, event.duration
         self._cars[-1] = idm.ego_row(ego, *self._ego_size)
         motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
         self._steps += 1

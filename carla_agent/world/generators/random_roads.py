@@ -19,7 +19,10 @@ RAMP_SPEEDS = (8.0, 14.0)
 def random_roads_case(seed: int) -> Case:
     """The episode of a seed."""
     random = np.random.default_rng([seed, 21])
-    episode = draw_episode(random) | {"description": f"Random road and traffic, seed {seed}.", "seed": seed}
+    episode: Fields = draw_episode(random) | {
+        "description": f"Random road and traffic, seed {seed}.",
+        "seed": seed,
+    }
     keys, ego = episode["road"], episode["ego"]
     layout, features = draw_layout(random, keys["lanes"], ego["lane"], ego["speed"])
     keys |= layout
