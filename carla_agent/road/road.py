@@ -1,7 +1,7 @@
 """A carriageway: lanes around a centre line."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -44,9 +44,20 @@ class Road:
         """From the centre line to the farthest that an edge gets from it, m."""
         return float(abs(self.lane_table.lines).max())
 
+    def without_speed_limits(self) -> "Road":
+        """The same road with no limit anywhere."""
+        if self.layout is None:
+            return self
+        return replace(self, layout=self.layout._replace(speed_limits=self.layout.speed_limits + math.inf))
+
     def edges(self, s: float = 0.0) -> tuple[float, float]:
         """`y` of the right and the left edge."""
         return narrowest_edges(self.lane_table, float(s), float(s))
+
+    def outside(self, y: float, s: float) -> float:
+        """How far a point lies beyond the nearer edge; negative on the road, m."""
+        right, left = self.edges(s)
+        return max(right - y, y - left)
 
     def lane_centre(self, lane: int, s: float = 0.0) -> float:
         """`y` of the middle of a lane."""

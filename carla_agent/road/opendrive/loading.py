@@ -36,17 +36,17 @@ def load_road(
         survey, origin, lanes = main_road(network, SMOOTHING) if start is None else _road_at(network, start)
     except MapError as error:
         raise InputError(f"{source}: {error}") from None
-    road = finished_road(survey, origin, lanes, speed_limits)
+    road = finished_road(survey, origin, lanes)
     if road.end_reason not in ("", MAP_ENDS):
         _log.warning("%s: the agent will stop at s = %.0f m: %s", source, road.end, road.end_reason)
-    return dataclasses.replace(road, friction=friction)
+    return dataclasses.replace(road if speed_limits else road.without_speed_limits(), friction=friction)
 
 
-def finished_road(survey: Survey, origin: float, lanes: ThroughLanes, speed_limits: bool) -> Road:
+def finished_road(survey: Survey, origin: float, lanes: ThroughLanes) -> Road:
     """A survey's road, with the side that its traffic keeps."""
     strip = survey.route.rows[survey.route.start_row][0]
     assert isinstance(strip, Strip)
-    road = survey.road(origin, lanes, speed_limits)
+    road = survey.road(origin, lanes)
     return dataclasses.replace(road, side="left" if strip.road.keeps_left else "right")
 
 

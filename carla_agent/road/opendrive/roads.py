@@ -141,14 +141,15 @@ class Strip(LanePiece):
     def joined(self, ahead: bool) -> list[LanePiece]:
         """Lanes are joined by where they meet, so their ids and signs do not matter. The nearest is first."""
         own, theirs = (-1, 0) if ahead else (0, -1)
-        heading, found = self.outline.headings[own], {}
+        heading = self.outline.headings[own]
+        found: dict[LanePiece, float] = {}
         for other in self._candidates(ahead):
             step = (other.middle[theirs] - self.middle[own]) * np.exp(-1j * heading)
             shift = max(_JOINT_SHIFT, _JOINT_SHIFT_SHARE * min(self.widths[own], other.widths[theirs]))
             kink = math.remainder(other.outline.headings[theirs] - heading, math.tau)
             if abs(step.real) < _JOINT_GAP and abs(step.imag) < shift and abs(kink) < _JOINT_ANGLE:
                 found[other] = abs(step)
-        return sorted(found, key=found.__getitem__)
+        return sorted(found, key=lambda other: found[other])
 
     @property
     def flaw_ahead(self) -> str:

@@ -4,6 +4,7 @@ import bisect
 import cmath
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -41,6 +42,9 @@ class Wishes:
     """For this far the start's own lane is followed if it leads anywhere: it is too late to leave it, m."""
     destination: Sequence[Place] = ()
     """The same point on each of the lanes that overlap there."""
+    ahead: float = math.inf
+    behind: float = math.inf
+    """How much road is wanted, m."""
     objection: Callable[[Passage], str] = lambda passage: ""
     """Why a passage must not be taken; else empty."""
 
@@ -86,11 +90,12 @@ def find_route(start: Place, wishes: Wishes) -> Route:
         rows = [first.row, *(passage.after for passage in ahead)]
         return Route(rows, ahead, numbers, True, "", 0, destination_row if wishes.destination else None)
     reason = reason or _extend(ahead, _Position(first.row, 0.0, None), None, wishes)
-    behind = _way_behind(first.row, own if wishes.committed and start.along < _CAR_REACH else None)
+    tail = own if wishes.committed and start.along < _CAR_REACH else None
+    behind = _way_behind(first.row, tail, wishes.behind - start.along)
     whole = len(ahead)
     most = MOST_LANES
     if reason == READ_NO_FURTHER:
-        most = min(most, max(len(passage.after) for passage in ahead) + _LOOP_DRIFT)
+        most = min(most, max(len(first.row), *(len(way.after) for way in ahead), 1) + _LOOP_DRIFT)
     behind, ahead = _within_numbers(behind, first.row, ahead, most)
     passages = behind + ahead
     rows = [behind[0].before if behind else first.row, *(passage.after for passage in passages)]
@@ -138,7 +143,7 @@ def _extend(passages: list[Passage], position: _Position, first: Row | None, wis
     """Add the main road to `passages`. Returns why it ends, or nothing if it has come round to `first`."""
     seen: set[Row] = set()
     repeated = 0.0
-    while repeated < _UNROLLED:
+    while repeated < _UNROLLED and position.distance < wishes.ahead:
         if passages and position.row == first and all(map(_is_main_road, passages)):
             return ""
         choices = _choices(position)
@@ -159,15 +164,16 @@ def _is_main_road(passage: Passage) -> bool:
     return [main.after for main in passages_of(passage.before, True)[:1]] == [passage.after]
 
 
-def _way_behind(row: Row, own: LanePiece | None) -> list[Passage]:
+def _way_behind(row: Row, own: LanePiece | None, length: float) -> list[Passage]:
     passages: list[Passage] = []
     seen = {row}
-    while choices := passages_of(row, ahead=False):
+    while length > 0 and (choices := passages_of(row, ahead=False)):
         passage = next((way for way in choices if any(link.end is own for link in way.links)), choices[0])
         if passage.before in seen:
             break
         passages.append(passage)
         seen.add(row := passage.before)
+        length -= row[0].length
     return passages[::-1]
 
 

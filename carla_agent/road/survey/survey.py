@@ -54,11 +54,9 @@ class Survey:
         """The same with `y` = 0 in the middle of these lanes."""
         return Survey(self.route, self._smoothing, self._shift + lanes.middle)
 
-    def road(self, origin: float, lanes: ThroughLanes, speed_limits: bool) -> Road:
-        """With `s` = 0 at `origin`. The map's `speed_limits` count only on request."""
+    def road(self, origin: float, lanes: ThroughLanes) -> Road:
+        """With `s` = 0 at `origin`. It has the map's speed limits."""
         table = self.table._replace(start=self.table.start - origin)
-        if not speed_limits:
-            table = table._replace(speed_limits=np.full(len(table.lines), math.inf))
         return Road(
             lanes=table.lines.shape[1] - 1,
             lane_width=lanes.width,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.road.road import Road
-from carla_agent.world.state import YAW, Y
+from carla_agent.world.state import YAW, S, Y
 
 VERGE = 8.0
 """A vehicle that never comes this near to the carriageway is left out, m."""
+SAME_STATE = 1.0
+"""Two states of one time that are this close are one, m."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,10 @@ def read_track(obstacle: Any, road: Road, period: float, first_step: float) -> T
         if not hasattr(obstacle.prediction, "trajectory"):
             raise InputError(f"{name} has a set of occupancies, not a recorded trajectory")
         states += obstacle.prediction.trajectory.state_list
+    states = [states[0], *(state for before, state in pairwise(states) if not _repeats(state, before))]
     times = np.array([(middle(state.time_step) - first_step) * period for state in states], float)
     rows = _rows(name, obstacle.obstacle_shape, states, times, road)
-    outside = np.abs(rows[:, Y]).min() - road.half_width
+    outside = min(road.outside(y, s) for s, y in rows[:, [S, Y]])
     if outside > VERGE or (outside > 0 and not stays and np.median(np.cos(rows[:, YAW])) < 0):
         return None
     if stays:
@@ -61,6 +65,14 @@ def read_track(obstacle: Any, road: Road, period: float, first_step: float) -> T
     return Track(
         name, int(steps[0]), np.column_stack([np.interp(steps * STEP, times, c) for c in rows.T]), stays
     )
+
+
+def _repeats(state: Any, before: Any) -> bool:
+    """Some converters begin a trajectory with the initial state again."""
+    places = [getattr(one, "position", None) for one in (state, before)]
+    if middle(state.time_step) != middle(before.time_step) or any(place is None for place in places):
+        return False
+    return math.dist(*map(middle, places)) < SAME_STATE
 
 
 def _rows(name: str, shape: Any, states: list[Any], times: Array, road: Road) -> Array:

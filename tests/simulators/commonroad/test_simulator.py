@@ -1,5 +1,6 @@
 import importlib.util
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from carla_agent.errors import InputError
 from carla_agent.evaluation.run import run
 from carla_agent.evaluation.sources import load_scenario
 from carla_agent.road.frame import curvature_at
+from carla_agent.road.lanes import speed_limit_at
 from carla_agent.simulators.commonroad import CommonRoadSimulator, scenario_from_file
 from carla_agent.world.state import LENGTH, SPEED, WIDTH, Command, S, Y
 
@@ -20,7 +22,9 @@ DATA = Path(__file__).resolve().parents[4] / "shared" / "data" / "commonroad"
 BOX = "<rectangle><length>4</length><width>2</width></rectangle>"
 
 
-def highway(radius=800.0, oncoming=False, ego_y=-0.2, ego_yaw=0.01, kind="car"):
+def highway(
+    radius=800.0, oncoming=False, ego_y=-0.2, ego_yaw=0.01, kind="car", lead_at=40, lead_steps=range(16)
+):
     """Three lanes of 3.5 m in two sections, a slip road beside the second, and states every 0.2 s."""
 
     def point(s, y):
@@ -71,7 +75,7 @@ def highway(radius=800.0, oncoming=False, ego_y=-0.2, ego_yaw=0.01, kind="car"):
         + '<staticObstacle id="100"><type>parkedVehicle</type>'
         "<shape><circle><radius>1</radius></circle></shape>"
         f"<initialState>{state(0, 120, -7, 0)}</initialState></staticObstacle>"
-        + vehicle(101, range(16), 40, 0)
+        + vehicle(101, lead_steps, lead_at, 0)
         + vehicle(102, range(5, 11), -30, 3.5)
         + vehicle(103, [0], 20, -3.5)
         + f'<planningProblem id="200"><initialState>{state(0, 0, ego_y, 14, ego_yaw)}</initialState>'
@@ -92,7 +96,9 @@ def test_lanes_and_start_come_from_the_file(tmp_path, encoding):
     scenario = scenario_from_file(written(tmp_path, highway(), encoding))
     simulator = CommonRoadSimulator(scenario)
     ego, road = simulator.start().ego, simulator.road
-    assert (scenario.duration, scenario.ego.lane, scenario.set_speed, road.lanes) == (3, 1, 15, 3)
+    assert (scenario.duration, scenario.ego.lane, scenario.set_speed, scenario.road.lanes) == (3, 1, 15, 3)
+    assert (road.lanes, road.first_through_lane, road.lane_at(ego.y)) == (4, 1, 2)
+    assert (*road.edges(40), *road.edges(60)) == pytest.approx((-5.25, 5.25, -8.75, 5.25), abs=0.03)
     assert road.lane_width == pytest.approx(3.5, abs=0.01)
     assert 1 / curvature_at(road.centre_line.curvature, 50.0) == pytest.approx(800, rel=0.05)
     assert (ego.s, ego.y, ego.speed) == pytest.approx((0, -0.2, 14), abs=0.03)
@@ -115,6 +121,52 @@ def test_an_ego_on_the_edge_starts_just_inside(tmp_path):
     assert run(scenario).summary.outcome == "completed"
 
 
+def test_the_egos_own_track_is_left_out_and_that_is_said(tmp_path, caplog):
+    scenario = scenario_from_file(written(tmp_path, highway(lead_at=0)))
+    assert "obstacle101" not in CommonRoadSimulator(scenario).start().traffic.names
+    assert "obstacle101 is left out" in scenario.description
+    assert "obstacle101 is left out" in caplog.text
+
+
+def test_a_repeated_first_state_is_dropped(tmp_path):
+    simulator = CommonRoadSimulator(
+        scenario_from_file(written(tmp_path, highway(lead_steps=[0, *range(16)])))
+    )
+    simulator.start()
+    traffic = simulator.step(Command(0, 0)).traffic
+    assert traffic.states[traffic.names.index("obstacle101"), S] == pytest.approx(41.5, abs=0.05)
+
+
+def test_the_run_lasts_until_the_goals_time_begins(tmp_path):
+    text = highway().replace("Start>0<", "Start>40<").replace("End>15<", "End>50<")
+    assert scenario_from_file(written(tmp_path, text)).duration == 8
+
+
+def test_the_country_sets_the_side_and_signs_count_on_request(tmp_path):
+    sign = (
+        '<trafficSign id="300"><trafficSignElement><trafficSignID>274</trafficSignID>'
+        "<additionalValue>12.5</additionalValue></trafficSignElement></trafficSign><staticObstacle"
+    )
+    text = (
+        highway()
+        .replace("<staticObstacle", sign)
+        .replace('<predecessor ref="13"/>', '<predecessor ref="13"/><trafficSignRef ref="300"/>')
+    )
+    roads = [
+        CommonRoadSimulator(load_scenario(written(tmp_path, text), [f"road.map_speed_limits={wanted}"])).road
+        for wanted in ("true", "false")
+    ]
+    assert [speed_limit_at(road.lane_table, s) for road in roads for s in (40.0, 60.0)] == [
+        math.inf,
+        12.5,
+        math.inf,
+        math.inf,
+    ]
+    assert roads[0].side == "right"
+    british = scenario_from_file(written(tmp_path, highway().replace("ZAM_", "GBR_")))
+    assert CommonRoadSimulator(british).road.side == "left"
+
+
 def test_the_written_scenario_runs_again(tmp_path):
     scenario = load_scenario(written(tmp_path, highway()), ["agent.controller=idm"])
     first = run(scenario, tmp_path / "out", report=False)
@@ -130,6 +182,11 @@ def test_the_written_scenario_runs_again(tmp_path):
         (highway(ego_y=20), "not a highway: .* on a lane"),
         (highway(ego_yaw=3), "not a highway: .* against"),
         (highway(kind="pedestrian"), "not a highway: .* pedestrian"),
+        (
+            re.sub('<dynamicObstacle id="102".*?</dynamicObstacle>', "", highway(lead_steps=[0, 1])),
+            "interactive",
+        ),
+        (highway().replace("dynamicObstacle", "obstacle"), "obstacle 101 needs a <role>"),
         (highway()[:5000], "damaged"),
         (highway().replace("2020a", "1999z"), "unknown version.*1999z"),
         (highway().replace("<velocity><exact>15<", "<velocity><exact>nan<"), "finite"),
@@ -160,10 +217,14 @@ def test_recorded_highways_fit_the_road_frame(path):
 
     scenario = load_scenario(path, ["agent.controller=idm"])
     road = CommonRoadSimulator(scenario).road
-    assert 4 <= road.lanes <= 6
+    assert 4 <= scenario.road.lanes <= 6
     lanelets = CommonRoadFileReader(path).open()[0].lanelet_network.lanelets
-    places = [road.centre_line.to_road(*point, 0.0) for one in lanelets for point in one.center_vertices]
-    middles = [y for s, y, _ in places if 0 < s < 300 and abs(y) < road.half_width]
-    assert np.percentile([abs(y - road.lane_centre(road.lane_at(y))) for y in middles], 80) < 0.25
+    places = [road.centre_line.to_road(*point, 0.0)[:2] for one in lanelets for point in one.center_vertices]
+    errors = [
+        abs(y - road.lane_centre(road.lane_at(y, s), s))
+        for s, y in places
+        if 0 < s < 300 and road.outside(y, s) < -1.5
+    ]
+    assert np.percentile(errors, 80) < 0.02  # the rest are lanelets that overlap at a fork
     summary = run(scenario).summary
     assert summary.outcome == "completed" or summary.fault == "hit-from-behind"
