@@ -94,6 +94,12 @@ def speed_limit_at(table: LaneTable, s: float) -> float:
 
 def lines_along(table: LaneTable, s: Array) -> Array:
     """(len(s), lanes + 1): `y` of every line at each `s`."""
-    knots = table.start + table.spacing * np.arange(len(table.lines))
-    lap = table.spacing * len(knots) if table.closed else None
-    return np.column_stack([np.interp(s, knots, line, period=lap) for line in table.lines.T])
+    knots, share = np.divmod((s - table.start) / table.spacing, 1)
+    before, after = table.lines[knot_rows(table, knots)], table.lines[knot_rows(table, knots + 1)]
+    return before + share[:, None] * (after - before)
+
+
+def knot_rows(table: LaneTable, knots: Array) -> np.ndarray:
+    """`knot_row` for many knots at once."""
+    count = len(table.lines)
+    return (knots % count if table.closed else np.clip(knots, 0, count - 1)).astype(int)

@@ -54,12 +54,15 @@ class Canvas:
         return area
 
     def wrapped(self, text: str, room: float, size: float = 14) -> list[str]:
-        """The words that fit in one line, and the rest as another."""
-        words = text.split(" ")
-        count = len(words)
-        while count > 1 and self.width_of(" ".join(words[:count]), size) > room:
-            count -= 1
-        return [line for line in (" ".join(words[:count]), " ".join(words[count:])) if line]
+        """The text in lines that fit the room, except for a single word that is longer."""
+        first, *words = text[:_LONGEST_TEXT].split(" ")
+        lines = [first]
+        for word in words:
+            if self.width_of(f"{lines[-1]} {word}", size) <= room:
+                lines[-1] += f" {word}"
+            else:
+                lines.append(word)
+        return lines
 
     def card(self, area: pygame.Rect, colour: Colour = style.CARD) -> None:
         """A rounded ground for a group of things; it hides what was written there."""
@@ -72,7 +75,8 @@ class Canvas:
 
 def signed(value: float, form: str) -> str:
     """A number with a true minus sign, and none on zero."""
-    return format(value, f"z{form}").replace("-", "−")
+    text = format(value, form)
+    return text.lstrip("-") if float(text) == 0 else text.replace("-", "−")
 
 
 @functools.lru_cache(maxsize=32)

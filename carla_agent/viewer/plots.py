@@ -23,27 +23,30 @@ class _Plot(NamedTuple):
     column: str
     least_span: float
     from_zero: bool = False
+    most_wanted: float = 0.0
+    """Of a command: a shielded driver's own is drawn up to this size."""
 
 
-_PLOTS = (
-    _Plot("Speed (m/s)", "speed", 4),
-    _Plot("Smallest gap (m)", "gap", 4, from_zero=True),
-    _Plot("Level (index)", "level", 4, from_zero=True),
-    _Plot("Steering (rad)", "steer", 0.01),
-    _Plot("Acceleration (m/s²)", "acceleration", 2),
-    _Plot("Agent step (µs)", "agent_us", 10, from_zero=True),
-)
+_SPEED = _Plot("Speed (m/s)", "speed", 4)
+_GAP = _Plot("Smallest gap (m)", "gap", 4, from_zero=True)
+_MARGIN = _Plot("Stop's margin (m)", "stop_margin", 4, from_zero=True)
+_STEERING = _Plot("Steering (rad)", "steer", 0.01, most_wanted=1)
+_ACCELERATION = _Plot("Acceleration (m/s²)", "acceleration", 2, most_wanted=10)
+_LEVEL = _Plot("Level (index)", "level", 4, from_zero=True)
+_ACROSS = _Plot("Across the road (m)", "y", 4)
+_TIME = _Plot("Agent step (µs)", "agent_us", 10, from_zero=True)
 
 
 def draw_plots(
     canvas: Canvas, area: pygame.Rect, timeline: Timeline, position: float, ghost: Timeline | None
 ) -> None:
-    """Six plots. Admissible intervals are bands, and uncertified steps are marked along the top."""
+    """Six plots. Admissible intervals are bands, and the gate's verdicts are marked along the top."""
     canvas.card(area)
     inner = area.inflate(-canvas.px(12), -canvas.px(10))
     columns, rows = (3, 2) if inner.width > 1.3 * inner.height else (2, 3)
     width, height = inner.width // columns, inner.height // rows
-    for index, plot in enumerate(_PLOTS):
+    third, last = _MARGIN if timeline.certifies else _ACROSS, _LEVEL if timeline.has_levels else _TIME
+    for index, plot in enumerate((_SPEED, _GAP, third, _STEERING, _ACCELERATION, last)):
         cell = pygame.Rect(
             inner.left + index % columns * width, inner.top + index // columns * height, width, height
         )
@@ -59,7 +62,7 @@ def _range(plot: _Plot, values: Array) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
     spare = max(plot.least_span - (high - low), 0) / 2
-    low, high = (0.0, max(high, plot.least_span)) if plot.from_zero else (low - spare, high + spare)
+    low, high = (min(low, 0.0), max(high, plot.least_span)) if plot.from_zero else (low - spare, high + spare)
     step = round_step((high - low) / 4)
     return step * math.floor(low / step + 1e-3), step * math.ceil(high / step - 1e-3)
 
@@ -78,6 +81,9 @@ def _draw_plot(
     lines: list[tuple[Array, Colour]] = [(_recent(timeline, plot.column, steps), style.EGO)]
     if ghost is not None:
         lines.insert(0, (_recent(ghost, plot.column, steps), style.GHOST))
+    if plot.most_wanted:
+        wanted = _recent(timeline, f"{plot.column}_wanted", steps)
+        lines.insert(0, (wanted.clip(-plot.most_wanted, plot.most_wanted), style.GATE))
     band = [
         _recent(timeline, name, steps)
         for name in (f"{plot.column}_min", f"{plot.column}_max")
@@ -104,8 +110,9 @@ def _draw_plot(
             pygame.draw.polygon(surface, style.ADMISSIBLE, outline.tolist())
     if low < 0 < high:
         surface.fill(style.GRID, (box.left, points(np.zeros(1))[0, 1], box.width, 1))
-    for run in runs(timeline.trace["certified"][steps] == 0):
-        surface.fill(style.ALARM, (x[run.start], box.top, x[run.stop - 1] - x[run.start] + 1, px(2)))
+    for column, value, colour in (("refused", 1, style.GATE), ("certified", 0, style.ALARM)):
+        for run in runs((timeline.trace[column][steps] == value) & timeline.certifies):
+            surface.fill(colour, (x[run.start], box.top, x[run.stop - 1] - x[run.start] + 1, px(2)))
     for values, colour in lines:
         for run in runs(np.isfinite(values)):
             line = points(values)[run].tolist()

@@ -1,15 +1,16 @@
-"""The bird's-eye view: road, cars, safety boxes, corridor, reference and trail."""
-
-import math
+"""The bird's-eye view: road, cars, safety boxes, corridor, stored stop, goal, reference and trail."""
 
 import numpy as np
 import pygame
 
-from carla_agent.evaluation.report.chart_axes import round_step
+from carla_agent.arrays import Array
+from carla_agent.evaluation.report.road_lines import lines_at
 from carla_agent.road.road import Road
 from carla_agent.viewer import style
-from carla_agent.viewer.canvas import Canvas, signed
+from carla_agent.viewer.canvas import Canvas
 from carla_agent.viewer.projection import Projection
+from carla_agent.viewer.roadway import draw_road
+from carla_agent.viewer.scene_labels import SceneLabels
 from carla_agent.viewer.style import Colour
 from carla_agent.viewer.timeline import Frame, Timeline, active_set
 from carla_agent.world.decision import PlanPicture
@@ -22,11 +23,15 @@ LAYERS = {
     "trail": style.EGO,
     "names": style.TRAFFIC,
     "ghost": style.GHOST,
+    "stop": style.GATE,
 }
-"""What the keys 1 to 6 show and hide."""
+"""What the keys 1 to 7 show and hide."""
 
 _METRES_ACROSS = 115.0
-_DASH, _DASH_PERIOD = 4.0, 12.0
+_CAPTIONS_AND_VERGES = 110
+"""The part of the scene's height that the road leaves free, px."""
+_RING = 0.6
+"""How much larger than a culprit its mark is, m."""
 _TRAIL_STEPS = 300
 _MOST_SMOOTHED_PIXELS = 700_000
 """A scene up to this size is drawn at twice its size and shrunk, which smooths edges and motion."""
@@ -45,17 +50,17 @@ def draw_scene(
     """Draw the instant `frame`, at `position` of `timeline`."""
     road, ego, traffic = timeline.road, frame.truth.ego, frame.truth.traffic
     fine = 2 if area.width * area.height <= _MOST_SMOOTHED_PIXELS else 1
-    fit = min(area.width / _METRES_ACROSS, (area.height - canvas.px(70)) / (2 * road.half_width))
-    pixels = zoom * max(fit, 1.0)
-    # The middle of the road stays put for as long as the ego is well inside the picture.
-    slack = max(area.height / 2 / pixels * 0.8 - 1.5, 0.0)
+    pixels, middle = _framing(road, ego, area, canvas.px(_CAPTIONS_AND_VERGES), zoom)
     surface = pygame.Surface((fine * area.width, fine * area.height), 0, canvas.surface)
-    view = Projection(surface, road, ego.s, ego.y - min(max(ego.y, -slack), slack), fine * pixels)
-    thin = canvas.px(fine)
+    view = Projection(surface, road, ego.s, middle, fine * pixels)
+    thin, picture, culprit = canvas.px(fine), frame.picture, frame.decision.culprit
 
-    _asphalt(view, road)
-    _markings(view, road, thin)
-    picture = frame.picture
+    draw_road(view, road, thin)
+    stop = picture.stop if picture is not None and len(picture.stop) and "stop" not in hidden else None
+    if stop is not None:
+        _stop(view, stop, thin)
+    if (goal := timeline.goal_box(frame)) is not None and view.sees(goal[0], goal[2]):
+        view.stroke(view.boxes(goal[None]), style.GOAL, thin, closed=True)
     if picture is not None:
         _plan(view, picture, ego, hidden, thin)  # under the traffic, which will have moved on by then
     if picture is not None and "boxes" not in hidden:
@@ -66,6 +71,9 @@ def draw_scene(
         _trail(view, timeline, position, ego, style.EGO, 2 * thin)
     seen = np.flatnonzero(view.sees(traffic.states[:, S], traffic.states[:, LENGTH]))
     view.fill(view.cars(traffic.states[seen][:, [S, Y, YAW, LENGTH, WIDTH]]), style.TRAFFIC)
+    for row in (row for row in seen if traffic.names[row] == culprit):
+        ring = traffic.states[row, [S, Y, YAW, LENGTH, WIDTH]] + (0, 0, 0, _RING, _RING)
+        view.stroke(view.cars(ring), style.ALARM, 3 * thin, closed=True)
     body = view.cars([ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width])
     view.fill(body, style.EGO_BODY)
     view.stroke(body, style.EGO, thin, closed=True)
@@ -83,44 +91,15 @@ def draw_scene(
 
     for top in (area.top, area.bottom - canvas.px(30)):  # the captions' ground, which a bend may cross
         canvas.surface.fill(style.VERGE, (area.left, top, area.width, canvas.px(30)))
-    inner = area.inflate(-canvas.px(8), -canvas.px(60))
+    labels = SceneLabels(canvas, area, view, fine)
+    labels.roadside(road)
     if "names" not in hidden:
-        for row, point in zip(seen, view.points(*traffic.states[seen][:, [S, Y]].T) / fine, strict=True):
-            room = traffic.states[row, [LENGTH, WIDTH]] * pixels
-            name = traffic.names[row]
-            if canvas.width_of(name, 11) < room[0] - 2 and canvas.px(12) < room[1]:
-                _label_within(canvas, area, inner, name, point, style.BACKGROUND)
-    spacing = round_step(canvas.px(200) / pixels)
-    marks = spacing * np.arange(math.ceil(view.first / spacing), view.last / spacing)
-    points = view.points(marks, -road.half_width - canvas.px(16) / pixels) / fine
-    for s, point in zip(marks, points, strict=True):
-        _label_within(canvas, area, inner, f"{signed(s, '.0f')} m", point, style.FAINT)
-    _scale_bar(canvas, area, pixels)
-
-
-def _edges(view: Projection, road: Road) -> np.ndarray:
-    """(2, 100): the right and the left edge, as far as the road goes."""
-    s = np.linspace(min(view.first, road.end), min(view.last, road.end), 100)
-    return view.points(s, [[-road.half_width], [road.half_width]])
-
-
-def _asphalt(view: Projection, road: Road) -> None:
-    view.surface.fill(style.VERGE)
-    right, left = _edges(view, road)
-    # In pieces, since a polygon that overlaps itself (a whole loop, zoomed out) would get holes.
-    pieces = np.arange(0, 99, 11)[:, None] + np.arange(12)
-    view.fill(np.hstack([right[pieces], left[pieces[:, ::-1]]]), style.ASPHALT)
-
-
-def _markings(view: Projection, road: Road, thin: int) -> None:
-    edges, last = _edges(view, road), min(view.last, road.end)
-    view.stroke(edges, style.MARKING, 2 * thin)
-    starts = _DASH_PERIOD * np.arange(math.floor(view.first / _DASH_PERIOD), (last - _DASH) / _DASH_PERIOD)
-    for lane in range(1, road.lanes):
-        dashes = view.points(starts[:, None] + (0, _DASH), lane * road.lane_width - road.half_width)
-        view.stroke(dashes, style.MARKING, thin)
-    if road.end < view.last:
-        view.stroke(edges[:, -1], style.ALARM, 4 * thin)
+        labels.vehicles(traffic, culprit)
+        if stop is not None and stop[-1, 0] - ego.s > timeline.vehicle.length and view.sees(stop[-1, 0]):
+            labels.write("stop", stop[-1, 0], stop[-1, 1], style.GATE, style.CARD)
+        if goal is not None and view.sees(goal[0]):
+            labels.write("goal", goal[0], goal[1] + 0.7 * goal[3], style.GOAL)
+    labels.scale_bar()
 
 
 def _trail(
@@ -150,22 +129,22 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
         view.fill(view.ellipses(active[None]), style.ACTIVE_SET, 0.18)
 
 
-def _label_within(
-    canvas: Canvas, area: pygame.Rect, inner: pygame.Rect, text: str, point: complex, colour: Colour
-) -> None:
-    """Small text at a point of the scene, unless it would be cut off or cover other text."""
-    place = pygame.Rect(0, 0, canvas.width_of(text, 11), canvas.px(15))
-    if abs(point) < 1e5:
-        place.center = (round(area.x + point.real), round(area.y + point.imag))
-        if inner.contains(place) and place.collidelist([label.area for label in canvas.labels]) < 0:
-            canvas.text(text, *place.center, colour, 11, align="center")
-
-
-def _scale_bar(canvas: Canvas, area: pygame.Rect, pixels: float) -> None:
-    metres = round_step(canvas.px(50) / pixels)
-    right, y = area.right - canvas.px(14), area.top + canvas.px(16)
-    left, rise = right - metres * pixels, canvas.px(4)
-    pygame.draw.lines(
-        canvas.surface, style.FAINT, False, [(left, y - rise), (left, y), (right, y), (right, y - rise)]
+def _stop(view: Projection, boxes: Array, thin: int) -> None:
+    """The ground that the ego's body would cover, and where it would come to rest."""
+    view.fill(
+        view.boxes(boxes[view.sees(boxes[:, 0], boxes[:, 2])]), style.mixed(style.GATE, style.ASPHALT, 0.2)
     )
-    canvas.text(f"{metres:g} m", left - canvas.px(8), y, style.FAINT, 12, align="midright")
+    if view.sees(boxes[-1, 0], boxes[-1, 2]):
+        view.stroke(view.boxes(boxes[-1:]), style.GATE, 2 * thin, closed=True)
+
+
+def _framing(road: Road, ego: EgoState, area: pygame.Rect, captions: int, zoom: float) -> tuple[float, float]:
+    """The pixels to the metre, and the `y` in the middle of the picture."""
+    lines = road.lane_table.lines
+    fit = min(area.width / _METRES_ACROSS, (area.height - captions) / (lines[:, -1] - lines[:, 0]).max())
+    pixels = zoom * max(float(fit), 1.0)
+    # A mean over a long stretch, so that the picture glides where a lane begins or ends.
+    middle = float(lines_at(road, ego.s + np.linspace(-100, 100, 401))[[0, -1]].mean())
+    # The middle of the road stays put for as long as the ego is well inside the picture.
+    slack = max(area.height / 2 / pixels * 0.8 - 1.5, 0.0)
+    return pixels, min(max(middle, ego.y - slack), ego.y + slack)

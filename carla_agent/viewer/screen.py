@@ -1,4 +1,4 @@
-"""A whole frame: header, scene, chase camera, panel, time bar and help."""
+"""A whole frame: header, scene, overview, chase camera, panel, time bar and help."""
 
 from dataclasses import dataclass, field
 
@@ -6,9 +6,10 @@ import numpy as np
 import pygame
 
 from carla_agent.constants import STEP
-from carla_agent.evaluation.report.run_paths import TIMED_CORRIDOR
 from carla_agent.viewer import style
-from carla_agent.viewer.canvas import Canvas, signed
+from carla_agent.viewer.canvas import Canvas
+from carla_agent.viewer.captions import draw_legend, draw_notes
+from carla_agent.viewer.overview import draw_overview
 from carla_agent.viewer.panel import draw_inputs, draw_status
 from carla_agent.viewer.plots import draw_plots
 from carla_agent.viewer.scene import LAYERS, draw_scene
@@ -24,12 +25,11 @@ KEYS = (
     ("Home  End", "the first or the latest step"),
     ("↑  ↓", "faster or slower"),
     ("+  −  0", "zoom in, out or back; or turn the wheel"),
-    ("1 to 6", ", ".join(LAYERS)),
+    ("1 to 7", ", ".join(LAYERS)),
     ("S", "save a screenshot"),
     ("H", "this help"),
     ("Q  Esc", "close; a live run ends and keeps its results"),
 )
-_LEGEND = {"sets": "corridor", "boxes": "safety box", "reference": "reference", "trail": "trail"}
 
 
 @dataclass
@@ -54,15 +54,17 @@ class Layout:
         width, height = size
         self.scale = scale = min(width / DEFAULT_SIZE[0], height / DEFAULT_SIZE[1])
         gap, header, bar = round(10 * scale), round(46 * scale), round(30 * scale)
-        panel = round(290 * scale + 0.25 * (height - 720 * scale))
+        panel = round(276 * scale + 0.25 * (height - 720 * scale))
+        overview = round(44 * scale)
         self.header = pygame.Rect(gap, 0, width - 2 * gap, header).inflate(-gap, 0)
-        self.scene = pygame.Rect(0, header, width, height - header - panel - bar - gap)
+        self.scene = pygame.Rect(0, header, width, height - header - overview - panel - bar - 2 * gap)
         self.camera = pygame.Rect(width, header, 0, self.scene.height)
         if camera:
             self.camera.width = min(self.scene.height * 16 // 9, width * 2 // 5)
             self.camera.right = width
             self.scene.width -= self.camera.width + gap // 2
-        self.status = pygame.Rect(gap, self.scene.bottom + gap, round(350 * scale), panel)
+        self.overview = pygame.Rect(gap, self.scene.bottom + gap, width - 2 * gap, overview)
+        self.status = pygame.Rect(gap, self.overview.bottom + gap, round(350 * scale), panel)
         self.inputs = pygame.Rect(self.status.right + gap, self.status.top, round(270 * scale), panel)
         self.plots = pygame.Rect(
             self.inputs.right + gap, self.status.top, width - self.inputs.right - 2 * gap, panel
@@ -88,9 +90,9 @@ def draw_frame(
         ghost = None
     if camera is not None:
         _camera(canvas, layout.camera, camera)
-    _legend(canvas, layout.scene, timeline, state, frame)
-    if ghost is not None:
-        _ghost_note(canvas, layout.scene, ghost, position, frame)
+    draw_legend(canvas, layout.scene, timeline, state.hidden, frame)
+    draw_notes(canvas, layout.scene, timeline, ghost, position, frame)
+    draw_overview(canvas, layout.overview, timeline, frame)
     _header(canvas, layout.header, timeline, state, frame)
     draw_status(canvas, layout.status, timeline, int(position), frame)
     draw_inputs(canvas, layout.inputs, timeline, frame)
@@ -106,7 +108,7 @@ def _header(canvas: Canvas, area: pygame.Rect, timeline: Timeline, state: ViewSt
     ended = timeline.outcome and state.position >= timeline.steps - 1
     pace = timeline.outcome if ended else "paused" if state.paused else f"× {state.speed:g}"
     name = canvas.text(timeline.name, area.left, y, size=18, bold=True, room=area.width * 0.26)
-    canvas.text(timeline.driver, name.right + px(14), y, style.FAINT)
+    canvas.text(timeline.driver, name.right + px(14), y, style.FAINT, room=area.centerx - name.right - px(44))
     clock = f"{frame.truth.t:.1f} / {(timeline.planned_steps - 1) * STEP:.1f} s"
     canvas.text(clock, area.centerx + px(110), y, size=16, align="midright")
     end = canvas.text(
@@ -124,40 +126,6 @@ def _header(canvas: Canvas, area: pygame.Rect, timeline: Timeline, state: ViewSt
         )
 
 
-def _legend(canvas: Canvas, scene: pygame.Rect, timeline: Timeline, state: ViewState, frame: Frame) -> None:
-    px = canvas.px
-    entries = [
-        (word, LAYERS[layer])
-        for layer, word in _LEGEND.items()
-        if layer not in state.hidden and (frame.picture or layer == "trail")
-    ]
-    if frame.picture and "sets" not in state.hidden:
-        entries.insert(0, ("active set", style.ACTIVE_SET))
-    x, y = scene.left + px(14), scene.bottom - px(15)
-    for word, colour in entries:
-        key = pygame.Rect(x, y - px(5), px(20), px(10))
-        if word in ("active set", "corridor"):
-            pygame.draw.ellipse(canvas.surface, colour, key, px(2 if word == "active set" else 1))
-        elif word == "safety box":
-            pygame.draw.rect(canvas.surface, colour, key, 1)
-        else:
-            pygame.draw.line(
-                canvas.surface, colour, key.midleft, key.midright, px(2 if word == "trail" else 1)
-            )
-        if word == "corridor" and timeline.corridor_is_timed:
-            word = TIMED_CORRIDOR
-        x = canvas.text(word, key.right + px(6), y, style.FAINT, 12).right + px(18)
-
-
-def _ghost_note(canvas: Canvas, scene: pygame.Rect, ghost: Timeline, position: float, frame: Frame) -> None:
-    where = f"ended: {ghost.outcome.lower()}"
-    if position <= ghost.steps - 1:
-        ahead = ghost.at(position).truth.ego.s - frame.truth.ego.s
-        where = f"{signed(abs(ahead), '.1f')} m {'ahead' if ahead >= 0 else 'behind'}"
-    x, y = scene.left + canvas.px(14), scene.top + canvas.px(16)
-    canvas.text(f"ghost ({ghost.driver}): {where}", x, y, style.GHOST, 13, room=scene.width * 0.7)
-
-
 def _camera(canvas: Canvas, area: pygame.Rect, image: np.ndarray) -> None:
     height, width = image.shape[:2]
     picture = pygame.image.frombuffer(
@@ -172,10 +140,14 @@ def _time_bar(canvas: Canvas, area: pygame.Rect, timeline: Timeline, position: f
     per_step = bar.width / max(timeline.planned_steps - 1, 1)
     canvas.surface.fill(style.GRID, bar)
     canvas.surface.fill(style.EGO_BODY, (*bar.topleft, position * per_step, bar.height))
-    failed = np.flatnonzero(timeline.trace["certified"][: timeline.steps] == 0)
-    for x in np.unique((failed * per_step).astype(int)).tolist():
-        mark = pygame.Rect(bar.left + x, bar.bottom + 1, per_step + 1, canvas.px(3))
-        canvas.surface.fill(style.ALARM, mark.clip(area))
+    marks = (
+        ("certified", 0, bar.bottom + 1, style.ALARM),
+        ("refused", 1, bar.top - canvas.px(3) - 1, style.GATE),
+    )
+    for column, value, top, colour in marks if timeline.certifies else ():
+        steps = np.flatnonzero(timeline.trace[column][: timeline.steps] == value)
+        for x in np.unique((steps * per_step).astype(int)).tolist():
+            canvas.surface.fill(colour, pygame.Rect(bar.left + x, top, per_step + 1, canvas.px(3)).clip(area))
     pygame.draw.aacircle(
         canvas.surface, style.TEXT, (bar.left + position * per_step, bar.centery), canvas.px(6)
     )

@@ -19,6 +19,8 @@ SET: Colour = (0, 178, 130)
 ACTIVE_SET: Colour = (240, 228, 66)
 REFERENCE: Colour = TEXT
 GHOST: Colour = (214, 131, 177)
+GATE: Colour = (176, 160, 255)
+GOAL: Colour = (150, 220, 150)
 ALARM: Colour = (255, 122, 51)
 ADMISSIBLE: Colour = (38, 78, 106)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.evaluation.judging.metrics import GOAL_ALONG
 from carla_agent.evaluation.loop import Moment, step_count
 from carla_agent.evaluation.records.history import TRACE_COLUMNS, Trace, trace_row
 from carla_agent.evaluation.records.record import Record
@@ -17,6 +18,7 @@ from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.scenario import Scenario
+from carla_agent.world.settings import Goal
 from carla_agent.world.state import EgoState, Observation, S, Traffic
 
 _JUMP = 15.0
@@ -46,6 +48,34 @@ class Timeline:
     frame: Callable[[int], Frame]
     steps: int
     outcome: str = ""
+    goal: Goal | None = None
+
+    @property
+    def certifies(self) -> bool:
+        """Whether the driver can certify a step at all, which a baseline cannot."""
+        return self.driver.startswith("stfe") or self.is_shielded or self.has("certified", least=1)
+
+    @property
+    def is_shielded(self) -> bool:
+        return self.has("shielded", least=1)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the ego goes from set to set, rather than staying in one that moves with it."""
+        return not self.corridor_is_timed and self.has("level", least=0)
+
+    def has(self, column: str, least: float) -> bool:
+        """Whether a column of the trace has reached a value."""
+        return bool((self.trace[column][: self.steps] >= least).any())
+
+    def goal_box(self, frame: Frame) -> Array | None:
+        """The goal's stretch of its lane, as (s, y, half length, half width)."""
+        traffic = frame.truth.traffic
+        if self.goal is None or self.goal.vehicle not in traffic.names:
+            return None
+        s = traffic.states[traffic.names.index(self.goal.vehicle), S] + self.goal.by
+        lane = min(self.goal.lane + self.road.first_through_lane, self.road.lanes - 1)
+        return np.array([s, self.road.lane_centre(lane, s), GOAL_ALONG, 0.45 * self.road.lane_width])
 
     @property
     def corridor_is_timed(self) -> bool:
@@ -67,7 +97,17 @@ class Timeline:
 
         name, outcome = record.summary.scenario, OUTCOME_WORDS[record.summary.outcome]
         driver = record.driven_by
-        return cls(name, driver, record.road, record.vehicle, record.trace, frame, len(record), outcome)
+        return cls(
+            name,
+            driver,
+            record.road,
+            record.vehicle,
+            record.trace,
+            frame,
+            len(record),
+            outcome,
+            record.scenario.goal,
+        )
 
     def at(self, position: float) -> Frame:
         """The instant at a fractional step. The decision is the one in force."""
@@ -89,8 +129,9 @@ class Timeline:
             if now is not None and then is not None and np.allclose(now[1:], then[1:], 0, _SAME_SHAPE):
                 # It stays with the ego whichever row holds it next, but never melts into another family.
                 sets[picture.active] = now + share * (then - now)
+            boxes = _shapes_between(picture.boxes, later.boxes, advance, share)
             picture = replace(
-                picture, sets=sets, boxes=_shapes_between(picture.boxes, later.boxes, advance, share)
+                picture, sets=sets, boxes=boxes, stop=_stop_between(picture, later, advance, share)
             )
         return Frame(truth, before.decision, picture)
 
@@ -102,7 +143,7 @@ class LiveTimeline(Timeline):
         self._frames: list[Frame] = []
         numeric = [column for column, kind in TRACE_COLUMNS.items() if kind is not str]
         trace = {column: np.full(step_count(scenario), np.nan) for column in numeric}
-        super().__init__(name, driver, road, vehicle, trace, self._frames.__getitem__, 0)
+        super().__init__(name, driver, road, vehicle, trace, self._frames.__getitem__, 0, goal=scenario.goal)
 
     def add(self, moment: Moment) -> None:
         """Keep the next step. Copies are kept, since drivers and simulators may reuse their objects."""
@@ -131,6 +172,13 @@ def _traffic_between(old: Traffic, new: Traffic, share: float) -> Traffic:
         if name in rows and abs(new.states[rows[name], S] - states[row, S]) < _JUMP:
             states[row] += share * (new.states[rows[name]] - states[row])
     return Traffic(old.names, states)
+
+
+def _stop_between(old: PlanPicture, new: PlanPicture, advance: float, share: float) -> Array:
+    """A stop's boxes come and go with the speed, so it moves as a whole, and as far as its end does."""
+    if len(old.stop) and len(new.stop) and abs(new.stop[-1, 0] - old.stop[-1, 0]) < _JUMP:
+        advance = new.stop[-1, 0] - old.stop[-1, 0]
+    return old.stop + np.array([share * advance, 0, 0, 0])
 
 
 def _shapes_between(old: Array, new: Array, advance: float, share: float) -> Array:

@@ -11,7 +11,7 @@ from carla_agent.viewer.projection import EGO_PLACE
 from carla_agent.viewer.screen import Layout, ViewState, draw_frame
 from carla_agent.viewer.timeline import Timeline, active_set
 from carla_agent.world.loading import load_scenario
-from tests.viewer.drawn_runs import HELD_BACK, REASON, Illustrated, drive
+from tests.viewer.drawn_runs import HELD_BACK, REASON, REFUSAL, Illustrated, drive
 
 SIZE = (1280, 720)
 PIXELS_A_METRE = 1280 / 115
@@ -90,7 +90,7 @@ def test_a_ghost_is_drawn_until_its_run_ends(timeline):
         EGO_PLACE * 1280 - behind * PIXELS_A_METRE, abs=2
     )
     assert f"{behind:.1f} m behind" in words(canvas)
-    assert "ghost (idm): ended" in words(drawn(timeline, ghost=ghost, position=50))
+    assert "Illustrated): ended" in words(drawn(timeline, ghost=ghost, position=50))
 
 
 def test_the_chase_camera_stands_beside_the_scene(timeline):
@@ -156,3 +156,48 @@ def test_the_agents_drawn_corridor_holds_the_ego_and_says_if_it_lies_in_the_futu
 def test_odd_names_are_drawn_as_text():
     timeline = Timeline.of_record(drive(None, "duration=0.1", name="\0\u200b<b>" + "long " * 99))
     assert any("<b>long" in label.text and label.text.endswith("…") for label in drawn(timeline).labels)
+
+
+def metres_ahead(columns):
+    return (columns - EGO_PLACE * 1280) / PIXELS_A_METRE
+
+
+def test_the_stored_stop_is_drawn_and_a_refusal_marks_its_vehicle(timeline):
+    passed, refused = (drawn(timeline, position=step, hidden={"names"}) for step in (25, 32))
+    at_rest = metres_ahead(where(passed, style.GATE)[0])
+    assert (at_rest.min(), at_rest.max()) == pytest.approx((21, 27), abs=0.3)
+    truth = timeline.at(32).truth
+    ring = metres_ahead(where(refused, style.ALARM)[0])
+    assert ring.mean() == pytest.approx(truth.traffic.states[0, 0] - truth.ego.s, abs=0.3)
+    assert not len(where(passed, style.ALARM)[0])
+    assert f"Refused: {REFUSAL} (lead)" in words(refused) and "wanted 3.25 m/s²" in words(refused)
+    assert "no usable value" in words(drawn(timeline, position=36))
+
+
+def test_the_goal_the_others_speeds_and_far_traffic_are_shown():
+    far = "traffic.1={name: far, lane: 1, s: 250, speed: 20}"
+    canvas = drawn(Timeline.of_record(drive(None, "duration=0.1", "goal.by=15", "traffic.0.speed=17", far)))
+    assert "17 m/s" in words(canvas) and "goal: 15 m ahead of lead, in lane 0 (55 m to go)" in words(canvas)
+    goal = metres_ahead(where(canvas, style.GOAL, 20)[0])
+    assert (goal.min(), goal.max()) == pytest.approx((50, 60), abs=0.3)
+    strip = pygame.surfarray.array3d(canvas.surface.subsurface(Layout(SIZE).overview))
+    ego, others = (np.nonzero((strip == colour).all(axis=2))[0] for colour in (style.EGO, style.TRAFFIC))
+    assert (others.max() - ego.max()) / (others.min() - ego.min()) == pytest.approx(250 / 40, rel=0.03)
+
+
+def test_a_lane_that_ends_a_speed_limit_and_the_side_are_shown():
+    road = (
+        "{lanes: 3, side: left, lane_spans: [{lane: 2, until: 30}], speed_limits: [{from: 20, speed: 16.7}]}"
+    )
+    timeline = Timeline.of_record(drive(None, "duration=2", f"road={road}"))
+    canvas = drawn(timeline)
+    columns, rows = where(canvas, style.ASPHALT, 0)
+    widths = [np.ptp(rows[columns == round(EGO_PLACE * 1280 + s * PIXELS_A_METRE)]) for s in (27, 33)]
+    assert np.divide(widths, PIXELS_A_METRE) == pytest.approx((12, 8), abs=0.4)
+    (sign,) = (label.area for label in canvas.labels if label.text == "60")
+    assert (metres_ahead(sign.centerx), sign.centery < Layout(SIZE).scene.centery) == (
+        pytest.approx(20, abs=1),
+        True,
+    )
+    assert "traffic keeps left" in words(canvas) and "speed limit" not in words(canvas)
+    assert "speed limit 16.7 m/s (60 km/h)" in words(drawn(timeline, position=20))

@@ -18,7 +18,7 @@ def figures(records: dict[str, Record]) -> tuple[list[Chart], list[Chart]]:
     """The ellipsoids on the road; then the level, inputs, states and errors over time."""
     main = next((each for each in records.values() if each.summary.controller == OURS), None)
     road = _road(main) if main else []
-    levels = TimeCharts(main).certificate()[:-2] if main else []  # All but the mode and the times.
+    levels = TimeCharts(main).sets() if main else []
     main = main or next(iter(records.values()))
     drawn = sorted(records.items(), key=lambda item: item[1] is main)
 

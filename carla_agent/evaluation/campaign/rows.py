@@ -16,7 +16,7 @@ Row = dict[str, Any]
 """The job's settings, the fields of `Summary`, `error`, and a generator's labels as `case_NAME`."""
 
 CRASHED = "crashed"
-"""The outcome of a row whose run gave no result."""
+"""The outcome of a row whose run gave no result, because of an error. It does not mean a collision."""
 
 
 class ServerLostError(SimulatorError):

@@ -13,11 +13,14 @@ def timing(journal: Journal) -> Iterator[Part]:
     groups = by_scenario(journal.rows())
     for column, title in STEPS.items():
         rows = [
-            (*group, *(figure(time, 1) for time in _times(tally, column))) for group, tally in groups.items()
+            (*group, *(figure(time, 1) for time in _times(tally, column)))
+            for group, tally in groups.items()
+            if tally.highest.get(f"{column}_max")
         ]
         note = "The mean of the runs' medians, and the largest of their 99th percentiles and maxima."
         header = ("Scenario", "Driver", "Median", "99 %", "Max")
-        yield Part(f"{title}, µs", header, rows, note + disturbance_note(journal))
+        if rows:
+            yield Part(f"{title}, µs", header, rows, note + disturbance_note(journal))
 
 
 def speed_ratios(journal: Journal) -> Iterator[Part]:

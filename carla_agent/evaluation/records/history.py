@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from carla_agent.arrays import Array
 from carla_agent.evaluation.records.plans import Pictures, PictureSpool
-from carla_agent.evaluation.records.spool import Spool, in_blocks
+from carla_agent.evaluation.records.spool import Spool, in_blocks, release
 from carla_agent.world.decision import Decision
 from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
 
@@ -132,9 +132,10 @@ class TrafficHistory:
     def at(self, step: int) -> Traffic:
         """The vehicles at one step."""
         first, end = np.searchsorted(self.step, (step, step + 1))
-        return Traffic(
-            tuple(self.names[number] for number in self.vehicle[first:end]), self.states[first:end]
-        )
+        names = tuple(self.names[number] for number in self.vehicle[first:end])
+        traffic = Traffic(names, self.states[first:end].copy())
+        release(self.step, self.vehicle, self.states)
+        return traffic
 
     def track(self, name: str) -> tuple[Indices, Array]:
         """The steps at which a vehicle is present, and its states there."""

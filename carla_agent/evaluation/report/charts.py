@@ -21,7 +21,7 @@ from carla_agent.evaluation.report.chart_axes import Axis
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-INK, GREY, PALE = "#1c2430", "#66707d", "#e6e9ee"
+INK, GREY, SILVER, PALE = "#1c2430", "#66707d", "#aab1bc", "#e6e9ee"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK)
 
 _LETTER = 6.8
@@ -92,6 +92,17 @@ class Chart:
             return _each(shape, left, top, u(x + wide) - left, v(y - high) - top)
 
         return self._add(draw, _fill(colour, opacity, outlined=True), label, "area")
+
+    def vehicles(self, rows: ArrayLike, label: str = "", colour: str = GREY) -> Self:
+        """Turned rectangles from rows of (x, y, yaw, length, width)."""
+        x, y, yaw, length, width = np.reshape(rows, (-1, 5)).T[:, :, None]
+        outlines = x + 1j * y + (length * [-1, 1, 1, -1] + 1j * width * [-1, -1, 1, 1]) / 2 * np.exp(1j * yaw)
+        self._covering(outlines.real, outlines.imag)
+
+        def draw(u: _Scale, v: _Scale) -> str:
+            return _path("".join(_strokes(u(each.real), v(each.imag)) + "Z" for each in outlines))
+
+        return self._add(draw, _fill(colour, 0.85, outlined=True), label, "area")
 
     def ellipses(self, rows: ArrayLike, label: str = "", colour: str = GREEN) -> Self:
         """Ellipses from rows of (x, y, half width, half height)."""

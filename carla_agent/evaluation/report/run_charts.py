@@ -1,56 +1,68 @@
 """The report's charts over time."""
 
-import math
-
 import numpy as np
 
 from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.evaluation.judging.metrics import accelerations
 from carla_agent.evaluation.records.record import Record
 from carla_agent.evaluation.report.chart_axes import Axis
-from carla_agent.evaluation.report.charts import BLUE, GREY, ORANGE, Chart, runs
-from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y, half_span
+from carla_agent.evaluation.report.charts import BLUE, ORANGE, PURPLE, RED, Chart, runs
+from carla_agent.evaluation.report.road_lines import lines_at, speed_limits_at
 
-_PAPER_YAW, _PAPER_YAW_RATE, _PAPER_DISTANCE = math.pi / 2, 2.0, 12.0
-_GAP_RANGE = 200.0
-"""Vehicles further away are left out of the charts, m."""
+_MOST_WANTED = {"steer": 1.0, "acceleration": 10.0}
+"""A shielded driver's own command is drawn up to this size, so that it cannot flatten the applied one."""
 
 
 class TimeCharts:
-    """Charts that share the run's time axis, each with its uncertified stretches shaded."""
+    """Charts that share the run's time axis, each with its uncertified and refused stretches shaded."""
 
     def __init__(self, record: Record) -> None:
         self._record, self._trace = record, record.trace
-        self._t = t = record.trace["t"]
-        self.certifies = record.summary.controller == "stfe" or bool(record.trace["certified"].any())
-        """The driver can certify a step at all; a baseline's whole run is not shaded."""
-        failed = runs((record.trace["certified"] == 0) & self.certifies)
-        self._uncertified = [(t[run.start], t[run.stop - 1] + STEP) for run in failed]
+        self._t = record.trace["t"]
+        self._uncertified = self._stretches((record.trace["certified"] == 0) & record.certifies)
+        self._refused = self._stretches(record.trace["refused"] == 1)
 
-    def certificate(self) -> list[Chart]:
-        """The level and family, the mode, and the time of a step."""
-        t, trace = self._t, self._trace
-        charts = []
-        if (trace["level"] >= 0).any():
-            for title, name in (
-                ("Level: the smallest set that holds the state", "level"),
-                ("Families still to pass", "family"),
-            ):
-                if name == "family" and not trace[name].max() > 0:
-                    continue  # one family whose centre moves
-                top = max(int(trace[name].max()), 1)
-                chart = self._chart(title, Axis(f"{name} (index)", (-0.06 * top, 1.06 * top), whole=True))
-                charts.append(chart.line(t, np.where(trace[name] >= 0, trace[name], np.nan)))
+    def chart(self, title: str, y: Axis) -> Chart:
+        """Empty axes over the run's time."""
+        time = Axis("time (s)", (self._t[0], max(self._t[-1], self._t[0] + STEP)))
+        chart = Chart(title, time, y).spans(self._refused, "refused by the gate", PURPLE)
+        return chart.spans(self._uncertified, "not certified")
+
+    def decisions(self) -> list[Chart]:
+        """The margin of the stop, the sets, the mode, and the time of a step."""
+        t, trace, charts = self._t, self._trace, []
+        if np.isfinite(trace["stop_margin"]).any():
+            margin = self.chart("Margin of the stored stop", Axis("room to spare (m)", least_span=4))
+            charts.append(margin.line(t, trace["stop_margin"]).rules([0], dashed=False))
         modes = list(dict.fromkeys(trace["mode"].tolist()))
         rows = Axis("", (-0.6, len(modes) - 0.4), names=dict(enumerate(modes)))
         bars = [
-            ((t[run.start] + t[run.stop - 1] + STEP) / 2, row, (run.stop - run.start) * STEP / 2, 0.25)
+            ((start + end) / 2, row, (end - start) / 2, 0.25)
             for row, mode in enumerate(modes)
-            for run in runs(trace["mode"] == mode)
+            for start, end in self._stretches(trace["mode"] == mode)
         ]
-        times = self._chart("Time of a step", Axis("time (µs)", log=True))
-        times.line(t, trace["agent_us"], "whole agent").line(t, trace["controller_us"], "controller")
-        return [*charts, self._chart("Mode", rows).boxes(bars, colour=BLUE), times]
+        times = self.chart("Time of a step", Axis("time (µs)", log=True)).line(
+            t, trace["agent_us"], "whole agent"
+        )
+        if trace["controller_us"].any():
+            times.line(t, trace["controller_us"], "controller")
+        return [*charts, *self.sets(), self.chart("Mode", rows).boxes(bars, colour=BLUE), times]
+
+    def sets(self) -> list[Chart]:
+        """The level and the family, where the ego goes from set to set and they are not flat."""
+        charts = []
+        for title, name in (
+            ("Level: the smallest set that holds the state", "level"),
+            ("Families still to pass", "family"),
+        ):
+            values = self._trace[name]
+            if values.max() > 0 and (
+                self._record.summary.planner != "trajectory" or np.ptp(values[values >= 0])
+            ):
+                top = int(values.max())
+                chart = self.chart(title, Axis(f"{name} (index)", (-0.06 * top, 1.06 * top), whole=True))
+                charts.append(chart.line(self._t, np.where(values >= 0, values, np.nan)))
+        return charts
 
     def inputs(self) -> list[Chart]:
         """Each command within its admissible interval and its limits."""
@@ -65,65 +77,49 @@ class TimeCharts:
                 "comfort limit",
             ),
         ):
-            chart = self._chart(title, axis)
+            chart = self.chart(title, axis)
             if np.isfinite(self._trace[f"{name}_min"]).any():
                 chart.band(self._t, self._trace[f"{name}_min"], self._trace[f"{name}_max"], "admissible")
-            chart.line(self._t, self._trace[name], "command")
+            if self._trace["shielded"].any():
+                wanted = self._trace[f"{name}_wanted"].clip(-_MOST_WANTED[name], _MOST_WANTED[name])
+                chart.line(self._t, wanted, "wanted by the driver", ORANGE)
+            chart.line(self._t, self._trace[name], "applied", BLUE)
             charts.append(chart.limit([-limit, limit], f"{word} ±{limit:g}"))
         return charts
 
     def states(self) -> list[Chart]:
         """Each state with its reference and its limits."""
         record, t, trace = self._record, self._t, self._trace
-        edge = record.road.half_width - record.vehicle.width / 2
+        right, left = lines_at(record.road, trace["s"])[[0, -1]]
+        across = self._tracked("Lateral position", "y", Axis("y (m)", least_span=4))
+        for bound in (right + record.vehicle.width / 2, left - record.vehicle.width / 2):
+            across.line(t, bound, "the car's side at the road's edge", RED, dashed=True)
         comfort = record.vehicle.limits.lateral_acceleration
         speed = self._tracked("Speed", "speed", Axis("speed (m/s)", least_span=2))
+        if np.isfinite(limits := speed_limits_at(record.road, trace["s"])).any():
+            speed.line(t, np.where(np.isfinite(limits), limits, np.nan), "speed limit", RED)
         speed.rules([record.scenario.set_speed], "set speed").limit([TOP_SPEED], "130 km/h")
-        sideways = self._chart("Lateral acceleration", Axis("acceleration (m/s²)", least_span=1))
+        sideways = self.chart("Lateral acceleration", Axis("acceleration (m/s²)", least_span=1))
         sideways.line(t[1:], accelerations(trace, record.road)[1], "mean over a step")
         errors = [
-            self._chart(f"Error {word} the road", Axis(f"{name} less reference (m)", least_span=0.02)).line(
+            self.chart(f"Error {word} the road", Axis(f"{name} less reference (m)", least_span=0.02)).line(
                 t, trace[name] - trace[f"{name}_ref"]
             )
             for word, name in (("along", "s"), ("across", "y"))
         ]
         return [
             speed,
-            self._tracked("Lateral position", "y", Axis("y (m)", least_span=4)).limit(
-                [-edge, edge], "the car's side at the road's edge"
-            ),
-            self._tracked("Yaw against the road", "yaw", Axis("yaw (rad)", least_span=0.02)).limit(
-                [-_PAPER_YAW, _PAPER_YAW], "limit ±π/2"
-            ),
-            self._tracked("Yaw rate", "yaw_rate", Axis("yaw rate (rad/s)", least_span=0.02)).limit(
-                [-_PAPER_YAW_RATE, _PAPER_YAW_RATE], "limit ±2"
-            ),
+            across,
+            self._tracked("Yaw against the road", "yaw", Axis("yaw (rad)", least_span=0.02)),
+            self._tracked("Yaw rate", "yaw_rate", Axis("yaw rate (rad/s)", least_span=0.02)),
             self._tracked("Lateral speed", "lateral_speed", Axis("speed (m/s)", least_span=0.1)),
             sideways.limit([-comfort, comfort], f"comfort limit ±{comfort:g}"),
             *errors,
         ]
 
-    def gaps(self) -> list[Chart]:
-        """The smallest gap, and the distances to the vehicles in line with the ego."""
-        trace, traffic, vehicle = self._trace, self._record.history.traffic, self._record.vehicle
-        gap = self._chart("Gap to the nearest vehicle", Axis("box to box (m)"))
-        gap.line(self._t, trace["gap"], "gap", BLUE).rules([0], "contact", GREY)
-        states, step = traffic.states, traffic.step
-        reach = half_span(trace["yaw"], vehicle.length, vehicle.width)[step]
-        reach += half_span(states[:, YAW], states[:, LENGTH], states[:, WIDTH])
-        ahead = states[:, S] - trace["s"][step]
-        in_line = (np.abs(states[:, Y] - trace["y"][step]) < reach) & (np.abs(ahead) < _GAP_RANGE)
-        distances = self._chart("Distance to vehicles in line", Axis("centre to centre (m)"))
-        for label, side, colour in (("ahead", ahead >= 0, BLUE), ("behind", ahead < 0, ORANGE)):
-            nearest = np.full(len(self._t), np.nan)
-            np.fmin.at(nearest, step[in_line & side], np.abs(ahead[in_line & side]))
-            distances.line(self._t, nearest, label, colour)
-        return [gap, distances.rules([_PAPER_DISTANCE], "the paper's 12 m")]
-
-    def _chart(self, title: str, y: Axis) -> Chart:
-        time = Axis("time (s)", (self._t[0], max(self._t[-1], self._t[0] + STEP)))
-        return Chart(title, time, y).spans(self._uncertified, "not certified")
+    def _stretches(self, chosen: np.ndarray) -> list[tuple[float, float]]:
+        return [(self._t[run.start], self._t[run.stop - 1] + STEP) for run in runs(chosen)]
 
     def _tracked(self, title: str, name: str, y: Axis) -> Chart:
-        chart = self._chart(title, y).line(self._t, self._trace[name], "ego", BLUE)
+        chart = self.chart(title, y).line(self._t, self._trace[name], "ego", BLUE)
         return chart.line(self._t, self._trace[f"{name}_ref"], "reference", ORANGE, dashed=True)

@@ -5,7 +5,7 @@ import pytest
 
 from carla_agent.drivers import make_driver
 from carla_agent.evaluation.report.run_page import write_report
-from tests.viewer.drawn_runs import HELD_BACK, REASON, drive
+from tests.viewer.drawn_runs import HELD_BACK, REASON, REFUSAL, drive
 
 
 def page_of(folder, *overrides, **options):
@@ -53,3 +53,21 @@ def test_the_report_can_be_made_again_from_the_files(tmp_path):
     page_of(tmp_path)
     (tmp_path / "report.html").unlink()
     assert REASON in write_report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_the_report_explains_the_goal_the_gate_and_the_road(tmp_path):
+    _, page = page_of(tmp_path, "road.speed_limits=[{from: 100, speed: 16.7}]", "road.side=left")
+    assert "the goal is 50 m ahead of it" in page and "traffic keeps left" in page
+    assert re.search(
+        rf"<td>3.0</td><td>4.0</td><td>10</td><td>[^<]+</td><td>{REFUSAL}</td><td>lead</td>", page
+    )
+    charts = {re.search('aria-label="(.*?)"', svg)[1]: svg for svg in re.findall("<svg.*?</svg>", page)}
+    expected = {
+        "Acceleration": "wanted by the driver",
+        "Margin of the stored stop": "refused by the gate",
+        "Distance from the ego to each vehicle": "lead",
+        "Time to collision": "in line ahead",
+        "Along the road": "limit 60 km/h",
+        "Speed": "speed limit",
+    }
+    assert [title for title, word in expected.items() if word not in charts[title]] == []
