@@ -1,36 +1,41 @@
 """The agent inside somebody else's CARLA script, in the manner of CARLA's `BasicAgent`."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Any
 
-from carla_agent.carla.actuation import Actuator, vehicle_control
-from carla_agent.carla.cadence import Cadence
-from carla_agent.carla.client import short_name
-from carla_agent.carla.frames import Body, read_body, read_box
-from carla_agent.carla.perception import Perception
-from carla_agent.carla.vehicles import vehicle_for, with_box
-from carla_agent.constants import STEP, TOP_SPEED
+from carla_agent.carla.actuation import vehicle_control
+from carla_agent.carla.cockpit import Cockpit
+from carla_agent.constants import TOP_SPEED
 from carla_agent.drivers import make_driver
 from carla_agent.errors import InputError
-from carla_agent.road.opendrive import load_road
+from carla_agent.road.road import Road
+from carla_agent.road.survey.route import READ_NO_FURTHER
 from carla_agent.simulators.sensor import Sensor
-from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.decision import Decision
 from carla_agent.world.settings import AgentSettings, Mission
-from carla_agent.world.state import Observation
+from carla_agent.world.state import Command, EgoState
 
 _KMH = 3.6
 _STOPPED = 0.1
 _END_REACH = 30.0
 """A car that has stopped this near the end of the road has arrived, m."""
+_GENTLE_BRAKING = 1.0
+"""The end of the road is announced when a stop at this rate would only just be in time, m/s²."""
+_LOST = Command(0.0, -6.0)
+"""With no road to follow, the car brakes firmly in a straight line."""
+
+_log = logging.getLogger(__name__)
 
 
 class OvertakingAgent:
-    """Drives a `carla.Vehicle` along the carriageway that it stands on, overtaking what is slower.
+    """Drives a `carla.Vehicle` along the motorway that it stands on, overtaking what is slower.
 
     It neither ticks nor changes the world. Call `run_step` once a tick and apply what it returns.
     `target_speed` is in km/h, as `BasicAgent`'s is. `vehicle_file` is one that `calibrate` wrote.
+    It stops before traffic lights, crossroads and streets; with `motorway_only=False` it drives on, blind to
+    their rules.
     """
 
     def __init__(
@@ -40,21 +45,21 @@ class OvertakingAgent:
         *,
         vehicle_file: str | Path | None = None,
         settings: AgentSettings | None = None,
+        motorway_only: bool = True,
     ) -> None:
-        self._actor, self._world, self._box = vehicle, vehicle.get_world(), read_box(vehicle)
-        self._model = None if vehicle_file is None else with_box(load_vehicle(vehicle_file), self._box)
+        self.set_target_speed(target_speed)
         self._settings = settings or AgentSettings()
-        self._driver: Any = None
-        self._latest: Observation | None = None
-        self._destination: tuple[float, float] | None = None
-        self._goal_s: float | None = None
+        self._follows_limits = self._arrived = False
+        self._driven: tuple[Road, bool] | None = None
+        """The road that the driver was made for, and whether with its speed limits."""
         self._control = vehicle_control(brake=1.0)
         self.decision: Decision | None = None
         """The latest decision: its mode, whether it is certified, and if not, why."""
-        self.set_target_speed(target_speed)
-        # Getting ready takes seconds, better spent here than while a free-running world moves on.
-        if (state := self._world.get_snapshot().find(vehicle.id)) is not None:
-            self._prepare(read_body(state, self._box))
+        self.stop_reason = ""
+        """Why the car is stopping for good, as where the motorway ends; else empty."""
+        self._cockpit = Cockpit(vehicle, vehicle_file, motorway_only)
+        if self._cockpit.road:
+            self._keep_driver_for(self._cockpit.road)
 
     def set_target_speed(self, speed: float) -> None:
         """In km/h; more than 130 counts as 130."""
@@ -62,59 +67,61 @@ class OvertakingAgent:
             raise InputError(f"the target speed must be 0 km/h or more, not {speed}")
         self._set_speed = min(float(speed) / _KMH, TOP_SPEED)
 
+    def follow_speed_limits(self, value: bool = True) -> None:
+        """Keep to the map's speed limits where they are below the target speed, slowing before each."""
+        self._follows_limits = bool(value)
+
     def set_destination(self, end_location: Any) -> None:
-        """Be `done` on drawing level with a `carla.Location`. The agent does not turn off its carriageway."""
-        self._destination, self._goal_s = (end_location.x, -end_location.y), None
+        """Take the exits and forks that lead to a `carla.Location`, and be `done` on drawing level with it.
+
+        Raises `InputError` if no motorway leads there; before the car's first tick, `run_step` may instead.
+        """
+        self._cockpit.head_for(end_location)
+        self._arrived = False
 
     def done(self) -> bool:
         """Whether the car has passed its destination, or has stopped at the end of the road."""
-        if self._latest is None:
-            return False
-        ego = self._latest.ego
-        if self._goal_s is not None and ego.s >= self._goal_s:
-            return True
-        return self._road.end - ego.s < _END_REACH and ego.speed < _STOPPED
+        road, latest = self._cockpit.road, self._cockpit.latest
+        if self._arrived or road is None or latest is None:
+            return self._arrived
+        return road.end - latest.ego.s < _END_REACH and latest.ego.speed < _STOPPED
 
     def run_step(self) -> Any:
         """The `carla.VehicleControl` for the coming tick, however long ticks are."""
-        snapshot = self._world.get_snapshot()
-        state = snapshot.find(self._actor.id)
-        if state is None:  # until the tick after its spawn a car claims to be at the origin
-            return vehicle_control(brake=1.0)
-        now, body = snapshot.timestamp.elapsed_seconds, read_body(state, self._box)
-        if self._driver is None:
-            self._prepare(body)
-        if self._latest is None:
-            tick = snapshot.timestamp.delta_seconds or STEP
-        elif (tick := now - self._latest.t) > 0:
-            self._actuator.feel(body, tick)
-        else:
+        cockpit = self._cockpit
+        observations = cockpit.look()
+        if observations is None:
             return self._control
-        self._latest = self._perception.observe(now, snapshot, body)
-        if self._destination and self._goal_s is None:
-            self._goal_s = self._distance_to(*self._destination, self._latest.ego.s)
-        self._driver.set_speed = self._set_speed
-        for observation in self._cadence.due(self._latest):
-            self.decision = decision = self._driver.step(self._sensor.observe(observation))
-            self._actuator.command(decision.command)
-        self._control = self._actuator.control(body.speed, body.pose.pitch, tick)
+        if cockpit.road is None or cockpit.latest is None:
+            self.stop_reason = cockpit.lost
+            self.decision = Decision(_LOST, EgoState(*[math.nan] * 6), "safe-stop", reason="no road")
+            cockpit.actuator.command(_LOST)
+        else:
+            self._keep_driver_for(cockpit.road)
+            self._note_progress(cockpit.road, cockpit.latest.ego)
+            self._driver.set_speed = self._set_speed
+            for observation in observations:
+                self.decision = decision = self._driver.step(self._sensor.observe(observation))
+                decision.held_back = self.stop_reason or decision.held_back
+                cockpit.actuator.command(decision.command)
+        self._control = cockpit.control()
         return self._control
 
-    def _prepare(self, body: Body) -> None:
-        carla_map, physics = self._world.get_map(), self._actor.get_physics_control()
-        start = body.pose.x, -body.pose.y
-        self._road = load_road(carla_map.to_opendrive(), start, 1.0, short_name(carla_map.name))
-        heading = self._road.centre_line.to_road(body.pose.x, body.pose.y, 0.0)[2]
-        if math.cos(body.pose.heading - heading) < 0.5:
-            raise InputError(f"the vehicle at ({start[0]:.1f}, {start[1]:.1f}) does not point along its lane")
-        model = self._model or vehicle_for(self._actor.type_id, physics, self._box, body.pose)
-        mission = Mission(model, self._road, self._set_speed, settings=self._settings)
-        self._perception = Perception(self._world, carla_map, self._road, self._actor.id, model)
-        self._sensor, self._cadence = Sensor(mission.sensor, 0), Cadence()
-        self._actuator = Actuator(physics, model)
-        self._driver = make_driver(mission)
+    def _keep_driver_for(self, road: Road) -> None:
+        if self._driven and self._driven[0] is road and self._driven[1] == self._follows_limits:
+            return
+        obeyed = road if self._follows_limits else road.without_speed_limits()
+        mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=self._settings)
+        self._driver: Any = make_driver(mission)
+        self._sensor, self._driven = Sensor(mission.sensor, 0), (road, self._follows_limits)
+        self.stop_reason = ""
 
-    def _distance_to(self, x: float, y: float, ego_s: float) -> float:
-        """`s` of a world point; on a loop, where the ego next gets there."""
-        s, table = self._road.centre_line.to_road(x, y, ego_s)[0], self._road.centre_line.curvature
-        return ego_s + (s - ego_s) % (table.spacing * len(table.values)) if table.closed else s
+    def _note_progress(self, road: Road, ego: EgoState) -> None:
+        goal = self._cockpit.destination_s
+        if goal is not None and ego.s >= goal:
+            self._arrived = True
+            self._cockpit.forget_destination()
+        is_near = road.end - ego.s < _END_REACH + ego.speed**2 / (2 * _GENTLE_BRAKING)
+        if is_near and not self.stop_reason and road.end_reason != READ_NO_FURTHER:
+            self.stop_reason = road.end_reason
+            _log.warning("stopping within %.0f m: %s", max(road.end - ego.s, 0.0), road.end_reason)

@@ -1,17 +1,26 @@
 """The perception adapter: one snapshot of CARLA's actors as an observation in the road frame."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from carla_agent.carla.client import optional
-from carla_agent.carla.frames import Body, Box, Pose, on_surface, read_body, read_box
+from carla_agent.carla.footprints import (
+    OBSTACLES,
+    Footprint,
+    ParkedVehicle,
+    parked_vehicles,
+    read_footprint,
+    with_least_size,
+)
+from carla_agent.carla.frames import Body, Box, Pose, on_surface
 from carla_agent.carla.side_speed import SideSpeed
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, Observation, Traffic
+from carla_agent.world.state import LATERAL_SPEED, TRAFFIC_COLUMNS, YAW, EgoState, Observation, Traffic
 
 _SAME_LAP_REACH = 300.0
 """On a loop, a car this close to the ego counts as on the ego's lap, m."""
@@ -19,19 +28,26 @@ _OTHER_LEVEL = 3.0
 """A car this far above or below the road is on a bridge or under one, m."""
 _TELEPORT_SPEED = 70.0
 """A car that changes its place faster was put there, m/s."""
+_SAME_WAY = math.cos(math.pi / 6)
+_APPROACH_TIME = 3.0
+"""What moves towards the road counts from this long before it gets there, s."""
+_HEIGHT_CELL = 4.0
+"""The road's height is asked for once in this distance, m."""
+_PARKED_REACH = 40.0
+"""Parked vehicles further from the road are not looked at again, m."""
 
 
 @dataclass(slots=True)
 class _Track:
     name: str
-    box: Box
+    footprint: Footprint
     s: float | None
     """Where a car of the scenario was last; a stranger is looked for near the ego."""
     last_seen: tuple[float, Pose] | None = None
 
     def body(self, t: float, state: Any) -> Body:
         """A car without physics, as replays and co-simulations move them, reports no velocity at all."""
-        body, before = read_body(state, self.box), self.last_seen
+        body, before = self.footprint.body(state), self.last_seen
         self.last_seen = t, body.pose
         if body.vx or body.vy or before is None or not t > before[0]:
             return body
@@ -41,17 +57,34 @@ class _Track:
 
 
 class Perception:
-    """Reports the scenario's cars wherever they are, and other vehicles while they are on the carriageway."""
+    """Reports the scenario's cars wherever they are, and whatever else reaches into the carriageway.
 
-    def __init__(self, world: Any, carla_map: Any, road: Road, ego_id: int, vehicle: Vehicle) -> None:
-        self._world, self._map, self._road = world, carla_map, road
+    `parked` spares asking the server for the town's parked vehicles.
+    """
+
+    def __init__(
+        self,
+        world: Any,
+        carla_map: Any,
+        road: Road,
+        ego_id: int,
+        vehicle: Vehicle,
+        parked: Sequence[ParkedVehicle] | None = None,
+    ) -> None:
+        self._world, self._map, self._road, self._ego_id = world, carla_map, road, ego_id
         self._ego_s, self._side_speed = 0.0, SideSpeed(vehicle.centre_of_mass_offset)
         self._tracks: dict[int, _Track | None] = {ego_id: None}
-        """By actor id; None for an actor that is no other vehicle."""
+        """By actor id; None for an actor that cannot be in the way."""
+        self._heights: dict[int, float | None] = {}
+        self._parked = {}
+        for number, (body, box) in enumerate(parked_vehicles(world) if parked is None else parked, 1):
+            s, y, _ = road.centre_line.to_road(body.pose.x, body.pose.y, 0.0)
+            if road.outside(y, s) < _PARKED_REACH:
+                self._parked[f"parked {number}"] = body, box
 
     def follow(self, actor_id: int, name: str, box: Box, s: float) -> None:
         """Know a car of the scenario, which starts near `s`, by its name."""
-        self._tracks[actor_id] = _Track(name, box, s)
+        self._tracks[actor_id] = _Track(name, Footprint(with_least_size(box)), s)
 
     def observe(self, t: float, snapshot: Any, ego: Body) -> Observation:
         """The true state at `t`; `ego` must come from the same snapshot."""
@@ -61,14 +94,16 @@ class Perception:
         yaw = math.remainder(ego.pose.heading - heading, math.tau)
         states = {state.id: state for state in snapshot}
         self._meet([actor_id for actor_id in states if actor_id not in self._tracks])
-        names, rows = [], []
+        rows = {name: self._stranger(*parked) for name, parked in self._parked.items()}
         for actor_id, track in self._tracks.items():
             if track and actor_id in states:
-                row = self._row(track, track.body(t, states[actor_id]), ego)
-                if row:
-                    names.append(track.name)
-                    rows.append(row)
-        traffic = Traffic(tuple(names), np.array(rows, float).reshape(-1, TRAFFIC_COLUMNS))
+                body = track.body(t, states[actor_id])
+                is_known = track.s is not None
+                rows[track.name] = (
+                    self._known(track, body, ego) if is_known else self._stranger(body, track.footprint.box)
+                )
+        seen = {name: row for name, row in rows.items() if row}
+        traffic = Traffic(tuple(seen), np.array(list(seen.values()), float).reshape(-1, TRAFFIC_COLUMNS))
         side_speed = self._side_speed.at_centre_of_mass(t, ego)
         return Observation(t, EgoState(s, y, yaw, ego.speed, side_speed, ego.yaw_rate), traffic)
 
@@ -79,34 +114,55 @@ class Perception:
         actors = self._world.get_actors(actor_ids)
         self._tracks.update(dict.fromkeys(actor_ids))
         for actor in actors:
-            if actor.type_id.startswith(("vehicle.", "walker.")):
+            if actor.type_id.startswith(OBSTACLES):
                 with optional():  # its owner may have destroyed it since the snapshot
-                    self._tracks[actor.id] = _Track(f"actor {actor.id}", read_box(actor), None)
+                    if (
+                        actor.parent is None or actor.parent.id != self._ego_id
+                    ):  # the ego's load moves with it
+                        self._tracks[actor.id] = _Track(f"actor {actor.id}", read_footprint(actor), None)
 
-    def _row(self, track: _Track, body: Body, ego: Body) -> tuple[float, ...] | None:
-        pose = body.pose
+    def _known(self, track: _Track, body: Body, ego: Body) -> tuple[float, ...]:
+        pose, line = body.pose, self._road.centre_line
+        s, y, heading = line.to_road(pose.x, pose.y, track.s or 0.0)
+        track.s = s
         is_close = math.hypot(pose.x - ego.pose.x, pose.y - ego.pose.y) < _SAME_LAP_REACH
-        line = self._road.centre_line
-        s, y, heading = line.to_road(pose.x, pose.y, self._ego_s if track.s is None else track.s)
-        if track.s is None:
-            if not self._shares_road(body, y, heading):
-                return None
-        else:
-            track.s = s
-            if is_close and abs(s - self._ego_s) > _SAME_LAP_REACH:
-                other_s, other_y, _ = line.to_road(pose.x, pose.y, self._ego_s)
-                s = other_s if abs(other_y - y) < 1e-3 else s  # another lap, but never a crossing stretch
-        cosine, sine = math.cos(heading), math.sin(heading)
-        along, across = body.vx * cosine + body.vy * sine, body.vy * cosine - body.vx * sine
-        yaw = math.remainder(pose.heading - heading, math.tau)
-        return s, y, yaw, along, across, track.box.length, track.box.width
+        if is_close and abs(s - self._ego_s) > _SAME_LAP_REACH:
+            other_s, other_y, _ = line.to_road(pose.x, pose.y, self._ego_s)
+            s = other_s if abs(other_y - y) < 1e-3 else s  # another lap, but never a crossing stretch
+        return _row(s, y, heading, body, track.footprint.box)
 
-    def _shares_road(self, body: Body, y: float, heading: float) -> bool:
-        """Cars that go our way count from one lane beside the road; any other only when it is on it."""
+    def _stranger(self, body: Body, box: Box) -> tuple[float, ...] | None:
+        """Its row, if it reaches into the road or soon may. What goes our way counts from a lane away."""
         road, pose = self._road, body.pose
-        if math.cos(pose.heading - heading) > math.cos(math.pi / 6):
-            return abs(y) < road.half_width + road.lane_width
-        if not abs(y) < road.half_width:
-            return False
-        surface = on_surface(self._map, pose.x, pose.y, heading)
-        return surface is not None and abs(pose.z - surface.z) < _OTHER_LEVEL
+        s, y, heading = road.centre_line.to_road(pose.x, pose.y, self._ego_s)
+        row = _row(s, y, heading, body, box)
+        if not math.isfinite(s + y + pose.heading):
+            return None
+        cosine, sine = math.cos(row[YAW]), math.sin(row[YAW])
+        along = (box.length * abs(cosine) + box.width * abs(sine)) / 2
+        across = (box.length * abs(sine) + box.width * abs(cosine)) / 2
+        gap = min(road.outside(y, s - along), road.outside(y, s + along)) - across
+        allowance = road.lane_width - across if cosine > _SAME_WAY else 0.0
+        if cosine > -_SAME_WAY:  # oncoming cars drift about in their own lanes
+            towards = row[LATERAL_SPEED] * math.copysign(1, road.edges(s)[0] - y)
+            allowance = max(allowance, towards * _APPROACH_TIME)
+        if gap > max(allowance, 0.0) or s - along > road.end + road.lane_width:
+            return None
+        height = self._height(s)
+        return row if height is None or abs(pose.z - height) < _OTHER_LEVEL else None
+
+    def _height(self, s: float) -> float | None:
+        """Of the road; None where the map has no lane."""
+        cell = round(s / _HEIGHT_CELL)
+        if cell not in self._heights:
+            middle = self._road.lane_centre(self._road.lane_at(sum(self._road.edges(s)) / 2, s), s)
+            surface = on_surface(self._map, *map(float, self._road.centre_line.to_world(s, middle)))
+            self._heights[cell] = surface.z if surface else None
+        return self._heights[cell]
+
+
+def _row(s: float, y: float, heading: float, body: Body, box: Box) -> tuple[float, ...]:
+    """As in `Traffic.states`; `heading` is the road's."""
+    cosine, sine = math.cos(heading), math.sin(heading)
+    along, across = body.vx * cosine + body.vy * sine, body.vy * cosine - body.vx * sine
+    return s, y, math.remainder(body.pose.heading - heading, math.tau), along, across, box.length, box.width

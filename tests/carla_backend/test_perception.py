@@ -12,8 +12,10 @@ from carla_agent.carla.session import Session
 from carla_agent.carla.side_speed import SideSpeed
 from carla_agent.carla.vehicles import vehicle_from_physics
 from carla_agent.road.frame import Arc
+from carla_agent.road.lanes import speed_limit_at
 from carla_agent.road.opendrive import load_road
 from carla_agent.road.road import Road
+from carla_agent.world.loading import build_road
 from carla_agent.world.state import SPEED, YAW, S, Y
 from tests.carla_server.experiments import empty_road
 
@@ -151,6 +153,30 @@ def test_a_generated_road_has_its_lanes_where_the_road_frame_has(carla, radius):
             assert math.cos(math.radians(at.rotation.yaw) + heading) > 0.999999
             assert waypoint.lane_id == lane - 3
             assert waypoint.next(5.0)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("radius", [None, 250])
+def test_a_generated_road_has_the_scenarios_spans_side_and_limits(carla, side, radius):
+    keys = "lanes: 3, lane_spans: [{lane: 0, until: 600}, {lane: 2, from: 300}]"
+    keys += ", speed_limits: [{from: 500, speed: 20}]"
+    road = build_road(empty_road(f"road={{{keys}, side: {side}, radius: {radius or 'null'}}}"))
+    text = opendrive_text(road, -200, 1200)
+    carla_map, read = (
+        carla.Map("generated", text),
+        load_road(text, (0, 0), 1.0, "generated", speed_limits=True),
+    )
+    assert read.side == side
+    assert [speed_limit_at(read.lane_table, s) for s in (490.0, 510.0)] == [math.inf, 20]
+    for s, lanes in ((295, [0, 1]), (305, [0, 1, 2]), (595, [0, 1, 2]), (605, [1, 2])):
+        for lane in range(3):
+            x, y, heading = map(float, road.centre_line.to_world(s, (lane - 1) * road.lane_width))
+            waypoint = carla_map.get_waypoint(carla.Location(x, -y, 0), project_to_road=False)
+            assert (waypoint is not None) == (lane in lanes)
+            if waypoint and lane == 1:
+                ahead = waypoint.next(20.0)[0].transform.location
+                assert road.centre_line.to_road(ahead.x, -ahead.y, s)[:2] == pytest.approx((s + 20, 0), abs=1)
+                assert math.cos(math.radians(waypoint.transform.rotation.yaw) + heading) > 0.999
 
 
 def test_the_generated_road_outlasts_the_fastest_car():

@@ -8,6 +8,7 @@ from pathlib import Path
 from tests.carla_server.catalogue import definitions
 from tests.carla_server.episode import WORLD_STREAM, Episode, RefusedError
 from tests.carla_server.knobs import Knobs
+from tests.carla_server.scenery import environment_objects, parked_boxes
 
 FREE_RUNNING_STEP = 0.02
 LANE = '<lane id="{}" type="driving"><width sOffset="0" a="3.5" b="0" c="0" d="0"/></lane>'
@@ -130,6 +131,14 @@ class Calls:
 
     def call_get_actors_by_id(self, ids):
         return [self.episode.encode(self.episode.actors[id_]) for id_ in ids if id_ in self.episode.actors]
+
+    def call_get_environment_objects(self, label):
+        return environment_objects(self.knobs.parked, label)
+
+    def call_get_all_level_BBs(self, label):
+        """Unlike the environment's objects, these include the cars that are actors."""
+        places = [(*actor.car.transform[0][:2], actor.car.transform[1][1]) for actor in self.episode.cars]
+        return parked_boxes([*self.knobs.parked, *places], label)
 
     def call_get_spectator(self):
         return self.episode.encode(self.episode.spectator)

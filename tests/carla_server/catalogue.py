@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from tests.carla_server.scenery import THINGS
+
 STEERING_CURVE = ((0, 1.0), (20, 0.9), (60, 0.8), (120, 0.7))
 BOOL, INT, FLOAT, TEXT = 1, 2, 3, 4
 
@@ -60,6 +62,7 @@ SENSORS = {
 def definitions():
     """The answer to `get_actor_definitions`."""
     attributes = {name: [("number_of_wheels", INT, "4")] for name in VEHICLES} | SENSORS
+    attributes |= {name: [] for name in THINGS}
     return [
         [
             uid,

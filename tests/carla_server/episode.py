@@ -11,6 +11,7 @@ import msgpack
 
 from tests.carla_server.car import IDLE, Car
 from tests.carla_server.catalogue import VEHICLES
+from tests.carla_server.scenery import box_of
 
 WORLD_STREAM = 1
 COLLISION, CAMERA, WORLD_STATE = 0, 13, 17
@@ -41,7 +42,7 @@ class Actor:
     @property
     def box(self):
         if not self.car:
-            return [[0, 0, 0]] * 3
+            return box_of(self.kind)
         size = self.car.model.size
         return [[self.car.model.box_x, 0, size[2] / 2], [length / 2 for length in size], [0, 0, 0]]
 

@@ -35,6 +35,8 @@ class Knobs:
     renders: bool = True
     town04: str | None = None
     """The OpenDRIVE file that is served as Town04."""
+    parked: tuple = ()
+    """The (x, y, yaw) of each car that is part of the scenery, and no actor."""
     blocked_after: int | None = None
     """Refuse every vehicle once this many exist."""
     unready_ticks: int = 0

@@ -209,6 +209,13 @@ def test_only_a_short_junction_may_omit_a_lane(length, width):
     assert (widths(loaded, 207)[0], loaded.end) == pytest.approx((width, 700 + length), abs=0.01)
 
 
+def test_a_lane_may_end_within_a_junction():
+    through = road(10, (200, 0, 0), 40, links=(1, 2), junction=9)
+    loaded = load(road(1, length=200), through, road(2, (240, 0, 0), lanes=section(1)))
+    assert loaded.end == pytest.approx(740)
+    assert min(widths(loaded, s)[1] for s in range(190, 250)) == pytest.approx(3.5, abs=1e-3)
+
+
 def test_the_road_ends_at_a_turning():
     turning = road(10, (200, 0, 0), 5 * math.pi, arc(10), links=(1, 2), junction=9)
     loaded = load(road(1, length=200), turning, road(2, (210, 10, math.pi / 2)))

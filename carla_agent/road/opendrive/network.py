@@ -10,6 +10,8 @@ from carla_agent.road.survey.pieces import MapError, Place
 
 _LONGEST_NETWORK = 5e6
 _WIDEST_ROAD = 100.0
+_OVERLAP = 0.5
+"""Lanes that are all this near to being the nearest overlap, m."""
 _FREE_YAW = 0.2
 """A car may point this far off its lane, as when it changes lanes, rad."""
 _YAW_COST = 10.0
@@ -40,7 +42,12 @@ class Network:
         for one, other in links:
             linked[one].add(other)
             linked[other].add(one)
+        self.junctions: dict[str, list[MapRoad]] = defaultdict(list)
+        self.signal_types = {
+            one.get("id", ""): one.get("type") for one in root.findall("road/signals/signal")
+        }
         for name, road in self.roads.items():
+            self.junctions[road.junction].append(road)
             road.linked = [self.roads[other] for other in sorted(linked[name]) if other in self.roads]
         self.strips = [strip for road in self.roads.values() for lanes in road.sections for strip in lanes]
         if not self.strips:
@@ -71,5 +78,7 @@ class Network:
             return link.is_turning, -lanes, round(link.crookedness, 1), place.distance
 
         places = self.places(point, reach)
+        nearest = min((place.outside for place in places), default=0.0)
+        places = [place for place in places if place.outside <= nearest + _OVERLAP]
         least = min(map(misfit, places), default=0.0)
         return min((place for place in places if misfit(place) <= least), key=rank, default=None)

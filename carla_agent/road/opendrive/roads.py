@@ -31,7 +31,8 @@ class MapRoad:
     def __init__(self, element: Element) -> None:
         self.element = element
         self.id = element.get("id", "")
-        self.in_junction = element.get("junction", "-1") not in ("-1", "")
+        self.junction = element.get("junction", "-1")
+        self.in_junction = self.junction not in ("-1", "")
         self.keeps_left = element.get("rule") == "LHT"
         self.line = ReferenceLine(element)
         self.offset = Cubics(element.findall("lanes/laneOffset"), "s")

@@ -79,21 +79,21 @@ def follow_junction(piece: LanePiece, ahead: bool) -> list[LanePiece]:
 
 
 def link_through(piece: LanePiece) -> Link | None:
-    """The link of which a junction's piece is a part, unless the map begins or ends in that junction."""
+    """The link of which a junction's piece is a part, unless its lane begins or ends in that junction."""
     behind, ahead = follow_junction(piece, ahead=False), follow_junction(piece, ahead=True)
-    if len(behind) == 1 or len(ahead) == 1:
+    if behind[-1].in_junction or ahead[-1].in_junction:
         return None
     return Link(behind[-1], (*behind[-2:0:-1], *ahead[:-1]), ahead[-1])
 
 
 def links_of(row: Row, ahead: bool) -> list[Link]:
-    """All that leave a row, or that enter it."""
+    """All that leave a row, or that enter it. Lanes that stop within a junction count only if all do."""
     links = []
     for piece in row:
         for following in piece.joined(ahead):
             *via, last = follow_junction(following, ahead)
             links.append(Link(piece, tuple(via), last) if ahead else Link(last, tuple(via[::-1]), piece))
-    return links
+    return [link for link in links if not (link.end if ahead else link.start).in_junction] or links
 
 
 def passages_of(row: Row, ahead: bool, taken: Link | None = None) -> list[Passage]:

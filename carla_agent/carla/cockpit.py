@@ -1,0 +1,176 @@
+"""A vehicle in somebody else's CARLA script: what is seen from it, its road, and its controls."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+from carla_agent.carla.actuation import Actuator
+from carla_agent.carla.cadence import Cadence
+from carla_agent.carla.client import short_name
+from carla_agent.carla.footprints import parked_vehicles
+from carla_agent.carla.frames import Body, read_body, read_box
+from carla_agent.carla.perception import Perception
+from carla_agent.carla.vehicles import vehicle_for, with_box
+from carla_agent.constants import STEP
+from carla_agent.errors import InputError
+from carla_agent.road.opendrive.navigator import Course, Destination, Navigator
+from carla_agent.road.road import Road
+from carla_agent.road.survey.route import READ_NO_FURTHER
+from carla_agent.vehicle.loading import load_vehicle
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.state import Observation
+
+_JUMP, _JUMP_ANGLE = 1.5, 0.5
+"""A car that is this far (m) or turned this much (rad) from where its motion led was put there."""
+_HARDEST_ACCELERATION = 10.0
+"""m/s²."""
+_RETRY = 1.0
+"""A car that is off its road looks for another this often, s."""
+_READ_ON = 600.0
+"""A road that was read only in part is read on this far before that part's end, m."""
+
+_log = logging.getLogger(__name__)
+
+
+class Cockpit:
+    """Call `look` once a tick, give each command to `actuator`, and apply `control()`.
+
+    The road is read again when the car is moved or leaves it. `road` is then another object, and `s` and the
+    observations' clock begin again at 0, so whatever was built on the old road must be built anew.
+    """
+
+    vehicle: Vehicle
+    actuator: Actuator
+    """Both are there from the first time that `road` is."""
+
+    def __init__(
+        self, actor: Any, vehicle_file: str | Path | None = None, motorway_only: bool = True
+    ) -> None:
+        self._actor, self._world, self._box = actor, actor.get_world(), read_box(actor)
+        self._model = None if vehicle_file is None else with_box(load_vehicle(vehicle_file), self._box)
+        self._map = self._world.get_map()
+        self._navigator = Navigator(self._map.to_opendrive(), short_name(self._map.name), motorway_only)
+        self._parked = parked_vehicles(self._world)
+        self._course: Course | None = None
+        self._destination: Destination | None = None
+        self._seen: tuple[float, Body] | None = None
+        self._tick, self._last_reading = STEP, -math.inf
+        self.latest: Observation | None = None
+        """Of the latest tick on this road, at the world's own time."""
+        self.destination_s: float | None = None
+        self.lost = ""
+        """Why the car has no road, after it was moved to where there is none; else empty."""
+        # Getting ready takes seconds, better spent here than while a free-running world moves on.
+        if now := self._now():
+            self._read_road(*now[1:], None)
+
+    @property
+    def road(self) -> Road | None:
+        """With the map's speed limits. None while the car is lost, or has not appeared in the world yet."""
+        return self._course.road if self._course and not self.lost else None
+
+    def head_for(self, location: Any) -> None:
+        """Take the way to a `carla.Location`. Raises `InputError`, and changes nothing, if there is none."""
+        destination = self._navigator.destination(complex(location.x, -location.y), location.z)
+        if now := self._now():
+            _, t, body = now
+            known_s = None
+            if self._course and not self.lost and not self._was_moved(t, body):
+                known_s = self._course.s_of(destination, self.latest.ego.s if self.latest else 0.0)
+            if known_s is None:
+                self._read_road(t, body, destination)
+            else:
+                self.destination_s = known_s
+        self._destination = destination
+
+    def forget_destination(self) -> None:
+        """The road stays as it is."""
+        self._destination = self.destination_s = None
+
+    def look(self) -> list[Observation] | None:
+        """The observations of the control instants since the last call; None if no tick has passed."""
+        now = self._now()
+        if now is None or (self.latest and self._seen and now[1] <= self._seen[0]):
+            return None
+        snapshot, t, body = now
+        moved = self._was_moved(t, body)
+        self._tick = snapshot.timestamp.delta_seconds or STEP
+        if self._course is None:
+            self._read_road(t, body, self._destination)
+        elif moved or (t > self._last_reading + _RETRY and self._needs_new_road(body)):
+            self._recover(t, body)
+        elif self.latest and self._seen:
+            self._tick = t - self._seen[0]
+            self.actuator.feel(body, self._tick)
+        self._seen = t, body
+        if self.lost:
+            return []
+        self.latest = self._perception.observe(t, snapshot, body)
+        return self._cadence.due(self.latest)
+
+    def control(self) -> Any:
+        """The `carla.VehicleControl` that carries out the actuator's latest command in the coming tick."""
+        assert self._seen is not None
+        body = self._seen[1]
+        return self.actuator.control(body.speed, body.pose.pitch, self._tick)
+
+    def _now(self) -> tuple[Any, float, Body] | None:
+        snapshot = self._world.get_snapshot()
+        state = snapshot.find(self._actor.id)
+        if state is None:  # until the tick after its spawn a car claims to be at the origin
+            return None
+        return snapshot, snapshot.timestamp.elapsed_seconds, read_body(state, self._box)
+
+    def _was_moved(self, t: float, body: Body) -> bool:
+        if self._seen is None:
+            return False
+        span, before = t - self._seen[0], self._seen[1]
+        way = complex(body.vx + before.vx, body.vy + before.vy) * span / 2
+        jump = abs(complex(body.pose.x - before.pose.x, body.pose.y - before.pose.y) - way)
+        turn = math.remainder(body.pose.heading - before.pose.heading - body.yaw_rate * span, math.tau)
+        return jump > _JUMP + _HARDEST_ACCELERATION * span**2 / 4 or abs(turn) > _JUMP_ANGLE + span
+
+    def _needs_new_road(self, body: Body) -> bool:
+        if self.road is None or self.latest is None:
+            return bool(self.lost)
+        road, ego = self.road, self.latest.ego
+        if road.end_reason == READ_NO_FURTHER and ego.s > max(road.end - _READ_ON, road.end / 2):
+            return True
+        has_left = road.outside(ego.y, ego.s) > 0 or ego.s > road.end or math.cos(ego.yaw) < 0
+        if has_left:
+            self._last_reading = self.latest.t
+        return has_left and self._navigator.is_in_lane(complex(body.pose.x, body.pose.y), body.pose.heading)
+
+    def _recover(self, t: float, body: Body) -> None:
+        """Read the road again. A script's loop must go on whatever comes of that, so nothing is raised."""
+        refusal = ""
+        for destination in (self._destination, None) if self._destination else (None,):
+            try:
+                self._read_road(t, body, destination)
+            except InputError as error:
+                refusal = str(error)
+                continue
+            if refusal:
+                _log.warning("%s; it is given up", refusal)
+                self.forget_destination()
+            return
+        if not self.lost:
+            _log.warning("%s", refusal)
+        self.lost = refusal
+
+    def _read_road(self, t: float, body: Body, destination: Destination | None) -> None:
+        self._last_reading, pose = t, body.pose
+        if not math.isfinite(pose.x + pose.y + pose.heading + body.speed):
+            raise InputError("the vehicle's place or speed is no finite number")
+        course = self._navigator.course(complex(pose.x, pose.y), pose.heading, body.speed, destination)
+        if self._course is None:
+            physics = self._actor.get_physics_control()
+            self.vehicle = self._model or vehicle_for(self._actor.type_id, physics, self._box, pose)
+            self.actuator = Actuator(physics, self.vehicle)
+        self._course, self._seen, self.latest, self.lost = course, (t, body), None, ""
+        self.destination_s = course.s_of(destination, 0.0) if destination else None
+        self._cadence = Cadence()
+        self._perception = Perception(
+            self._world, self._map, course.road, self._actor.id, self.vehicle, self._parked
+        )

@@ -1,0 +1,72 @@
+"""Telling where a motorway gives way to streets, for whose rules the agent is not made."""
+
+import math
+from typing import cast
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from carla_agent.road.opendrive.elements import number
+from carla_agent.road.opendrive.network import Network
+from carla_agent.road.opendrive.roads import MapRoad, Strip
+from carla_agent.road.survey.passages import Passage
+
+SIGNALS = "traffic lights or a stop sign ahead"
+CROSSROADS = "a crossroads ahead"
+TWO_WAY_STREET = "a two-way street ahead"
+
+_STOP_SIGN, _TRAFFIC_LIGHT = "206", "1000001"
+"""OpenDRIVE's signal types."""
+_SIGNAL_REACH = 50.0
+"""A signal this near to a junction governs it, m."""
+_STRAIGHT = math.radians(30)
+_ACROSS = math.radians(45)
+_OTHER_LEVEL = 3.0
+"""A road this far above or below another crosses it by a bridge, m."""
+
+
+def street_ahead(network: Network, passage: Passage) -> str:
+    """Why a passage leads off the motorway, as a short phrase; empty if it does not."""
+    before, after = cast(Strip, passage.before[0]), cast(Strip, passage.after[0])
+    via = {cast(Strip, piece).road for link in passage.links for piece in link.via}
+    if any(_stops_traffic(network, signal) for road in via for signal in _signals(road)):
+        return SIGNALS
+    if via and any(_stops_traffic(network, one) and _faces(one, before) for one in _signals(before.road)):
+        return SIGNALS
+    if any(_crosses(other, before) for road in via for other in network.junctions[road.junction]):
+        return CROSSROADS
+    if len(passage.after) == 1 and _borders_on_oncoming(after) and not _borders_on_oncoming(before):
+        return TWO_WAY_STREET
+    return ""
+
+
+def _signals(road: MapRoad) -> list[Element]:
+    return road.element.findall("signals/*")
+
+
+def _stops_traffic(network: Network, signal: Element) -> bool:
+    kind = signal.get("type") if signal.tag == "signal" else network.signal_types.get(signal.get("id", ""))
+    return kind in (_STOP_SIGN, _TRAFFIC_LIGHT)
+
+
+def _faces(signal: Element, strip: Strip) -> bool:
+    """Whether it stands at the strip's exit, and is meant for its direction."""
+    distance = abs(number(signal, "s", 0.0) - (strip.end if strip.forward else strip.start))
+    return distance < _SIGNAL_REACH and signal.get("orientation") != ("-" if strip.forward else "+")
+
+
+def _crosses(road: MapRoad, strip: Strip) -> bool:
+    """Whether a junction's road runs straight across the way on from a strip, on the same level."""
+    ends = np.array([0.0, road.line.length])
+    first, last = road.line.at(ends)[1]
+    return bool(
+        any(road.sections)
+        and abs(last - first) < _STRAIGHT
+        and abs(math.sin(first - strip.outline.headings[-1])) > math.sin(_ACROSS)
+        and abs(road.elevation(ends).mean() - strip.outline.heights[-1]) < _OTHER_LEVEL
+    )
+
+
+def _borders_on_oncoming(strip: Strip) -> bool:
+    innermost = [other for other in strip.road.sections[strip.section] if len(other.extents) == 1]
+    return len(innermost) == 2 and any(other in strip.abreast for other in innermost)
