@@ -1,5 +1,6 @@
 """The drivers by the name of their controller."""
 
+from carla_agent.errors import InputError
 from carla_agent.road.road import Road
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.vehicle.parameters import Vehicle
@@ -8,7 +9,7 @@ from carla_agent.world.loading import build_road
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Mission
 
-WHOLE_DRIVERS = ("idm", "careful-human")
+WHOLE_DRIVERS = ("idm", "careful-human", "sumo")
 """The controllers that use no planner and no sets."""
 
 
@@ -30,6 +31,8 @@ def make_driver(mission: Mission) -> Driver:
         from carla_agent.baselines.careful_human import CarefulHuman
 
         return CarefulHuman(mission)
+    if mission.settings.controller == "sumo":
+        raise InputError("agent.controller: sumo drives only inside SUMO, and takes no shield")
     if mission.settings.planner == "joint":
         from carla_agent.baselines.joint.driver import JointDriver
 

@@ -9,6 +9,7 @@ if [[ $1 == run || $1 == bench ]]; then
     for argument in "$@"; do
         case $argument in
         highway-env | *backend=highway-env) add_extra highway-env highway_env ;;
+        sumo | sumo-motorway | *backend=sumo) add_extra sumo libsumo ;;
         *.xml) add_extra commonroad commonroad.scenario ;;
         --scheduler | --scheduler=*) add_extra cluster distributed ;;
         esac

@@ -18,6 +18,10 @@ def open_simulator(scenario: Scenario, connection: Connection | None = None) -> 
         from carla_agent.simulators.commonroad import CommonRoadSimulator
 
         return CommonRoadSimulator(scenario)
+    if scenario.backend == "sumo":
+        from carla_agent.simulators.sumo import SumoSimulator
+
+        return SumoSimulator(scenario)
     from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 
     return BuiltinSimulator(scenario)

@@ -1,7 +1,7 @@
 """What a scenario may not ask of its backend, as far as that is known without starting one."""
 
 from carla_agent.files.keys import BadValueError
-from carla_agent.world.scenario import PlantMismatch, RoadSettings, Scenario
+from carla_agent.world.scenario import PlantMismatch, RoadSettings, Scenario, SumoSettings
 
 HIGHWAY_ENV_SPEED = 40.0
 """highway-env slows any faster car by itself, m/s."""
@@ -14,12 +14,26 @@ def check_backend(scenario: Scenario) -> None:
             raise BadValueError((key,), f"runs only on the {backend} backend, not on {scenario.backend}")
     if scenario.carla.town and scenario.backend != "carla":
         raise BadValueError(("carla", "town"), "needs the carla backend; elsewhere give road.opendrive")
-    if scenario.backend == "carla":
+    if scenario.backend != "sumo" and scenario.sumo != SumoSettings():
+        raise BadValueError(("sumo",), f"needs the sumo backend, not {scenario.backend}")
+    if scenario.backend != "sumo" and scenario.agent.controller == "sumo":
+        raise BadValueError(("agent", "controller"), f"sumo needs the sumo backend, not {scenario.backend}")
+    if scenario.backend == "sumo":
+        _check_sumo(scenario)
+    elif scenario.backend == "carla":
         _check_carla(scenario)
     elif scenario.backend == "highway-env":
         _check_highway_env(scenario)
     elif scenario.backend == "commonroad":
         _check_commonroad(scenario)
+
+
+def _check_sumo(scenario: Scenario) -> None:
+    for index, car in enumerate(scenario.traffic):
+        for key in ("offset", "yaw", "waver"):
+            if car.driver == "idm" and getattr(car, key):
+                cause = "SUMO drives an idm vehicle and cannot give it this; use driver: scripted"
+                raise BadValueError(("traffic", index, key), cause)
 
 
 def _check_carla(scenario: Scenario) -> None:

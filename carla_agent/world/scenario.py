@@ -12,6 +12,8 @@ from carla_agent.world.settings import AgentSettings, Goal, SensorSettings
 
 MAX_DURATION = 3600
 MAX_EGO_SPEED = 45
+FASTEST_TRAFFIC = 70
+SUMO_DENSITY = 12.0
 FIRST_S, LAST_S = -10_000, 100_000
 
 
@@ -30,7 +32,7 @@ class SpeedLimit(Section):
 
     start: float | None = Field(default=None, alias="from", ge=FIRST_S, le=LAST_S)
     """`s` at which it begins, m. Without it, the limit holds from the road's beginning."""
-    speed: float = Field(ge=1, le=70)
+    speed: float = Field(ge=1, le=FASTEST_TRAFFIC)
     """m/s."""
 
 
@@ -77,7 +79,7 @@ class Event(Section):
 
     at: float = Field(ge=0)
     """s."""
-    speed: float | None = Field(default=None, ge=0, le=70)
+    speed: float | None = Field(default=None, ge=0, le=FASTEST_TRAFFIC)
     """The speed to reach, m/s."""
     acceleration: float = Field(default=2.0, gt=0, le=15)
     """How fast to reach it, up or down, m/s²."""
@@ -106,7 +108,7 @@ class TrafficVehicle(Section):
     lane: int = Field(ge=-MOST_LANES)
     s: float = Field(ge=FIRST_S, le=LAST_S)
     """m; negative is behind the ego."""
-    speed: float = Field(ge=0, le=70)
+    speed: float = Field(ge=0, le=FASTEST_TRAFFIC)
     """m/s."""
     length: float = Field(default=4.5, ge=0.1, le=30)
     width: float = Field(default=1.8, ge=0.1, le=3)
@@ -162,6 +164,16 @@ class CarlaSettings(Section):
     """Allow the view its chase camera. A server started with `-nullrhi` crashes when it gets one."""
 
 
+class SumoSettings(Section):
+    """The background traffic of the SUMO backend."""
+
+    density: float | None = Field(default=None, ge=0, le=120)
+    """Vehicles per km and lane. By default 12, or 0 if the scenario lists vehicles."""
+    truck_share: float = Field(default=0.1, ge=0, le=1)
+    speed: float = Field(default=30.0, ge=1, le=50)
+    """The mean speed that cars want, m/s."""
+
+
 class Scenario(Section):
     """One run: road, ego, traffic, task and settings."""
 
@@ -170,7 +182,7 @@ class Scenario(Section):
     duration: float = Field(gt=0, le=MAX_DURATION)
     """s."""
     seed: int = Field(default=0, ge=0)
-    backend: Literal["builtin", "carla", "highway-env", "commonroad"] = "builtin"
+    backend: Literal["builtin", "carla", "highway-env", "commonroad", "sumo"] = "builtin"
     highway_env: Literal["highway-fast-v0", "highway-v0"] | None = None
     """An environment of the `highway-env` backend. It sets the road, the traffic and the ego's lane."""
     commonroad: str | None = None
@@ -184,6 +196,13 @@ class Scenario(Section):
     agent: AgentSettings = AgentSettings()
     plant: PlantMismatch = PlantMismatch()
     carla: CarlaSettings = CarlaSettings()
+    sumo: SumoSettings = SumoSettings()
+
+    @property
+    def sumo_density(self) -> float:
+        """Of SUMO's background traffic, in vehicles per km and lane."""
+        default = 0.0 if self.traffic else SUMO_DENSITY
+        return default if self.sumo.density is None else self.sumo.density
 
     @property
     def set_speed(self) -> float:

@@ -19,6 +19,7 @@ _LIBRARIES = (
     "carla",
     "highway-env",
     "commonroad-io",
+    "libsumo",
     "distributed",
 )
 

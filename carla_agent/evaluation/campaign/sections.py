@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.campaign.journal import Journal
+from carla_agent.evaluation.campaign.merges import merges
 from carla_agent.evaluation.campaign.paper import paper
 from carla_agent.evaluation.campaign.parts import (
     Part,
@@ -165,6 +166,7 @@ SECTIONS: dict[str, Callable[[Journal], Iterable[Part]]] = {
     "paper": paper,
     "reasons": reasons,
     "must-avoid": must_avoid,
+    "merges": merges,
     "first-failure": first_failure,
     "failures": failures,
 }

@@ -18,9 +18,10 @@ from carla_agent.evaluation.records.summary import Outcome, Summary
 from carla_agent.road.lanes import NO_WIDTH, lines_along
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.lane_guide import lane_end, lane_guide
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Goal
-from carla_agent.world.state import EgoState, S
+from carla_agent.world.state import EgoState, S, half_span
 
 GOAL_ALONG = 5.0
 GOAL_ACROSS = 0.4
@@ -76,6 +77,7 @@ def summarise(
         max_lateral_jerk=_peak(_jerk(lateral)),
         mean_speed=trace["speed"].mean(),
         lane_changes=_lane_changes(trace, road),
+        merged=_merged(trace, road, vehicle, crashed),
         certified_share=trace["certified"].mean(),
         uncertified_reasons={reason or "no certificate": count for reason, count in reasons.most_common()},
         refused_share=trace["refused"].mean(),
@@ -130,6 +132,18 @@ def _lane_changes(trace: Trace, road: Road) -> int:
     _, lanes = np.nonzero(off_middle < np.diff(lines) / 4)
     reached = np.concatenate([[road.lane_at(trace["y"][0], trace["s"][0])], lanes])
     return int(np.abs(np.diff(reached)).sum())
+
+
+def _merged(trace: Trace, road: Road, vehicle: Vehicle, crashed: bool) -> bool | None:
+    if road.layout is None:
+        return None
+    s, y, yaw = (trace[name][: max(len(trace["s"]) - crashed, 1)] for name in ("s", "y", "yaw"))
+    lane = road.lane_at(y[0], s[0])
+    if lane_end(lane_guide(road), lane, float(s[0])) >= road.end - vehicle.length:
+        return None
+    right, left = lines_along(road.layout, s).T[lane : lane + 2]
+    span = half_span(yaw, vehicle.length, vehicle.width)
+    return bool(((y - span >= left) | (y + span <= right)).any())
 
 
 def _tracking_errors(trace: Trace) -> dict[str, Any]:

@@ -1,0 +1,5 @@
+"""The `sumo` backend."""
+
+from carla_agent.simulators.sumo.simulator import SumoSimulator
+
+__all__ = ["SumoSimulator"]
