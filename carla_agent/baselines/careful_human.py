@@ -77,8 +77,8 @@ class CarefulHuman:
         self._dangers = {name for name in self._watched if self._is_danger(name, nose, ego.speed)}
         acceleration = max(min(self._follow(ego, nose), allowed), -FULL_BRAKING)
         if self._dangers:
-            pressed_for = max(self._alarmed_for + STEP / 2 - REACTION, 0.0)
-            acceleration = min(acceleration, -min(COASTING + JERK * pressed_for, FULL_BRAKING))
+            braking_time = max(self._alarmed_for + STEP / 2 - REACTION, 0.0)
+            acceleration = min(acceleration, -min(COASTING + JERK * braking_time, FULL_BRAKING))
         self._alarmed_for = self._alarmed_for + STEP if self._dangers else 0.0
         steer, reference = self._lanes.steer(ego)
         mode = "brake" if self._dangers else "follow" if self._watched else "cruise"

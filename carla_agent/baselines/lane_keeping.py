@@ -30,7 +30,7 @@ class LaneKeeper:
         self._from_y = 0.0
         self._elapsed = math.inf
         # A kernel's first call loads it, which is not to count as the time of a step.
-        _weigh(np.ones((1, TRAFFIC_COLUMNS)), self._guide, 0)
+        _assess_lanes(np.ones((1, TRAFFIC_COLUMNS)), self._guide, 0)
         centre_at(self._guide, 0, 0.0)
         lane_change(0.0, 0.0, 0.0, 1.0, 0.0)
 
@@ -48,7 +48,7 @@ class LaneKeeper:
         if self._lane is None:
             self._lane = self._mission.road.lane_at(ego.y, ego.s)
         cars = np.vstack([others, idm.ego_row(ego, vehicle.length, vehicle.width)])
-        braking, allowed, best_lane, gain = _weigh(cars, self._guide, self._lane)
+        braking, allowed, best_lane, gain = _assess_lanes(cars, self._guide, self._lane)
         rested = self._elapsed >= CHANGE_DURATION + idm.CHANGE_PAUSE
         if (gain == merging.FORCED and not self.changing) or (gain > 0 and rested and self._overtakes):
             self._from_y, self._lane, self._elapsed = self.centre(ego.s)[0], best_lane, 0.0
@@ -75,7 +75,7 @@ class LaneKeeper:
 
 
 @kernel
-def _weigh(cars: Array, guide: LaneGuide, lane: int) -> tuple[float, float, int, float]:
+def _assess_lanes(cars: Array, guide: LaneGuide, lane: int) -> tuple[float, float, int, float]:
     """For the last of `cars`: IDM's braking, what the road allows, the best lane and its gain."""
     ego = len(cars) - 1
     taken = np.empty((len(cars), 2), np.int64)

@@ -39,7 +39,7 @@ class Goal(Section):
     lane: int = Field(default=0, ge=-MOST_LANES)
 
 
-Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "idm", "careful-human", "sumo"]
+Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "sumo", "idm", "careful-human"]
 Planner = Literal["trajectory", "waypoints", "joint"]
 
 
