@@ -106,9 +106,8 @@ def _add_background(root: ET.Element, scenario: Scenario, network: Network, list
             front -= random.exponential(slack)
             if front - length < start:
                 break
-            start_speed = min(speed, network.edges[network.edge_at(front)].speed)
-            if all(_is_clear(front, length, start_speed, car) for car in others):
-                _place(root, network, f"{kind}{next(numbers)}", kind, lane, front, start_speed)
+            if all(_is_clear(front, length, speed, car) for car in others):
+                _place(root, network, f"{kind}{next(numbers)}", kind, lane, front, speed)
             front -= length + MIN_GAP + speed * HEADWAY
         if first_edge == 0 or is_ramp:
             flows.append((lane, first_edge, max(speed, 1.0) / lane_spacing))
@@ -149,6 +148,6 @@ def _place(
     start = {
         "departLane": edge.lanes.index(nearest),
         "departPos": min(front, edge.end) - edge.start,
-        "departSpeed": speed,
+        "departSpeed": min(speed, edge.speed),
     }
     add(root, "vehicle", id=name, type=kind, route=f"r{index}", depart=0, insertionChecks="none", **start)

@@ -18,10 +18,13 @@ from carla_agent.simulators.sumo.network import Network
 from carla_agent.simulators.sumo.stand_ins import MARK, StandIns
 from carla_agent.simulators.traffic import TrafficModel
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.idm import ego_row, lanes_taken
+from carla_agent.world.idm import SAFE_BRAKING, ego_row, lanes_taken
+from carla_agent.world.lane_guide import LOOK_AHEAD, lane_end
 from carla_agent.world.scenario import FASTEST_TRAFFIC, Event, Scenario
 from carla_agent.world.state import EgoState, Traffic, Y, half_span
 
+END_MARGIN = 8.0
+"""SUMO's driver aims to stop the ego this far before the road ends, m."""
 LANE_WISH = 15.0
 """For how long a lane event keeps a vehicle that SUMO drives wanting that lane, s."""
 SURVEY_STEPS = 10
@@ -89,11 +92,20 @@ class SumoWorld:
             )
         self._engine.start(routes(scenario, self._network, listed), scenario.seed)
         self._advance(None if self._drives_ego else ego_state)
+        for vehicle in listed:
+            if vehicle.driven:
+                # SUMO places none faster than the limit.
+                libsumo.vehicle.setPreviousSpeed(vehicle.id, vehicle.speed)
         self._read(0.0)
 
     def step(self, before: EgoState, after: EgoState | None) -> None:
         """Advance by `STEP`, in which the ego moves from `before` to `after`, or else as SUMO drives it."""
         self._apply_events()
+        if self._drives_ego:
+            # SUMO's driver would drive off the road's end, and vanish.
+            left = max(self._road.end - before.s - self._vehicle.length / 2 - END_MARGIN, 0.0)
+            halting = math.sqrt(2 * self._network.guide.braking * left)
+            _want_speed(EGO, min(self._scenario.set_speed, halting), SAFE_BRAKING)
         self._script.step(before)
         self._advance(after)
         self._steps += 1
@@ -128,13 +140,13 @@ class SumoWorld:
                 if event.lane is not None:
                     self._ask_for_lane(key, self._road.first_through_lane + event.lane)
             if wish := self._speed_events.get(key):
-                slowest = libsumo.vehicle.getSpeed(key) - wish.acceleration * STEP
-                libsumo.vehicle.setMaxSpeed(key, max(wish.speed or 0.0, slowest, 1e-3))
+                _want_speed(key, wish.speed or 0.0, wish.acceleration)
 
     def _ask_for_lane(self, key: str, lane: int) -> None:
-        """SUMO changes once the gap is safe."""
-        lanes = self._network.edges[self._network.edge_at(libsumo.vehicle.getPosition(key)[0])].lanes
-        if lane in lanes:
+        """SUMO changes once the gap is safe. Sent into a lane that ends, it would jump back at the end."""
+        front = libsumo.vehicle.getPosition(key)[0]
+        lanes = self._network.edges[self._network.edge_at(front)].lanes
+        if lane in lanes and lane_end(self._network.guide, lane, front) - front > LOOK_AHEAD:
             libsumo.vehicle.changeLane(key, lanes.index(lane), LANE_WISH)
 
     def _read(self, s: float) -> None:
@@ -153,3 +165,8 @@ class SumoWorld:
         names = tuple(self._names.get(key) or self._prefix + key for key in keys)
         scripted = self._script.traffic
         self.traffic = Traffic(scripted.names + names, np.vstack([scripted.states, states[: len(keys)]]))
+
+
+def _want_speed(key: str, speed: float, braking: float) -> None:
+    """Change a driver's desired speed, which it slows down to at `braking`. SUMO takes none of 0."""
+    libsumo.vehicle.setMaxSpeed(key, max(speed, libsumo.vehicle.getSpeed(key) - braking * STEP, 1e-3))

@@ -98,6 +98,13 @@ def test_traffic_drives_an_opendrive_road_and_leaves_at_its_end(tmp_path):
     assert_on_the_road(record)
 
 
+def test_sumos_driver_slows_to_a_limit_at_the_start_and_stops_before_the_roads_end():
+    road = "road={lanes: 1, lane_spans: [{lane: 0, until: 120}], speed_limits: [{speed: 8}]}"
+    record = motorway(road, "agent.controller=sumo", "duration=25")
+    assert record.summary.outcome == "completed"
+    assert record.trace["speed"][[1, 50, -1]] == pytest.approx([15, 8, 0], abs=1)
+
+
 def test_a_second_simulation_is_refused_and_leaves_the_first_running():
     with closing(SumoSimulator(load_scenario("overtake", LISTED))) as first:
         first.start()
