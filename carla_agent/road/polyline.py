@@ -17,6 +17,8 @@ _BRANCH_REACH = 15.0
 _BRANCH_SLOPE = 0.1
 """The preference is complete at `_BRANCH_REACH / _BRANCH_SLOPE` metres along the road."""
 _SEARCH_STRIDE = 8
+_LONG_LINE = 10_000
+"""In arcs."""
 
 
 class Polyline:
@@ -94,15 +96,17 @@ def _smooth_headings(path: np.ndarray, closed: bool, smoothing: float) -> tuple[
     """Headings at even steps along the filtered path (x + iy), its first point and its length."""
     distance = _distances(path)
     cells = max(math.ceil(distance[-1] / SPACING), 4)
-    step = distance[-1] / cells
-    even = np.interp(np.arange(cells + 1) * step, distance, path)
+    block = 2 ** (cells.bit_length() - 4) if cells > _LONG_LINE else 1
+    steps = block * math.ceil(cells / block)  # a length with large prime factors makes the transforms slow
+    step = distance[-1] / steps
+    even = np.interp(np.arange(steps + 1) * step, distance, path)
     # Less its chord and mirrored through its end, an open path is periodic too.
-    chord = np.linspace(even[0], even[-1], cells + 1)
+    chord = np.linspace(even[0], even[-1], steps + 1)
     rest = even - chord
     period = rest[:-1] if closed else np.concatenate([rest[:-1], -rest[:0:-1]])
     frequency = math.tau * np.fft.fftfreq(len(period), step)
     spectrum = np.fft.fft(period) / (1 + (frequency * smoothing) ** 6)
-    index = np.arange(cells + 1) % len(period)
+    index = np.arange(steps + 1) % len(period)
     tangent = np.fft.ifft(1j * frequency * spectrum)[index] + (even[-1] - even[0]) / distance[-1]
     pace = np.abs(tangent)
     travelled = np.concatenate([[0], np.cumsum(pace[1:] + pace[:-1]) * step / 2])
