@@ -1,7 +1,9 @@
 """Printing in which users' text stays text: no markup, and no control characters."""
 
+import itertools
 import time
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from rich import box
 from rich.cells import cell_len
@@ -25,25 +27,57 @@ def say(text: str, *, error: bool = False) -> None:
     Console(stderr=error).print(Text(plain(text)), soft_wrap=True)
 
 
+class _Column(NamedTuple):
+    heading: str
+    cells: list[str]
+
+    @property
+    def is_short(self) -> bool:
+        """In a narrow terminal only long text is folded, never a number."""
+        return max(map(cell_len, self.cells)) <= _SHORT
+
+    @property
+    def least_width(self) -> int:
+        words = self.cells if self.is_short else " ".join(self.cells).split()
+        return min(max(map(cell_len, [*self.heading.split(), *words]), default=0), 2 * _SHORT)
+
+
+def _fitting_parts(columns: list[_Column], width: int) -> list[list[_Column]]:
+    """A table that is too wide as several, which all begin with the columns that name its rows."""
+    names = list(itertools.takewhile(lambda column: any(map(str.isalpha, column.cells[0])), columns[:3]))
+    parts = [list(names)]
+    for column in columns[len(names) :]:
+        if len(parts[-1]) > len(names) and sum(each.least_width + 2 for each in (*parts[-1], column)) > width:
+            parts.append(list(names))
+        parts[-1].append(column)
+    return parts
+
+
+def _table(columns: list[_Column], width: int) -> Table:
+    tight = sum(max(map(cell_len, [heading, *cells])) + 2 for heading, cells in columns) > width
+    headed = any(column.heading for column in columns)
+    table = Table(box=box.SIMPLE_HEAD, show_header=headed, show_edge=False, collapse_padding=True)
+    for column in columns:
+        heading = column.heading.replace(" ", "\n") if tight else column.heading
+        table.add_column(
+            Text(heading), overflow="fold", no_wrap=column.is_short, min_width=column.least_width
+        )
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+    return table
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = "") -> None:
     """Print rows of text; `header` may be empty. Piped output keeps a row on one line."""
     console = Console()
     if not console.is_terminal:
         console.width = 400
     body = [[plain(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*body, strict=True)]
-    headings = [plain(heading) for heading in header] or [""] * len(widths)
-    if sum(max(width, len(each)) + 2 for width, each in zip(widths, headings, strict=False)) > console.width:
-        headings = [each.replace(" ", "\n") for each in headings]
-    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, collapse_padding=True)
-    for heading, width in zip(headings, widths, strict=False):
-        # In a narrow terminal only long text is folded, never a number.
-        table.add_column(Text(heading), overflow="fold", no_wrap=width <= _SHORT)
-    for row in body:
-        table.add_row(*map(Text, row))
+    headings = [plain(heading) for heading in header] or [""] * len(body[0] if body else ())
     console.print(Text(plain(title), style="bold"), soft_wrap=True)
-    if table.rows:
-        console.print(table)
+    columns = [_Column(heading, cells) for heading, *cells in zip(headings, *body, strict=True)]
+    for part in _fitting_parts(columns, console.width) if body else ():
+        console.print(_table(part, console.width))
     if note:
         console.print(Text(plain(note), style="dim"))
     console.print()
