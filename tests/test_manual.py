@@ -84,6 +84,12 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "results" / "slow-lead" / "report.html").is_file()
 
 
+def test_the_example_driver_hits_the_car_ahead():
+    names = {}
+    exec(blocks("runs.md", "python")[0], names)
+    assert carla_agent.run(carla_agent.load_scenario("blocked"), driver=names["Cruise"]).summary.at_fault
+
+
 def test_the_readmes_example_runs():
     names = {}
     exec(blocks("../README.md", "python")[0], names)
