@@ -1,16 +1,22 @@
 """The strip under the scene: the traffic far ahead and behind, drawn longer than it is wide."""
 
+import math
+from typing import Any
+
 import numpy as np
 import pygame
 
+from carla_agent.evaluation.report.charts import runs
 from carla_agent.evaluation.report.road_lines import dividers_at, lines_at, stations
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas
 from carla_agent.viewer.timeline import Frame, Timeline
 from carla_agent.world.state import LENGTH, WIDTH, S, Y
 
-BEHIND, AHEAD = 200.0, 300.0
+BEHIND, AHEAD, _LONGEST_VEHICLE = 200.0, 300.0, 30.0
 """m."""
+_DIVIDER = style.mixed(style.MARKING, style.ASPHALT, 0.25)
+_STOP = style.mixed(style.GATE, style.ASPHALT, 0.3)
 
 
 def draw_overview(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: Frame) -> None:
@@ -22,31 +28,32 @@ def draw_overview(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: 
     canvas.text(f"+{AHEAD:g} m", strip.right + px(10), area.centery, style.FAINT, 12)
     along = stations(timeline.road, ego.s - BEHIND, ego.s + AHEAD, 250)
     edges = lines_at(timeline.road, along)[[0, -1]]
-    per_metre = np.array([strip.width / (BEHIND + AHEAD), strip.height / max(np.ptp(edges), 1.0)])
+    top = float(edges.max())
+    along_scale, across_scale = strip.width / (BEHIND + AHEAD), strip.height / max(float(np.ptp(edges)), 1.0)
 
-    def points(s: np.ndarray | float, y: np.ndarray | float) -> list[list[float]]:
-        return (strip.topleft + np.column_stack([s - ego.s + BEHIND, edges.max() - y]) * per_metre).tolist()
+    def pixel(s: Any, y: Any) -> tuple[Any, Any]:
+        return strip.left + (s - ego.s + BEHIND) * along_scale, strip.top + (top - y) * across_scale
 
     def box(s: float, y: float, length: float, width: float) -> pygame.FRect:
-        size = np.maximum((length, width) * per_metre, px(3))
-        return pygame.FRect(*(points(s, y)[0] - size / 2), *size)
+        outline = pygame.FRect(0, 0, max(length * along_scale, px(3)), max(width * across_scale, px(3)))
+        outline.center = pixel(s, y)
+        return outline
 
     surface.set_clip(strip.inflate(0, px(12)))
-    pygame.draw.polygon(surface, style.ASPHALT, points(along, edges[0]) + points(along, edges[1])[::-1])
-    for y in dividers_at(timeline.road, along[::4]):
-        for point in points(along[::4][np.isfinite(y)], y[np.isfinite(y)]):
-            surface.fill(style.mixed(style.MARKING, style.ASPHALT, 0.5), (*point, px(4), 1))
-    if frame.picture is not None and len(
-        stop := frame.picture.stop[np.isfinite(frame.picture.stop).all(axis=1)]
-    ):
-        for row in stop:
-            surface.fill(style.mixed(style.GATE, style.ASPHALT, 0.3), box(*row[:2], *2 * row[2:]))
-        pygame.draw.rect(surface, style.GATE, box(*stop[-1, :2], *2 * stop[-1, 2:]), 1)
+    right, left = (np.column_stack(pixel(along, edge)).tolist() for edge in edges)
+    pygame.draw.polygon(surface, style.ASPHALT, right + left[::-1])
+    for y in dividers_at(timeline.road, along):
+        for run in (run for run in runs(np.isfinite(y)) if run.stop - run.start > 1):
+            pygame.draw.lines(surface, _DIVIDER, False, np.column_stack(pixel(along[run], y[run])).tolist())
+    stop = frame.picture.stop.tolist() if frame.picture else []
+    for index, (s, y, half_length, half_width) in enumerate(stop, 1):
+        if math.isfinite(s + y + half_length + half_width):
+            colour = style.GATE if index == len(stop) else _STOP
+            surface.fill(colour, box(s, y, 2 * half_length, 2 * half_width))
     if (goal := timeline.goal_box(frame)) is not None:
         pygame.draw.rect(surface, style.GOAL, box(*goal[:2], *2 * goal[2:]), 1)
-    for name, state in zip(traffic.names, traffic.states, strict=True):
-        if -BEHIND - state[LENGTH] < state[S] - ego.s < AHEAD + state[LENGTH]:
-            named = name == frame.decision.culprit
-            surface.fill(style.ALARM if named else style.TRAFFIC, box(*state[[S, Y, LENGTH, WIDTH]]))
+    for name, state in zip(traffic.names, traffic.states[:, [S, Y, LENGTH, WIDTH]].tolist(), strict=True):
+        if -BEHIND - _LONGEST_VEHICLE < state[0] - ego.s < AHEAD + _LONGEST_VEHICLE:
+            surface.fill(style.ALARM if name == frame.decision.culprit else style.TRAFFIC, box(*state))
     surface.fill(style.EGO, box(ego.s, ego.y, timeline.vehicle.length, timeline.vehicle.width))
     surface.set_clip(None)

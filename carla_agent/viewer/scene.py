@@ -74,9 +74,9 @@ def draw_scene(
     for row in (row for row in seen if traffic.names[row] == culprit):
         ring = traffic.states[row, [S, Y, YAW, LENGTH, WIDTH]] + (0, 0, 0, _RING, _RING)
         view.stroke(view.cars(ring), style.ALARM, 3 * thin, closed=True)
-    body = view.cars([ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width])
-    view.fill(body, style.EGO_BODY)
-    view.stroke(body, style.EGO, thin, closed=True)
+    ego_body = view.cars([ego.s, ego.y, ego.yaw, timeline.vehicle.length, timeline.vehicle.width])
+    view.fill(ego_body, style.EGO_BODY)
+    view.stroke(ego_body, style.EGO, thin, closed=True)
     if "sets" not in hidden and (active := active_set(picture)) is not None:
         view.stroke(view.ellipses(active[None]), style.ACTIVE_SET, 2 * thin, closed=True)
     if ghost is not None and "ghost" not in hidden and position <= ghost.steps - 1:
@@ -94,7 +94,7 @@ def draw_scene(
     labels = SceneLabels(canvas, area, view, fine)
     labels.roadside(road)
     if "names" not in hidden:
-        labels.vehicles(traffic, culprit)
+        labels.vehicles(traffic, culprit, ego_body)
         if stop is not None and stop[-1, 0] - ego.s > timeline.vehicle.length and view.sees(stop[-1, 0]):
             labels.write("stop", stop[-1, 0], stop[-1, 1], style.GATE, style.CARD)
         if goal is not None and view.sees(goal[0]):

@@ -214,7 +214,7 @@ class Chart:
 
 def runs(mask: np.ndarray) -> Iterator[slice]:
     """The stretches in which `mask` is true."""
-    edges = np.flatnonzero(np.diff(np.pad(mask, 1))).tolist()
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).tolist()
     return map(slice, edges[::2], edges[1::2])
 
 
