@@ -7,6 +7,9 @@ prepare_environment
 [ $# -gt 0 ] || set -- run overtake
 if [[ $1 == run || $1 == bench ]]; then
     for argument in "$@"; do
+        # The XML file of --junit is no CommonRoad scenario.
+        [[ ${previous:-} == --junit || $argument == --junit=* ]] && argument=
+        previous=$argument
         case $argument in
         highway-env | *backend=highway-env) add_extra highway-env highway_env ;;
         sumo | sumo-motorway | *backend=sumo) add_extra sumo libsumo ;;

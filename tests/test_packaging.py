@@ -67,6 +67,7 @@ def test_the_launch_script_installs_when_needed_and_only_then(tmp_path):
         assert "install" not in launch("run", *words)[1]
     assert launch("run", "highway-env", MODULE_MISSING="1") == (0, ["install", "[here][run][highway-env]"])
     assert launch("run", "road.xml", MODULE_MISSING="1") == (0, ["install", "[here][run][road.xml]"])
+    assert "install" not in launch("bench", "random", "--junit", "out.xml", MODULE_MISSING="1")[1]
     assert launch("run", "dense", MODULE_MISSING="1") == (0, ["[here][run][dense]"])
     (checkout / "constraints.txt").write_text("numpy==9")
     assert launch("list") == (0, ["install", "[here][list]"])

@@ -62,7 +62,7 @@ def _root(
 
 def _show_drivers_traceback(error: BaseException | None) -> None:
     """Without its first frame, which is ours and only calls the driver."""
-    if error is not None and error.__traceback__ is not None:
+    if error is not None and error.__traceback__ is not None and error.__traceback__.tb_next:
         lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)
         say("".join(lines).rstrip(), error=True)
 
@@ -90,7 +90,9 @@ def _register(name: str, command: Callable[..., None], *examples: str) -> None:
                     raise typer.Exit(1) from None
                 raise
 
-    app.command(name, epilog=_examples(*(f"{name} {each}" for each in examples)))(guarded)
+    # The list of commands would cut a long first line short.
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(name, short_help=summary, epilog=_examples(*(f"{name} {each}" for each in examples)))(guarded)
 
 
 _register(

@@ -18,20 +18,20 @@ _LARGEST_SIDE = 4096
 def replay(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
     ghost: Annotated[
-        Path | None, typer.Argument(metavar="[GHOST]", help="Another run, shown as a ghost car.")
+        Path | None, typer.Argument(metavar="GHOST", help="Another run, shown as a ghost car.")
     ] = None,
     video: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a .gif or an .mp4; needs no display.")
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Begin at this time.")] = 0.0,
     end: Annotated[float | None, typer.Option(metavar="SECONDS", help="End the video at this time.")] = None,
-    speed: Annotated[float, typer.Option(help="Times real time.")] = 1.0,
-    zoom: Annotated[float, typer.Option(help="Above 1 is closer.")] = 1.0,
+    speed: Annotated[float, typer.Option(metavar="FACTOR", help="Times real time.")] = 1.0,
+    zoom: Annotated[float, typer.Option(metavar="FACTOR", help="Above 1 is closer.")] = 1.0,
     size: Annotated[
         str | None, typer.Option(metavar="WxH", help="In pixels; 1280x720, and 960x540 for a GIF.")
     ] = None,
     fps: Annotated[
-        int | None, typer.Option(help="Frames a second of the video; 30, and 10 for a GIF.")
+        int | None, typer.Option(metavar="N", help="Frames a second of the video; 30, and 10 for a GIF.")
     ] = None,
 ) -> None:
     """Watch a recorded run, or make a video of it."""

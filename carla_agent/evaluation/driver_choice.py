@@ -84,7 +84,7 @@ class DriverChoice:
                 raise self._refusal(
                     f"there is no module {module} in {folder}, and none is installed"
                 ) from None
-            raise self._refusal(f"cannot be imported: {described(error)}") from None
+            raise self._refusal(f"cannot be imported: {_described(error)}") from None
         finally:
             # From now on it comes last, so that no file of the user's takes the place of a library.
             sys.path.remove(folder)
@@ -100,9 +100,9 @@ def commanded(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"agent": scenario.agent.model_copy(update={"controller": "stfe"})})
 
 
-def described(error: BaseException) -> str:
+def _described(error: BaseException) -> str:
     """An exception in one line, with the place that raised it."""
-    frames = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}" + ("" if isinstance(error, SyntaxError) else place)
 
@@ -135,4 +135,4 @@ class _OwnDriver:
         try:
             return function(*arguments)
         except (Exception, SystemExit) as error:
-            raise DriverError(f"{self._name} failed {when}: {described(error)}") from error
+            raise DriverError(f"{self._name} failed {when}: {_described(error)}") from error
