@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import platform
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -45,8 +46,9 @@ def hardware() -> dict[str, str]:
         found["processor"] = (
             next(line for line in lines if line.startswith("model name")).split(":")[1].strip()
         )
-    with contextlib.suppress(AttributeError, ValueError):
-        found["memory"] = f"{os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') / 2**30:.0f} GiB"
+    if sys.platform != "win32":
+        with contextlib.suppress(ValueError):
+            found["memory"] = f"{os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') / 2**30:.0f} GiB"
     return found
 
 

@@ -11,13 +11,17 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from multiprocessing.connection import Connection as Pipe
 from typing import Any
 
 from numba.core import event
 
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.evaluation.compile_notice import CompileNotice
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Pipe
+else:
+    from multiprocessing.connection import Connection as Pipe
 
 _GRACE = 30
 """Seconds that a worker gets to close its simulator."""
