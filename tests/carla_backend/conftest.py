@@ -41,6 +41,15 @@ def town04_file():
 
 
 @pytest.fixture
+def measurements(carla):
+    from tests.carla_server import measurements
+
+    if not measurements.FOLDER.exists():
+        pytest.skip("the measurements of CARLA's cars are not in ../shared/data")
+    return measurements
+
+
+@pytest.fixture
 def connection(request, carla):
     """The real server if its HOST:PORT is given, and else the test server."""
     if address := os.environ.get(REAL_SERVER):
@@ -61,7 +70,9 @@ def town_connection(request, connection):
 def physics(carla):
     """The Tesla's reported physics, made without a server."""
     wheels = [
-        carla.WheelPhysicsControl(damping_rate=0.25, max_steer_angle=angle, radius=37, max_brake_torque=700)
+        carla.WheelPhysicsControl(
+            damping_rate=0.25, max_steer_angle=angle, radius=37, max_brake_torque=700, long_stiff_value=3000
+        )
         for angle in (70, 70, 0, 0)
     ]
     physics = carla.VehiclePhysicsControl(

@@ -31,10 +31,12 @@ async def serve():
 
     async def rpc_client(reader, writer):
         requests = msgpack.Unpacker()
+        calls.clients += 1
         with contextlib.closing(writer), contextlib.suppress(ConnectionError):
             while data := await reader.read(1 << 20):
                 requests.feed(data)
                 for _, number, name, ((no_wait,), *arguments) in requests:
+                    calls.clients -= name == "test_report"  # that connection is the test's own
                     try:
                         reply = [1, number, None, calls.answer(name, no_wait, arguments)]
                     except KeyError:

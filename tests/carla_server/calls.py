@@ -33,7 +33,7 @@ class Calls:
         if name in self.knobs.unknown_calls or not hasattr(self, f"call_{name}"):
             raise KeyError(name)
         self.counts[name] += 1
-        if no_wait and self.settings[0]:
+        if no_wait and self.settings[0] and name != "destroy_traffic_manager":
             # On a real server a tick can overtake a call that does not wait; here it always does.
             self.late.append((name, arguments))
             return None
@@ -46,15 +46,21 @@ class Calls:
     def tick(self):
         self.frame += 1
         step = self.settings[2][1] if self.settings[2][0] else FREE_RUNNING_STEP
-        self.episode.advance(step)
+        self.episode.advance(step, self.substeps(step))
         for stream, message in self.episode.messages(self.frame, step):
             self.publish(stream, message)
         late, self.late = self.late, []
         for name, arguments in late:
             self.answer(name, False, arguments)
 
+    def substeps(self, step):
+        if self.knobs.substep:
+            return math.ceil(step / self.knobs.substep - 1e-6)
+        substepping, longest, most = self.settings[3:6]
+        return min(math.ceil(step / longest - 1e-6), most) if substepping else 1
+
     def default_settings(self):
-        return [False, not self.knobs.renders, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True]
+        return [False, False, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True]
 
     def maps(self):
         return {"Highway": HIGHWAY} | ({"Town04": Path(self.knobs.town04)} if self.knobs.town04 else {})
@@ -62,6 +68,7 @@ class Calls:
     def call_test_reset(self, knobs):
         self.knobs, self.counts, self.late, self.bad_controls = Knobs(**knobs), Counter(), [], []
         self.uploaded = self.mesh = None
+        self.managers, self.clients = {}, 0
         self.call_load_new_episode("Highway", True)
 
     def call_test_report(self):
@@ -71,6 +78,8 @@ class Calls:
             "counts": self.counts,
             "bad_controls": self.bad_controls,
             "mesh": self.mesh,
+            "managers": list(self.managers),
+            "clients": self.clients,
             "shifts": [actor.car.shifts for actor in self.episode.cars],
             "friction": [actor.car.friction for actor in self.episode.cars],
         }
@@ -94,8 +103,38 @@ class Calls:
     def call_query_lights_state(self, _):
         return []
 
-    def call_get_required_files(self, _):
+    def call_get_required_files(self, folder):
+        return [name for name in self.knobs.required_files if not folder or f"/{folder}/" in name]
+
+    def call_request_file(self, name):
+        return f"the content of {name}".encode()
+
+    def call_is_traffic_manager_running(self, port):
+        return port in self.managers
+
+    def call_get_traffic_manager_running(self, port):
+        return [self.managers.get(port, ""), port]
+
+    def call_add_traffic_manager_running(self, address):
+        host, port = address
+        self.managers[port] = host
+        return True
+
+    def call_destroy_traffic_manager(self, port):
+        return self.managers.pop(port, None) is not None
+
+    def call_set_actor_simulate_physics(self, _actor_id, enabled):
+        if not enabled:
+            raise RefusedError("every car of this server has physics")
+
+    def call_reset_all_traffic_lights(self):
+        pass
+
+    def call_get_vehicle_light_states(self):
         return []
+
+    def call_get_weather_parameters(self):
+        return [0.0] * 14
 
     def call_get_available_maps(self):
         return [f"/Game/Carla/Maps/{name}" for name in self.maps()]

@@ -1,51 +1,82 @@
-"""A car in CARLA's left-handed frame: four PhysX tyres, an engine behind a viscous clutch, a gearbox."""
+"""A car in CARLA's left-handed frame: its place, its gearbox and what it tells a client."""
 
 import math
 from collections import deque
 
 import numpy as np
 
+from tests.carla_server import chassis
 from tests.carla_server.catalogue import STEERING_CURVE
 
-GRAVITY = 9.81
 MAX_STEER = 70.0
-CLUTCH, ENGINE_INERTIA, WHEEL_INERTIA, WHEEL_DAMPING = 10.0, 1.0, 1.4, 0.25
-DAMPING_OPEN, DAMPING_CLOSED, DAMPING_NEUTRAL = 0.15, 2.0, 0.35
-SHIFT_DOWN, SHIFT_UP = 0.25, 0.7
+DAMPING_CLOSED, DAMPING_NEUTRAL = 2.0, 0.35
 FIRST_GEAR_WAIT = 2.0
-ROAD_GRIP = 0.7
+FRONTAL_AREA = 2.5
+GRIP_BY_FRICTION = ((0, 0.37, 0.734, 1.165, 3.5), (0, 0.3, 0.6, 0.9, 2.45))
+"""Three points were measured on a real server. The last is 0.7 of the friction, and was not."""
 SPRING_LAG = 0.15
 IDLE = [0.0, 0.0, 0.0, False, False, False, 0]
 
 
-def saturation(k):
-    """PhysX's smoothing of a tyre's stiffness and force."""
-    return min(1.0, k - k * k / 3 + k**3 / 27)
-
-
-def approach(value, target, rise, fall):
-    """Rate-limit an input as Unreal does: `rise` away from zero, `fall` towards it."""
-    limit = rise if abs(target) > abs(value) and target * value >= 0 else fall
-    return value + max(-limit, min(limit, target - value))
+def stored(name):
+    """A field of the chassis's state as an attribute."""
+    return property(
+        lambda car: car.state[name].item(), lambda car, value: car.state[name].__setitem__(0, value)
+    )
 
 
 class Car:
     """The state is that of the centre of mass; `u` is forward and `w` to the right."""
 
+    x, y, yaw, u, w, yaw_rate = map(stored, ("x", "y", "yaw", "u", "w", "yaw_rate"))
+
     def __init__(self, model, knobs, transform):
         self.model, self.knobs = model, knobs
-        self.u = self.w = self.yaw_rate = self.climb = self.wheel_spin = self.engine_spin = 0.0
-        self.throttle = self.steer = self.brake = self.inner_angle = 0.0
-        self.gear, self.next_gear, self.shift_left = 0, 0, 0.0
-        self.shifts, self.squat = 0, 0.0
-        self.friction = 3.5
+        self.state = np.zeros(1, chassis.STATE)
+        self.climb = self.pitch = self.squat = self.shift_left = 0.0
+        self.gear = self.next_gear = self.shifts = 0
         self.control = self.acting = IDLE
         self.pipeline = deque()
+        rpm, torques = np.array(model.torque_curve, float).T
+        self.curve = rpm * math.pi / 30, knobs.torque * torques
+        self.setup = self.set_up()
+        self.friction = 3.5
         self.place(transform)
+
+    def set_up(self):
+        model, knobs, setup = self.model, self.knobs, np.zeros(1, chassis.SETUP)
+        figures = {
+            "mass": model.mass,
+            "inertia": knobs.yaw_inertia * model.mass * (model.size[0] ** 2 + model.size[1] ** 2) / 12,
+            "front": model.front_x - model.mass_x,
+            "rear": model.mass_x - model.rear_x,
+            "track": model.track,
+            "radius": model.radius,
+            "drag": 1.225 * FRONTAL_AREA * model.drag / 2,
+            "cornering": knobs.tyres * chassis.LATERAL_STIFFNESS * chassis.saturation(1.0),
+            "slip_stiffness": chassis.SLIP_STIFFNESS * chassis.GRAVITY,
+            "brake_torque": knobs.brakes * model.brake_torque,
+            "steering_lag": knobs.steering_lag,
+            "damping_open": model.damping_open,
+            "max_spin": model.max_rpm * math.pi / 30,
+            "rigid": knobs.rigid_drivetrain,
+        }
+        for name, value in figures.items():
+            setup[name] = value
+        return setup
+
+    @property
+    def friction(self):
+        return self._friction
+
+    @friction.setter
+    def friction(self, value):
+        self._friction = value
+        self.setup["grip"] = self.knobs.grip * np.interp(value, *GRIP_BY_FRICTION)
 
     def place(self, transform):
         """Teleport; the velocity stays what it was in the world."""
-        velocity = self.velocity if hasattr(self, "yaw") else [0, 0, 0]
+        velocity = self.velocity
         (x, y, self.z), (pitch, yaw, _) = transform
         self.pitch, self.yaw = math.radians(pitch), math.radians(yaw)
         self.x = x + self.model.mass_x * math.cos(self.yaw)
@@ -87,73 +118,61 @@ class Car:
 
     def wheel_angles(self):
         """Of the left and the right front wheel, rad."""
-        model, inner = self.model, self.inner_angle
-        if inner == 0:
-            return 0.0, 0.0
-        outer = math.atan(1 / (1 / math.tan(abs(inner)) + model.track / (model.front_x - model.rear_x)))
-        return (outer, inner) if inner > 0 else (inner, -outer)
+        model = self.model
+        return chassis.front_angles(self.state["inner_angle"][0], model.track, model.front_x - model.rear_x)
 
     def physics(self):
         """The answer to `get_physics_control`."""
         model = self.model
+        tyre = chassis.LATERAL_MAX_LOAD, chassis.LATERAL_STIFFNESS, chassis.SLIP_STIFFNESS
         wheels = [
             [
-                *(
-                    self.friction,
-                    WHEEL_DAMPING,
-                    steer,
-                    100 * model.radius,
-                    model.brake_torque,
-                    hand,
-                    3,
-                    20,
-                    3000,
-                ),
+                *(self.friction, chassis.WHEEL_DAMPING, steer, 100 * model.radius, model.brake_torque, hand),
+                *tyre,
                 [100 * value for value in (*self.point(x, side * model.track / 2), self.z + model.radius)],
             ]
             for x, steer, hand in ((model.front_x, MAX_STEER, 0), (model.rear_x, 0, 1400))
             for side in (-1, 1)
         ]
         return [
-            *(
-                model.torque_curve,
-                model.max_rpm,
-                ENGINE_INERTIA,
-                DAMPING_OPEN,
-                DAMPING_CLOSED,
-                DAMPING_NEUTRAL,
-            ),
-            *(True, model.switch_time, CLUTCH, model.final_ratio),
-            [[ratio, SHIFT_DOWN, SHIFT_UP] for ratio in model.gears],
+            *(model.torque_curve, model.max_rpm, chassis.ENGINE_INERTIA),
+            *(model.damping_open, DAMPING_CLOSED, DAMPING_NEUTRAL),
+            *(True, model.switch_time, chassis.CLUTCH, model.final_ratio),
+            [[ratio, model.shift_down, model.shift_up] for ratio in model.gears],
             *(model.mass, model.drag, [model.mass_x, 0, -0.3], STEERING_CURVE, wheels, False),
         ]
 
-    def advance(self, dt, ground, slope):
+    def advance(self, dt, substeps, ground, slope):
         """One tick over a road at height `ground` that rises by the angle `slope` ahead."""
         self.pipeline.append(self.control)
         if len(self.pipeline) > self.knobs.delay:
             self.acting = self.pipeline.popleft()
         self.shift(dt)
         if self.z > ground + 0.1 or self.climb < 0:
-            self.climb -= GRAVITY * dt
+            self.climb -= chassis.GRAVITY * dt
             self.z += self.climb * dt
             if self.z > ground:
                 return
         self.z, self.climb, self.pitch = ground, 0.0, slope
-        torque = self.knobs.torque * np.interp(
-            self.engine_spin * 30 / math.pi, *zip(*self.model.torque_curve, strict=True)
-        )
-        reach = self.knobs.steering * np.interp(abs(self.u) * 3.6, *zip(*STEERING_CURVE, strict=True))
-        count = math.ceil(dt / self.knobs.substep - 1e-6)
-        before = self.u
-        for _ in range(count):
-            self.move(dt / count, float(torque), math.radians(MAX_STEER * reach))
-        self.squat += (self.knobs.squat * (self.u - before) / dt - self.squat) * min(dt / SPRING_LAG, 1.0)
+        model, knobs, setup, before = self.model, self.knobs, self.setup, self.u
+        setup["throttle"], setup["steer"], setup["brake"] = self.acting[:3]
+        setup["pitch"] = slope
+        reach = np.interp(abs(before) * 3.6, *zip(*STEERING_CURVE, strict=True))
+        setup["reach"] = math.radians(MAX_STEER * knobs.steering * reach)
+        if self.gear > 0:
+            setup["ratio"] = model.final_ratio * model.gears[self.gear - 1]
+            setup["damping_closed"], setup["neutral_drag"] = DAMPING_CLOSED * knobs.engine_braking, 0.0
+        else:
+            setup["ratio"] = setup["throttle"] = 0.0
+            setup["damping_closed"], setup["neutral_drag"] = DAMPING_NEUTRAL, knobs.neutral_drag
+        chassis.roll(self.state, setup, *self.curve, dt / substeps, substeps)
+        self.squat += (knobs.squat * (self.u - before) / dt - self.squat) * min(dt / SPRING_LAG, 1.0)
         self.z += self.u * math.sin(slope) * dt
 
     def shift(self, dt):
         throttle, *_, manual, gear = self.acting
-        revs = self.engine_spin * 30 / math.pi / self.model.max_rpm
+        model = self.model
+        revs = self.state["engine_spin"].item() * 30 / math.pi / model.max_rpm
         if manual:
             self.shifts += 0 < self.gear != gear
             self.gear, self.shift_left = gear, 0.0
@@ -163,86 +182,11 @@ class Car:
         elif self.gear == 0:
             if throttle > 0:
                 self.next_gear, self.shift_left = 1, FIRST_GEAR_WAIT
-        elif step := (revs > SHIFT_UP and self.gear < len(self.model.gears)) - (
-            revs < SHIFT_DOWN and self.gear > 1
+        elif step := (revs > model.shift_up and self.gear < len(model.gears)) - (
+            revs < model.shift_down and self.gear > 1
         ):
-            self.next_gear, self.gear, self.shift_left = self.gear + step, 0, self.model.switch_time
+            self.next_gear, self.gear, self.shift_left = self.gear + step, 0, model.switch_time
             self.shifts += 1
-
-    def move(self, dt, torque, reach):
-        model, knobs = self.model, self.knobs
-        throttle, steer, brake, *_ = self.acting
-        self.throttle = approach(self.throttle, throttle, 6 * dt, 10 * dt)
-        self.brake = approach(self.brake, brake, 6 * dt, 10 * dt)
-        self.steer = approach(self.steer, steer, 2.5 * dt, 5 * dt)
-        follow = 1 - math.exp(-dt / knobs.steering_lag) if knobs.steering_lag else 1.0
-        self.inner_angle += follow * (self.steer * reach - self.inner_angle)
-
-        grip = self.friction * ROAD_GRIP
-        forward = self.spin_wheels(dt, torque, grip * model.mass * GRAVITY)
-        forward -= 0.5 * 1.225 * 2.5 * model.drag * self.u * abs(self.u) + model.mass * GRAVITY * math.sin(
-            self.pitch
-        )
-        forward -= 0.0 if self.gear else knobs.neutral_drag * model.mass * self.u
-        front, rear = model.front_x - model.mass_x, model.mass_x - model.rear_x
-        left_angle, right_angle = self.wheel_angles()
-        sideways = moment = 0.0
-        for x, y, angle, share in (
-            (front, -model.track / 2, left_angle, rear),
-            (front, model.track / 2, right_angle, rear),
-            (-rear, -model.track / 2, 0.0, front),
-            (-rear, model.track / 2, 0.0, front),
-        ):
-            load = model.mass * GRAVITY * share / (front + rear) / 2
-            along, across = self.u - self.yaw_rate * y, self.w + self.yaw_rate * x
-            cos, sin = math.cos(angle), math.sin(angle)
-            slip = (across * cos - along * sin) / max(abs(along * cos + across * sin), 1.0)
-            stiffness = knobs.tyres * load * 20 * saturation(1.0)
-            force = -math.copysign(grip * load * saturation(stiffness * abs(slip) / (grip * load)), slip)
-            forward -= force * sin
-            sideways += force * cos
-            moment += force * (x * cos + y * sin)
-
-        inertia = knobs.yaw_inertia * model.mass * (model.size[0] ** 2 + model.size[1] ** 2) / 12
-        self.yaw_rate += dt * moment / inertia
-        self.u += dt * (forward / model.mass + self.w * self.yaw_rate)
-        self.w += dt * (sideways / model.mass - self.u * self.yaw_rate)
-        self.yaw += dt * self.yaw_rate
-        vx, vy, _ = self.velocity
-        self.x += dt * vx
-        self.y += dt * vy
-
-    def spin_wheels(self, dt, torque, most):
-        """Advance the engine and the wheels, which turn as one, and return the road's push on the car."""
-        model, knobs, radius = self.model, self.knobs, self.model.radius
-        ratio = model.final_ratio * model.gears[self.gear - 1] if self.gear > 0 else 0.0
-        clutch = CLUTCH if ratio else 0.0
-        closed = DAMPING_CLOSED * knobs.engine_braking if ratio else DAMPING_NEUTRAL
-        damping = closed + (DAMPING_OPEN - closed) * self.throttle
-        inertia, engine_inertia = 4 * WHEEL_INERTIA, ENGINE_INERTIA
-        if knobs.rigid_drivetrain:
-            inertia, engine_inertia = inertia + ENGINE_INERTIA * ratio**2, 0.0
-        shaft = ratio * self.wheel_spin
-        self.engine_spin = min(
-            (engine_inertia * self.engine_spin + dt * (self.throttle * torque + clutch * shaft))
-            / (engine_inertia + dt * (damping + clutch)),
-            model.max_rpm * math.pi / 30,
-        )
-        drive = clutch * (self.engine_spin - shaft) * ratio - 4 * WHEEL_DAMPING * self.wheel_spin
-        spin = self.wheel_spin + dt * drive / inertia
-        braking = dt * 4 * model.brake_torque * knobs.brakes * self.brake / inertia
-        # The tyres are so stiff along the road that they roll, or else slide at the friction limit.
-        coupled = inertia + model.mass * radius**2
-        rolling = (inertia * spin + model.mass * radius * self.u) / coupled
-        rolling -= math.copysign(min(abs(rolling), braking * inertia / coupled), rolling)
-        push = model.mass * (rolling * radius - self.u) / dt
-        if abs(push) <= most:
-            self.wheel_spin = rolling
-            return push
-        push = math.copysign(most, push)
-        spin -= dt * push * radius / inertia
-        self.wheel_spin = spin - math.copysign(min(abs(spin), braking), spin)
-        return push
 
     def touches(self, other):
         """Whether the bounding boxes overlap, by separating axes."""

@@ -1,4 +1,4 @@
-"""The blueprints on offer. The Tesla has its reported figures; the others are plausible inventions."""
+"""The blueprints on offer. The Tesla and the Lincoln have their reported figures; the truck is invented."""
 
 from dataclasses import dataclass, replace
 
@@ -27,30 +27,36 @@ class Model:
     final_ratio: float = 9.0
     gears: tuple = (1.0,)
     switch_time: float = 0.0
+    shift_down: float = 0.25
+    shift_up: float = 0.7
+    damping_open: float = 0.15
 
 
-GEARED = Model(
+LINCOLN = Model(
     size=(4.892, 1.837, 1.49),
     box_x=-0.006,
-    mass_x=0.25,
-    front_x=1.47,
+    mass_x=0.3,
+    front_x=1.47,  # only the wheelbase is reported
     rear_x=-1.39,
-    track=1.59,
+    track=1.593,
     mass=1696.0,
     drag=0.3,
     radius=0.355,
-    brake_torque=1000.0,
-    torque_curve=((0, 400), (1890, 500), (5730, 400)),
-    max_rpm=5800.0,
-    final_ratio=3.2,
-    gears=(3.5, 2.2, 1.5, 1.1, 0.85),
-    switch_time=0.5,
+    brake_torque=800.0,
+    torque_curve=((1000, 347), (1500, 523), (2000, 606), (3000, 695), (4000, 677), (5300, 607), (6500, 466)),
+    max_rpm=6500.0,
+    final_ratio=3.21,
+    gears=(4.584, 2.964, 1.912, 1.446, 1.0, 0.746),
+    switch_time=0.1,
+    shift_down=0.23,
+    shift_up=0.46,
+    damping_open=0.05,
 )
 VEHICLES = {
     "vehicle.tesla.model3": Model(),
-    "vehicle.lincoln.mkz_2020": GEARED,
+    "vehicle.lincoln.mkz_2020": LINCOLN,
     "vehicle.carlamotors.european_hgv": replace(
-        GEARED, size=(7.9, 2.6, 3.4), box_x=0.4, front_x=2.6, rear_x=-2.0, track=2.1, mass=9000.0, radius=0.5
+        LINCOLN, size=(7.9, 2.6, 3.4), box_x=0.4, front_x=2.6, rear_x=-2.0, track=2.1, mass=9000.0, radius=0.5
     ),
 }
 SENSORS = {

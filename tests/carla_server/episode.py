@@ -97,10 +97,10 @@ class Episode:
             return -1e4, 0.0
         return at.z, math.asin(ahead.z) * (ahead.x * math.cos(car.yaw) + ahead.y * math.sin(car.yaw))
 
-    def advance(self, dt):
+    def advance(self, dt, substeps):
         self.elapsed += dt
         for actor in self.cars:
-            actor.car.advance(dt, *self.ground(actor.car))
+            actor.car.advance(dt, substeps, *self.ground(actor.car))
 
     def messages(self, frame, dt):
         """Yield (stream, message) for the sensors and then for the world's state."""

@@ -23,8 +23,10 @@ class Knobs:
     """The engine answers at once, with its inertia lumped into the car's."""
     velocity_at_origin: bool = False
     """The velocity reported is the mesh origin's, not the centre of mass's."""
-    substep: float = 0.005
-    """Of the physics, s; CARLA's is 0.01."""
+    substep: float | None = None
+    """Of the physics, s, whatever the settings ask for."""
+    grip: float = 1.0
+    """Scales what a `tire_friction` gives."""
     squat: float = 0.0
     """The body's pitch on its springs, rad per m/s² of acceleration."""
     teleport_stops: bool = False
@@ -33,6 +35,9 @@ class Knobs:
     """Out of gear the car loses this share of its speed, 1/s."""
     version: str = "0.9.16"
     renders: bool = True
+    """False is `-nullrhi`: no setting shows it, and a camera kills the server."""
+    required_files: tuple[str, ...] = ()
+    """What a client must download into its cache."""
     town04: str | None = None
     """The OpenDRIVE file that is served as Town04."""
     parked: tuple = ()

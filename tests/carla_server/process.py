@@ -10,7 +10,8 @@ import msgpack
 from carla_agent.simulators.interface import Connection
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-TOWN04 = CHECKOUT.parent / "shared" / "data" / "opendrive" / "Town04.xodr"
+SHARED_DATA = CHECKOUT.parent / "shared" / "data"
+TOWN04 = SHARED_DATA / "opendrive" / "Town04.xodr"
 
 
 class Server:
