@@ -11,9 +11,10 @@ x-server: &server
   # CARLA has no authentication. It announces its stream port by number, so the numbers must stay.
   ports:
     - "127.0.0.1:2000-2002:2000-2002"
-  # Its log says nothing when it is ready.
+  # Its log says nothing when it is ready, and repeated connections can crash it.
+  # So look in the kernel's table for a socket that listens (0A) on port 2000 (07D0).
   healthcheck:
-    test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/2000"]
+    test: ["CMD", "grep", "-q", ":07D0 00000000:0000 0A", "/proc/net/tcp"]
     interval: 5s
     timeout: 3s
     retries: 12
@@ -33,7 +34,8 @@ x-agent: &agent
 services:
   carla:
     <<: *server
-    command: ["bash", "CarlaUE4.sh", "-RenderOffScreen", "-nosound", "-quality-level=Low"]
+    # No -quality-level=Low: with it the server can crash when it loads a map, as every run does.
+    command: ["bash", "CarlaUE4.sh", "-RenderOffScreen", "-nosound"]
     environment:
       NVIDIA_VISIBLE_DEVICES: all
       NVIDIA_DRIVER_CAPABILITIES: all
@@ -52,8 +54,8 @@ services:
   carla-cpu:
     <<: *server
     profiles: [cpu]
-    # -nullrhi needs no GPU; --no-rendering lets clients know that a camera would crash the server.
-    command: ["bash", "CarlaUE4.sh", "-nullrhi", "--no-rendering", "-nosound"]
+    # -nullrhi needs no GPU. A camera would crash such a server, so never set carla.camera with it.
+    command: ["bash", "CarlaUE4.sh", "-nullrhi", "-nosound"]
 
   agent-cpu:
     <<: *agent

@@ -50,22 +50,25 @@ def test_each_agent_waits_for_its_own_server_which_is_private(suffix):
     assert server["image"] == f"carlasim/carla:{VERSION}"
     assert server["ports"] == ["127.0.0.1:2000-2002:2000-2002"]
     assert ("-nullrhi" in server["command"]) == ("deploy" not in server) == bool(suffix)
+    assert not any("quality" in word for word in server["command"])
     assert agent["depends_on"] == {f"carla{suffix}": {"condition": "service_healthy"}}
     name, *arguments = agent["command"]
     options = get_command(app).commands[name].make_context(name, arguments).params
     assert (options["host"], options["backend"]) == (f"carla{suffix}", "carla")
 
 
-def test_the_health_check_passes_only_when_the_port_accepts():
+def test_the_health_check_sees_a_listening_port_without_connecting():
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
-        check = [
-            word.replace("2000", str(holder.getsockname()[1]))
-            for word in SERVICES["carla"]["healthcheck"]["test"][1:]
-        ]
-        assert subprocess.run(check, capture_output=True, check=False).returncode != 0
+        # CARLA listens on every address; this socket keeps to loopback, so its address is put in too.
+        ours = f"0100007F:{holder.getsockname()[1]:04X}"
+        check = [word.replace(f":{2000:04X}", ours) for word in SERVICES["carla"]["healthcheck"]["test"][1:]]
+        assert subprocess.run(check, check=False).returncode == 1
         holder.listen()
         assert subprocess.run(check, check=False).returncode == 0
+        holder.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            holder.accept()
 
 
 def test_the_image_is_given_every_file_that_it_copies():
