@@ -1,7 +1,7 @@
 """The CARLA client against the test server: python -m benchmarks.carla_client [PART...], from the checkout.
 
-The parts are `overtakes`, `waypoints`, `other_servers`, `scenarios`, `acceleration`, `calibration` and
-`town04`. None of the figures is real CARLA's.
+The parts are `server_car`, `overtakes`, `waypoints`, `other_servers`, `scenarios`, `acceleration`,
+`calibration`, `doctor`, `connections`, `town04` and `autopilot`. None of the figures is real CARLA's.
 """
 
 import argparse
@@ -10,12 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from carla_agent import load_scenario, load_vehicle, run
+from carla_agent import Scenario, load_scenario, load_vehicle, run
 from carla_agent.carla.calibration import calibrate
+from carla_agent.carla.client import drop_client
+from carla_agent.carla.doctor.drive import Drive
 from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli.terminal import print_table, say
 from carla_agent.evaluation.records.summary import Summary
-from tests.carla_server import experiments
+from tests.carla_server import experiments, measurements
 from tests.carla_server.catalogue import Model
 from tests.carla_server.process import TOWN04, Server
 
@@ -28,6 +30,23 @@ CHANGED_CARS = {
 }
 
 SCENARIOS = ("stop-and-go", "bend", "cut-in", "cut-out", "lead-brakes", "stopped-car", "abort")
+LINCOLN = "vehicle.lincoln.mkz_2020"
+
+
+def server_car(_: Server) -> Rows:
+    """The test server's Tesla less the measurements, m/s²."""
+    yield "measurement", "RMS", "largest"
+    if not measurements.FOLDER.exists():
+        return
+    steps = measurements.read_steps()
+    rolling = [errors[steps[key][1:] > 0.7] for key, errors in measurements.step_errors().items()]
+    for name, errors in {
+        "real throttle map": measurements.map_errors("accel"),
+        "real brake map": measurements.map_errors("brake"),
+        "real brake onset": measurements.onset_errors(),
+        "PhysX's steps, above 0.7 m/s": np.concatenate(rolling),
+    }.items():
+        yield name, f"{experiments.rms(errors):.2f}", f"{np.abs(errors).max():.2f}"
 
 
 def overtakes(server: Server) -> Rows:
@@ -46,11 +65,13 @@ def other_servers(server: Server) -> Rows:
 
 
 def scenarios(server: Server) -> Rows:
-    """Other bundled scenarios, with the nominal car."""
-    yield "scenario", "outcome", "smallest gap, m", "certified, %", "not certified"
-    for name in SCENARIOS:
-        summary = run(load_scenario(name, ["backend=carla"]), connection=server.reset()).summary
-        yield name, summary.outcome, f"{summary.min_gap:.2f}", *_certificate(summary)
+    """Bundled scenarios, with both nominal cars."""
+    yield "car", "scenario", "outcome", "smallest gap, m", "certified, %", "not certified"
+    for car in (DEFAULT_BLUEPRINT, LINCOLN):
+        for name in ("overtake", "two-leads", *SCENARIOS):
+            scenario = load_scenario(name, ["backend=carla", f"ego.vehicle={car}"])
+            summary = run(scenario, connection=server.reset()).summary
+            yield car.split(".")[1], name, summary.outcome, f"{summary.min_gap:.2f}", *_certificate(summary)
 
 
 def acceleration(server: Server) -> Rows:
@@ -97,6 +118,56 @@ def calibration(server: Server) -> Rows:
         yield car, *errors[:-1], errors[-1] if "steering_lag" in knobs else "it has none"
 
 
+def doctor(server: Server) -> Rows:
+    """What `doctor --drive` says of each mismatch."""
+    yield "knob", "value", "caught", "does not hold"
+    for knob, (value, subject) in experiments.DOCTORS_FINDINGS.items():
+        findings = Drive(server.reset(**{knob: value}), DEFAULT_BLUEPRINT).findings()
+        named = [finding.subject for finding in findings if finding.verdict in ("differs", "failed")]
+        yield knob, str(value), "yes" if subject in named else "NO", ", ".join(named)
+
+
+def connections(server: Server, runs: int = 500) -> Rows:
+    """Connections to the server's command port, for many short runs in one process."""
+    yield "runs", "connections"
+    connection = server.reset()
+    drop_client(connection)
+    for _ in range(runs):
+        run(
+            experiments.empty_road("duration=0.2", "ego.speed=0", "agent.controller=idm"),
+            connection=connection,
+        )
+    yield str(runs), str(server.report()["clients"])
+
+
+def autopilot(server: Server, file: Path, seeds: int = 30) -> Rows:
+    """Among 20 cars of the Traffic Manager on Town04's highway, 30 s for each seed."""
+    yield "ego", "runs", "mean speed, m/s", "lane changes", "collisions", "at fault", "off the road"
+    connection = server.reset(town04=str(file.resolve()))
+    for controller in ("stfe", "autopilot"):
+        summaries = [
+            run(_crowded_town(seed, controller), connection=connection).summary for seed in range(seeds)
+        ]
+        counts = ("lane_changes", "collision", "at_fault", "off_road")
+        yield (
+            *(controller, str(seeds), f"{np.mean([each.mean_speed for each in summaries]):.1f}"),
+            *(str(sum(getattr(each, count) for each in summaries)) for count in counts),
+        )
+
+
+def _crowded_town(seed: int, controller: str) -> Scenario:
+    """The cars take 20 of 32 places, 50 m apart in each of four lanes, at 12 to 22 m/s."""
+    random = np.random.default_rng(seed)
+    places = [(lane, s) for lane in range(4) for s in (-100, -50, 50, 100, 150, 200, 250, 300)]
+    cars = [
+        f"{{lane: {lane}, s: {s + random.uniform(-8, 8):.1f}, speed: {random.uniform(12, 22):.1f}, "
+        "driver: autopilot}"
+        for lane, s in random.permutation(places)[:20]
+    ]
+    changes = ["duration=30", f"seed={seed}", f"ego.lane={seed % 4}", f"agent.controller={controller}"]
+    return load_scenario("town04", [*changes, f"traffic=[{', '.join(cars)}]"])
+
+
 def town04(server: Server, file: Path) -> Rows:
     """The bundled lap."""
     yield "outcome", "laps", "least room in lane, m", "keeping a lane, %", "certified, %", "not certified"
@@ -123,8 +194,10 @@ def _certificate(summary: Summary) -> tuple[str, str]:
 
 
 def main() -> None:
-    every = (overtakes, waypoints, other_servers, scenarios, acceleration, calibration, town04)
-    parts: dict[str, Callable[..., Rows]] = {part.__name__: part for part in every}
+    every = (server_car, overtakes, waypoints, other_servers, scenarios, acceleration, calibration, doctor)
+    parts: dict[str, Callable[..., Rows]] = {
+        part.__name__: part for part in (*every, connections, town04, autopilot)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument(
@@ -135,10 +208,11 @@ def main() -> None:
         parser.error(f"there is no part {min(unknown)!r}")
     with Server() as server:
         for name in arguments.parts:
-            if name == "town04" and not arguments.town04.exists():
-                say("town04 is skipped: give its OpenDRIVE file with --town04.")
+            in_town = name in ("town04", "autopilot")
+            if in_town and not arguments.town04.exists():
+                say(f"{name} is skipped: give its OpenDRIVE file with --town04.")
                 continue
-            header, *rows = town04(server, arguments.town04) if name == "town04" else parts[name](server)
+            header, *rows = parts[name](server, *([arguments.town04] if in_town else []))
             print_table(parts[name].__doc__ or name, header, rows)
 
 

@@ -9,7 +9,7 @@ from carla_agent.world.loading import build_road
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import Mission
 
-WHOLE_DRIVERS = ("idm", "careful-human", "sumo")
+WHOLE_DRIVERS = ("idm", "careful-human", "sumo", "autopilot")
 """The controllers that use no planner and no sets."""
 
 
@@ -23,6 +23,8 @@ def mission_of(scenario: Scenario, road: Road, vehicle: Vehicle) -> Mission:
 
 def make_driver(mission: Mission) -> Driver:
     """The agent, or the baseline that the mission's settings name."""
+    if mission.settings.controller == "autopilot":
+        raise InputError("agent.controller: autopilot drives inside CARLA; it cannot be shielded or called")
     if mission.settings.controller == "idm":
         from carla_agent.baselines.idm import IdmDriver
 
@@ -44,4 +46,5 @@ def make_driver(mission: Mission) -> Driver:
 
 def prepare_driver(scenario: Scenario) -> None:
     """Build and cache what the scenario's driver needs; raises `InputError` if no sets exist."""
-    make_driver(mission_of(scenario, build_road(scenario), load_vehicle(scenario.ego.vehicle)))
+    if scenario.agent.controller != "autopilot":
+        make_driver(mission_of(scenario, build_road(scenario), load_vehicle(scenario.ego.vehicle)))

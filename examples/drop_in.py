@@ -14,7 +14,11 @@ start = world.get_map().get_waypoint(carla.Location(x=12.0, y=200.0)).transform
 start.location.z += 0.3
 vehicle = world.spawn_actor(world.get_blueprint_library().find("vehicle.tesla.model3"), start)
 try:
-    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=0.05))
+    fine = {
+        "max_substeps": 16,
+        "max_substep_delta_time": 0.05 / 16,
+    }  # with CARLA's default the wheels chatter
+    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=0.05, **fine))
     agent = OvertakingAgent(vehicle, target_speed=90)  # km/h
     agent.set_destination(world.get_map().get_waypoint(start.location).next(300.0)[0].transform.location)
     while not agent.done():

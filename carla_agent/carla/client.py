@@ -1,18 +1,30 @@
 """Reaching a CARLA server, with a remedy for each way in which that fails."""
 
+import atexit
 import contextlib
 import importlib
 import math
+import os
 import platform
 import re
 import socket
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.simulators.interface import Connection
 
 VERSION = "0.9.16"
+OLDER_VERSION = "0.9.15"
+VERSION_OVERRIDE = "CARLA_AGENT_SERVER_VERSION"
+"""The environment variable that states the release of a server which reports only a commit."""
+_PROMPT_ANSWER = 1.0
+"""A server that is up tells its version within this time, s."""
+
+_kept: dict[tuple[str, int], Any] = {}
+atexit.register(_kept.clear)
 
 
 def wheel() -> Any:
@@ -21,8 +33,8 @@ def wheel() -> Any:
         return importlib.import_module("carla")
     except ImportError as error:
         raise SimulatorError(
-            f"the carla package cannot be imported ({error}). Run `pip install carla=={VERSION}`, "
-            f"which needs x86-64 Linux and Python 3.11 or 3.12 (this is {platform.machine()} "
+            f"the carla package cannot be imported ({error}). Run `pip install carla=={VERSION}`, which "
+            f"needs x86-64 Linux or Windows and Python 3.10 to 3.12 (this is {platform.machine()} "
             f"{platform.system()}, Python {platform.python_version()}), or use launch/carla.sh"
         ) from None
 
@@ -33,25 +45,79 @@ def address(connection: Connection) -> str:
 
 
 def connect(connection: Connection) -> Any:
-    """A `carla.Client` whose server has answered, with the right version."""
+    """A new `carla.Client` whose server has answered, with the right version."""
     carla = wheel()
-    client = carla.Client(_reachable_host(connection), connection.port)
-    client.set_timeout(connection.timeout)
-    try:
-        version = client.get_server_version()
-    except (RuntimeError, UnicodeError):
+    host = _resolved_host(connection)
+    client = carla.Client(host, connection.port)
+    version = _version_within(client, min(connection.timeout, _PROMPT_ANSWER))
+    if version is None:
+        _require_open_port(host, connection)
+        version = _version_within(client, connection.timeout)
+    if version is None:
         raise SimulatorError(
             f"{address(connection)} is open but did not answer as CARLA within {connection.timeout:g} s. "
             "If the server is still starting, wait or raise --timeout; else check --port"
-        ) from None
-    # The wheel only warns of a mismatch, and then crashes on the first state of the world.
-    own = client.get_client_version()
-    if version != own and _release(version) != (_release(own) or VERSION):
-        raise SimulatorError(
-            f"the CARLA server at {address(connection)} is version {version[:40]!r} and the client {own}; "
-            f"they must match. Start carlasim/carla:{VERSION}, as launch/carla.sh does"
         )
+    check_versions(version, client.get_client_version(), address(connection))
+    client.set_timeout(connection.timeout)
+    _choose_download_folder(client)
     return client
+
+
+def kept_client(connection: Connection) -> Any:
+    """As `connect`, but the same client for as long as its server answers.
+
+    CARLA closes a socket twice when a client leaves, and can die of it after a few hundred clients.
+    """
+    client = _kept.pop((connection.host, connection.port), None)
+    version = client and _version_within(client, min(connection.timeout, _PROMPT_ANSWER))
+    if version:
+        check_versions(version, client.get_client_version(), address(connection))
+        client.set_timeout(connection.timeout)
+    else:
+        client = connect(connection)
+    _kept[connection.host, connection.port] = client
+    return client
+
+
+def drop_client(connection: Connection) -> None:
+    """Forget the kept client. That of a lost server would go on knocking at its stream port."""
+    _kept.pop((connection.host, connection.port), None)
+
+
+def check_versions(server: str, client: str, where: str) -> None:
+    """Refuse a mismatch, of which the wheel only warns before it crashes on the first state of the world."""
+    release, own = _release(server), _release(client)
+    if release and release.startswith("0.10."):
+        raise SimulatorError(
+            f"the CARLA server at {where} is version {server[:40]!r}. CARLA 0.10, on Unreal Engine 5, has "
+            f"other vehicle physics and is not supported. Start carlasim/carla:{VERSION}"
+        )
+    stated = os.environ.get(VERSION_OVERRIDE, "").strip()
+    if server == client or (stated or release) == (own or VERSION):
+        return
+    if stated:
+        remedy = f"{VERSION_OVERRIDE} says {stated[:40]!r}; install that wheel, or correct the variable"
+    elif release in (VERSION, OLDER_VERSION):
+        python = " under Python 3.10" if release == OLDER_VERSION else ""
+        remedy = f"Run `pip install carla=={release}`{python}, or start carlasim/carla:{own or VERSION}"
+    elif release:
+        remedy = f"Start carlasim/carla:{own or VERSION}"
+    else:
+        remedy = f"If it was built from the source of that release, set {VERSION_OVERRIDE}={own or VERSION}"
+    raise SimulatorError(
+        f"the CARLA server at {where} is version {server[:40]!r} and the client {client}; "
+        f"they must match. {remedy}"
+    )
+
+
+def current_world(client: Any) -> Any:
+    """The server's world. A kept client learns of a map that another has loaded only with the next state."""
+    with optional():
+        world = client.get_world()
+        if not world.get_settings().synchronous_mode:
+            world.wait_for_tick()
+    return client.get_world()
 
 
 @contextlib.contextmanager
@@ -103,20 +169,48 @@ def _release(version: str) -> str | None:
     return match and match.group()
 
 
-def _reachable_host(connection: Connection) -> str:
-    """The host's IPv4 address, once its port accepts. The wheel would sit out its timeout on a refusal."""
+def _version_within(client: Any, timeout: float) -> str | None:
+    client.set_timeout(timeout)
+    try:
+        return str(client.get_server_version())
+    except (RuntimeError, UnicodeError):
+        return None
+
+
+def _resolved_host(connection: Connection) -> str:
     if not 0 < connection.port < 2**16:
         raise InputError(f"--port: must be from 1 to 65535, not {connection.port}")
     if not 0 < connection.timeout < math.inf:
         raise InputError(f"--timeout: must be a positive number of seconds, not {connection.timeout:g}")
+    with _no_server(connection):
+        return socket.gethostbyname(connection.host)
+
+
+def _require_open_port(host: str, connection: Connection) -> None:
+    """Only for a server that is silent: the wheel cannot tell that from a port at which nothing listens."""
+    with _no_server(connection):
+        socket.create_connection((host, connection.port), connection.timeout).close()
+
+
+@contextlib.contextmanager
+def _no_server(connection: Connection) -> Iterator[None]:
     try:
-        with socket.socket() as probe:
-            probe.settimeout(connection.timeout)
-            probe.connect((connection.host, connection.port))
-            return str(probe.getpeername()[0])
-    except (OSError, TypeError, UnicodeError) as error:
+        yield
+    except (OSError, TypeError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise SimulatorError(
             f"no CARLA server at {address(connection)} ({cause.lower()}). "
             "Start one with launch/carla.sh, or name yours with --host and --port"
         ) from None
+
+
+def _choose_download_folder(client: Any) -> None:
+    """The wheel stores a map's files in ~/carlaCache, and fails where it may not write, as in a container."""
+    try:
+        folder = Path.home() / "carlaCache"
+        folder.mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        scratch = tempfile.TemporaryDirectory(prefix="carlaCache-", ignore_cleanup_errors=True)
+        atexit.register(scratch.cleanup)
+        client.set_files_base_folder(scratch.name)

@@ -11,6 +11,7 @@ from carla_agent.carla.client import short_name
 from carla_agent.carla.footprints import parked_vehicles
 from carla_agent.carla.frames import Body, read_body, read_box
 from carla_agent.carla.perception import Perception
+from carla_agent.carla.session import warn_of_coarse_substeps
 from carla_agent.carla.vehicles import vehicle_for, with_box
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError
@@ -49,6 +50,7 @@ class Cockpit:
     ) -> None:
         self._actor, self._world, self._box = actor, actor.get_world(), read_box(actor)
         self._model = None if vehicle_file is None else with_box(load_vehicle(vehicle_file), self._box)
+        warn_of_coarse_substeps(self._world.get_settings())
         self._map = self._world.get_map()
         self._navigator = Navigator(self._map.to_opendrive(), short_name(self._map.name), motorway_only)
         self._parked = parked_vehicles(self._world)

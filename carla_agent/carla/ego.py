@@ -8,6 +8,7 @@ from carla_agent.carla.actuation import Actuator
 from carla_agent.carla.frames import moved, placement
 from carla_agent.carla.session import TICK, TICKS_PER_STEP, Session
 from carla_agent.carla.spawning import Car
+from carla_agent.constants import STEP
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
@@ -27,6 +28,8 @@ class Ego:
         self._session, self._car, self._wheelbase = session, car, vehicle.wheelbase
         self._actuator = Actuator(physics, vehicle)
         self.snapshot, self.body = snapshot, car.body(snapshot)
+        self.achieved = Command(0.0, 0.0)
+        """The steering angle and the mean acceleration of the last step of `be_driven`."""
 
     def run_up(
         self, road: Road, y: float, speed: float, others: Callable[[Any], list[Any]] | None = None
@@ -58,6 +61,15 @@ class Ego:
             (self._tick((others or []) if tick == 0 else [], True), self.body.speed)
             for tick in range(TICKS_PER_STEP)
         ]
+
+    def be_driven(self, others: list[Any]) -> None:
+        """One control step in which the Traffic Manager sends the controls."""
+        before = self.body.speed
+        for tick in range(TICKS_PER_STEP):
+            self.snapshot = self._session.tick(others if tick == 0 else [])
+        self.body = self._car.body(self.snapshot)
+        angle = self._actuator.rack.angle_for(self._car.actor.get_control().steer, self.body.speed)
+        self.achieved = Command(angle, (self.body.speed - before) / STEP)
 
     def _tick(self, others: list[Any], freely: bool) -> Any:
         control = self._actuator.control(self.body.speed, self.body.pose.pitch, TICK)

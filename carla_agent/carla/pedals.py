@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from carla_agent.carla.drivetrain import Drivetrain, Motion
-from carla_agent.carla.pedal_response import Estimate, PedalResponse, lagged
+from carla_agent.carla.pedal_response import Estimate, PedalResponse, follow, travel
 from carla_agent.constants import STEP
 
 _CREEP = 0.3
@@ -12,10 +14,17 @@ _STANDSTILL = 0.05
 _HOLDING_BRAKE = 0.5
 _HORIZON = 0.05
 """The shortest time over which a shortfall is made up, s."""
-_MOST_EXTRA = 3.0
+_MOST_EXTRA = 5.0
 """How far the pedals may aim beyond the command to make up for lag, m/s²."""
-_CARRY_OVER = 0.25
-"""Weight of the error left to the next step, against that of this step."""
+_MOST_OWED = 1.0
+"""How much of a step's shortfall its later ticks make up, m/s². More would overshoot in the next step."""
+_MOST_TREND = 0.12
+"""How far the next command is expected to go on changing as the last one did, m/s²."""
+_CARRY_OVER = 6.0
+"""Weight of the error at the end of a tick, which the lag carries into the next, against that of its mean."""
+_PEDAL = np.concatenate([np.linspace(-1.0, 0.0, 11), np.linspace(0.025, 1.0, 40)])
+"""The choices, from full brake to full throttle; between them the response is all but linear."""
+_CHOICES = np.array([np.maximum(_PEDAL, 0.0), np.maximum(-_PEDAL, 0.0)])
 
 
 class Pedals:
@@ -24,13 +33,14 @@ class Pedals:
     def __init__(self, drivetrain: Drivetrain) -> None:
         self.drivetrain = drivetrain
         self._response = PedalResponse(drivetrain)
-        self._wanted = self._elapsed = 0.0
+        self._wanted = self._trend = self._elapsed = 0.0
         self._surplus = 0.0
         """Speed gained in this step beyond the command's, m/s."""
         self._motion, self._sent = Motion(0.0), (0.0, 0.0)
 
     def command(self, acceleration: float) -> None:
         """Begin a control step."""
+        self._trend = min(max((acceleration - self._wanted) / 2, -_MOST_TREND), _MOST_TREND)
         self._wanted, self._elapsed, self._surplus = acceleration, 0.0, 0.0
 
     def press(self, speed: float, slope: float, tick: float) -> tuple[float, float, int]:
@@ -53,37 +63,25 @@ class Pedals:
             self._surplus += (achieved - self._wanted) * tick
 
     def _choose(self, estimate: Estimate, tick: float) -> tuple[float, float]:
-        corrections, lag, engine, waiting = estimate
+        corrections, drive, waiting, positions = estimate
         wanted, motion, surplus = self._wanted, self._motion, self._surplus
-
-        def response(throttle: float, brake: float = 0.0) -> float:
-            return float(self.drivetrain.acceleration(throttle, brake, motion, corrections))
-
         motion = motion._replace(speed=motion.speed + wanted * tick / 2)
         for throttle, brake in waiting:
-            mean, engine = lagged(engine, throttle, lag, tick)
-            surplus += (response(mean, brake) - wanted) * tick
+            mean, drive = follow(drive, self.drivetrain.response(throttle, brake, motion, corrections), tick)
+            surplus += (mean - wanted) * tick
             motion = motion._replace(speed=motion.speed + wanted * tick)
         if self._elapsed + len(waiting) * tick > STEP - 1e-6:
-            surplus = 0.0  # these pedals will act in the next step
+            wanted, surplus = wanted + self._trend, 0.0  # these pedals will act in the next step
 
-        # Least squares on two errors, both linear in `extra`: the step's mean, and what the lag carries over.
         horizon = max(tick, _HORIZON)
-        owed = _limited(surplus / horizon)
-        error = response(engine) - wanted
-        mean_share, end_share = lagged(0.0, 1.0, lag, horizon)
-        weight = _CARRY_OVER * (lag / horizon) ** 2
-        extra = -(
-            mean_share * (owed + (1 - mean_share) * error) + weight * end_share * (1 - end_share) * error
-        )
-        extra = _limited(extra / (mean_share**2 + weight * end_share**2))
-
-        if wanted >= response(0.0):
-            return self.drivetrain.throttle_for(wanted + extra, motion, corrections), 0.0
-        coasting = lagged(engine, 0.0, lag, horizon)[0]
-        brake = (response(coasting) - wanted + owed) / (response(0.0) - response(0.0, 1.0))
-        return 0.0, min(max(brake, 0.0), 1.0)
-
-
-def _limited(acceleration: float) -> float:
-    return min(max(acceleration, -_MOST_EXTRA), _MOST_EXTRA)
+        # Each choice twice: as far as the pedals get within the horizon, and as they end up.
+        means, _ = travel(positions[:, None], _CHOICES, horizon)
+        throttles, brakes = np.stack([means, _CHOICES], axis=1)
+        response = self.drivetrain.response(throttles, brakes, motion, corrections)
+        mean, drive = follow(drive, response, horizon)
+        owed = min(max(surplus / horizon, -_MOST_OWED), _MOST_OWED)
+        carried = drive[0] - response.prompt_braking[0] - wanted
+        error = mean[0] - wanted + owed + _CARRY_OVER * carried
+        least, most = np.interp((wanted - _MOST_EXTRA, wanted + _MOST_EXTRA), response.settled[1], _PEDAL)
+        pedal = float(min(max(np.interp(0.0, np.maximum.accumulate(error), _PEDAL), least), most))
+        return max(0.0, pedal), max(0.0, -pedal)

@@ -45,7 +45,7 @@ class Watchers:
         if (blueprint := session.blueprints.get("sensor.other.collision")) is not None:
             with optional():
                 session.listen(blueprint, wheel().Transform(), ego, self._inbox.note_collision)
-        # A server without a renderer crashes when it is given a camera.
+        # Only on request: a server without a renderer crashes when it gets one, and no client can tell.
         blueprint = session.blueprints.get("sensor.camera.rgb")
         if camera and session.renders and blueprint is not None:
             with optional():

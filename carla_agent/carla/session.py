@@ -3,10 +3,22 @@
 import contextlib
 import signal
 import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from carla_agent.carla.client import address, connect, map_names, short_name, wheel
+from carla_agent.carla.client import (
+    address,
+    current_world,
+    drop_client,
+    explained,
+    kept_client,
+    map_names,
+    short_name,
+    wheel,
+)
+from carla_agent.carla.traffic_manager import TrafficManager
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.files.keys import suggestion
@@ -15,9 +27,14 @@ from carla_agent.simulators.interface import Connection
 TICKS_PER_STEP = 2
 TICK = STEP / TICKS_PER_STEP
 """Runs at a 0.1 s tick are reported not to repeat."""
+SUBSTEPS = 16
+"""Of the physics in a tick, the most that CARLA allows. With its default of 0.01 s the wheels chatter."""
+_COARSEST_SUBSTEP = 0.004
+"""With this one the wheels are calm down to 5 m/s, below which PhysX takes finer ones itself, s."""
 
 _LOADING_PATIENCE = 6
 """Loading a map may take this many timeouts."""
+_POLLING = 0.0005
 _FAREWELL_TIMEOUT = 0.5
 """How long a server that has stopped answering gets to show that it is back, s."""
 
@@ -27,15 +44,18 @@ class Session:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.client = connect(connection)
+        self.client = kept_client(connection)
         self.world: Any = None
         self.map: Any = None
         """Kept, since every `get_map` downloads it again."""
         self.blueprints: dict[str, Any] = {}
         self.renders = False
+        self.road_was_late = False
+        """Whether a car has fallen through a road that was still being built."""
         self._settings_found: Any = None
         self._actor_ids: list[int] = []
         self._sensors: list[Any] = []
+        self._traffic_manager: TrafficManager | None = None
 
     def enter_town(self, town: str) -> None:
         """Use one of the server's maps; the one that is loaded already keeps its actors."""
@@ -79,14 +99,26 @@ class Session:
                 where = address(self.connection)
                 raise SimulatorError(f"the CARLA server at {where} refused a command: {response.error}")
 
+    def hand_to_autopilot(self, speeds: dict[int, float], seed: int) -> None:
+        """Let the Traffic Manager drive these actors from now on, each at its speed in m/s."""
+        self._traffic_manager = TrafficManager.of(self.connection)
+        self._traffic_manager.start(self.world.id, seed, speeds)
+
     def tick(self, commands: list[Any]) -> Any:
         """Apply the commands, advance by `TICK` and return the snapshot."""
         self.apply(commands)
-        self.world.tick(self.connection.timeout)
-        return self.world.get_snapshot()
+        if self._traffic_manager is None:
+            self.world.tick(self.connection.timeout)
+            return self.world.get_snapshot()
+        frame, deadline = self._traffic_manager.tick(), time.monotonic() + self.connection.timeout
+        while (snapshot := self.world.get_snapshot()).frame < frame:
+            if time.monotonic() > deadline:
+                raise SimulatorError(f"lost the CARLA server at {address(self.connection)}: no state arrives")
+            time.sleep(_POLLING)
+        return snapshot
 
     def close(self, lost: bool = False) -> None:
-        """Stop the sensors, destroy the actors and restore the settings; none depends on another."""
+        """Stop autopilot and sensors, destroy the actors, restore the settings; none depends on another."""
         with _uninterrupted():
             sensors, self._sensors = self._sensors, []
             settings, self._settings_found = self._settings_found, None
@@ -100,14 +132,19 @@ class Session:
             )
             alive = _succeeds(self.client.get_server_version)
             self.client.set_timeout(self.connection.timeout if alive else 0.05)
+            manager, self._traffic_manager = self._traffic_manager, None
+            if manager:
+                manager.stop(alive)
             for sensor in sensors:
                 _succeeds(sensor.stop)
             # A server that merely hangs will still read these when it wakes.
             _succeeds(lambda: self.client.apply_batch_sync(farewell, False))
             _succeeds(lambda: self.world.apply_settings(settings))
+            if not alive:
+                drop_client(self.connection)
 
     def _remember_settings(self) -> None:
-        self.world = self.client.get_world()
+        self.world = current_world(self.client)
         self._settings_found = self.world.get_settings()
         self.renders = not self._settings_found.no_rendering_mode
 
@@ -115,7 +152,8 @@ class Session:
         self.map = carla_map
         settings = self.world.get_settings()
         settings.synchronous_mode, settings.fixed_delta_seconds = True, TICK
-        settings.substepping, settings.max_substep_delta_time, settings.max_substeps = True, 0.01, 10
+        settings.substepping, settings.max_substeps = True, SUBSTEPS
+        settings.max_substep_delta_time = TICK / SUBSTEPS
         settings.no_rendering_mode = not self.renders
         self.world.apply_settings(settings, self.connection.timeout)
         self.blueprints = {blueprint.id: blueprint for blueprint in self.world.get_blueprint_library()}
@@ -127,6 +165,32 @@ class Session:
             yield
         finally:
             self.client.set_timeout(self.connection.timeout)
+
+
+@contextlib.contextmanager
+def borrowed(connection: Connection) -> Iterator[Session]:
+    """A session that is closed on every way out, with the wheel's errors explained."""
+    session, lost = Session(connection), True
+    try:
+        with explained(connection):
+            yield session
+        lost = False
+    finally:
+        session.close(lost)
+
+
+def warn_of_coarse_substeps(settings: Any) -> None:
+    """For a world that is somebody else's, whose `carla.WorldSettings` we may not change."""
+    tick = settings.fixed_delta_seconds or TICK
+    substep = min(settings.max_substep_delta_time, tick) if settings.substepping else tick
+    substep = max(substep, tick / max(settings.max_substeps, 1))
+    if substep > _COARSEST_SUBSTEP:
+        warnings.warn(
+            f"this world's physics substeps of {substep:.3g} s make the wheels chatter at low speed, where "
+            f"steps will not be certified. In its settings, set fixed_delta_seconds = {TICK:g}, "
+            f"substepping = True, max_substeps = {SUBSTEPS} and max_substep_delta_time = {TICK / SUBSTEPS:g}",
+            stacklevel=4,
+        )
 
 
 def _succeeds(call: Callable[[], object]) -> bool:

@@ -30,7 +30,12 @@ class SideSpeed:
         if self._before and 0 < (interval := t - self._before[0]) < _LONGEST_INTERVAL:
             self._learn(self._before[1], body, interval)
         self._before = t, body
-        return body.lateral_speed + (self._offset - self._moments / self._turns) * body.yaw_rate
+        return body.lateral_speed + (self._offset - self.reported_point) * body.yaw_rate
+
+    @property
+    def reported_point(self) -> float:
+        """How far ahead of the box centre the point lies whose velocity the server reports, m."""
+        return self._moments / self._turns
 
     def _learn(self, before: Body, after: Body, interval: float) -> None:
         start, end = before.pose, after.pose

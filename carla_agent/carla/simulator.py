@@ -1,21 +1,24 @@
 """A scenario on a CARLA server."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from carla_agent.carla.client import address, explained, wheel
+from carla_agent.carla.autopilot import AutopilotDriver
+from carla_agent.carla.client import address, explained
 from carla_agent.carla.ego import Ego
-from carla_agent.carla.generated_road import opendrive_text, scenario_extent
+from carla_agent.carla.generated_road import opendrive_text
 from carla_agent.carla.perception import Perception
 from carla_agent.carla.sensors import Watchers
 from carla_agent.carla.session import TICK, TICKS_PER_STEP, Session
-from carla_agent.carla.spawning import Car, settle, spawn_car
-from carla_agent.carla.traffic import Puppets
+from carla_agent.carla.spawning import Car, set_grip, settle, spawn_car
+from carla_agent.carla.traffic import ScenarioTraffic
 from carla_agent.carla.vehicles import carla_vehicle, require_blueprint, with_box
+from carla_agent.carla.world_bounds import extent_in_world
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.files.keys import BadValueError
@@ -35,9 +38,13 @@ class CarlaSimulator:
         self.road = build_road(scenario)
         self.vehicle, self._blueprint = carla_vehicle(scenario.ego.vehicle)
         self.collided = False
+        self.driver: AutopilotDriver | None = None
+        """With `agent.controller: autopilot`; commands are then ignored."""
         self._session: Session | None = None
         self._watchers: Watchers | None = None
         self._steps, self._failed = 0, False
+        self._end = math.inf
+        """Of a generated road, which the scenario takes for endless, m."""
 
     def start(self) -> Observation:
         """Load the road, spawn all cars and bring them to their speeds."""
@@ -47,25 +54,36 @@ class CarlaSimulator:
             self._enter_world(session)
             y = scenario.ego.starting_y(self.road)
             car = self._spawn_ego(session, y)
-            self._puppets = puppets = Puppets(session, scenario, self.road, self.vehicle, self._blueprint)
+            self._traffic = traffic = ScenarioTraffic(
+                session, scenario, self.road, self.vehicle, self._blueprint, self._end
+            )
             # Before the run-up, since a sensor's stream takes a moment to connect.
             self._watchers = Watchers(session, car.actor, self._connection.camera and scenario.carla.camera)
-            snapshot = settle(session, [car, *puppets.cars])
+            snapshot = settle(session, [car, *traffic.wheeled])
             self._ego = Ego(session, car, self.vehicle, car.actor.get_physics_control(), snapshot)
-            session.apply(puppets.release())
-            self._ego.run_up(self.road, y, scenario.ego.speed, lambda latest: puppets.aim(latest, TICK))
+            session.apply(traffic.release())
+            self._ego.run_up(self.road, y, scenario.ego.speed, lambda latest: traffic.aim(latest, TICK))
             self._first_frame = self._ego.snapshot.frame
             self._perception = Perception(session.world, session.map, self.road, car.actor.id, self.vehicle)
-            for name, other, puppet in zip(
-                scenario.traffic_names, scenario.traffic, puppets.cars, strict=True
+            for name, other, actor in zip(
+                scenario.traffic_names, scenario.traffic, traffic.cars, strict=True
             ):
-                self._perception.follow(puppet.actor.id, name, puppet.box, other.s)
-            return self._observe()
+                self._perception.follow(actor.actor.id, name, actor.box, other.s)
+            first, speeds = self._observe(), dict(traffic.autopilot_speeds)
+            if scenario.agent.controller == "autopilot":
+                self.driver, speeds[car.actor.id] = AutopilotDriver(self._ego, first), scenario.set_speed
+            if speeds:
+                session.hand_to_autopilot(speeds, scenario.seed)
+            return first
 
     def step(self, command: Command) -> Observation:
         """Hold `command` for two ticks."""
         with self._talking():
-            self._ego.drive(command, self._puppets.advance(self._ego.snapshot, self._latest.ego))
+            others = self._traffic.advance(self._ego.snapshot, self._latest)
+            if self.driver:
+                self._ego.be_driven(others)
+            else:
+                self._ego.drive(command, others)
             self._steps += 1
             if self._ego.snapshot.frame != self._first_frame + TICKS_PER_STEP * self._steps:
                 raise SimulatorError(
@@ -109,7 +127,8 @@ class CarlaSimulator:
         elif settings.opendrive:
             session.enter_opendrive(read_text(Path(settings.opendrive), MAX_OPENDRIVE_BYTES))
         else:
-            session.enter_opendrive(opendrive_text(self.road, *scenario_extent(scenario)))
+            first, self._end = extent_in_world(scenario, self.road)
+            session.enter_opendrive(opendrive_text(self.road, first, self._end))
 
     def _spawn_ego(self, session: Session, y: float) -> Car:
         require_blueprint(
@@ -117,14 +136,8 @@ class CarlaSimulator:
         )
         car = spawn_car(session, self._blueprint, "hero", "the ego", self.road, 0.0, y)
         self.vehicle = with_box(self.vehicle, car.box)
-        if self.road.friction != 1:
-            # This rebuilds the car's physics, so it must come before its gear and speed are set.
-            physics = car.actor.get_physics_control()
-            wheels = physics.wheels
-            for tyre in wheels:
-                tyre.tire_friction *= self.road.friction
-            physics.wheels = wheels
-            session.apply([wheel().command.ApplyVehiclePhysicsControl(car.actor.id, physics)])
+        if self.road.friction < 1:  # CARLA's own tyres grip better than any real one
+            set_grip(session, car, self.road.friction)
         return car
 
     def _observe(self) -> Observation:

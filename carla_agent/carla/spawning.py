@@ -4,6 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.client import is_timeout, wheel
 from carla_agent.carla.frames import (
@@ -29,6 +31,8 @@ _AT_REST = 0.05
 _FALLEN = 1.5
 _FALL_PAUSE = 0.25
 """A road that is still being built needs time on the clock, not ticks, s."""
+_GRIPS, _TIRE_FRICTIONS = (0.0, 0.3, 0.6, 0.9, 1.5), (0.0, 0.37, 0.734, 1.165, 2.03)
+"""The `tire_friction` that gives each grip. Only the middle three were measured on a real server."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,14 @@ class Car:
 
 
 def spawn_car(
-    session: Session, blueprint_id: str, role: str, name: str, road: Road, s: float, y: float
+    session: Session,
+    blueprint_id: str,
+    role: str,
+    name: str,
+    road: Road,
+    s: float,
+    y: float,
+    yaw: float = 0.0,
 ) -> Car:
     """A car just above the road at (s, y). `name` is for messages."""
     surface = on_surface(session.map, *map(float, road.centre_line.to_world(s, y)))
@@ -62,8 +73,8 @@ def spawn_car(
     blueprint = session.blueprints[blueprint_id]
     if blueprint.has_attribute("role_name"):
         blueprint.set_attribute("role_name", role)
-    for lift in _LIFTS:
-        pose = surface._replace(z=surface.z + lift)
+    for lift in _LIFTS if blueprint_id.startswith("vehicle.") else (0.0, *_LIFTS):
+        pose = surface._replace(z=surface.z + lift, heading=surface.heading + yaw)
         try:
             actor = session.spawn(blueprint, to_transform(pose))
         except RuntimeError as error:
@@ -78,6 +89,16 @@ def spawn_car(
     )
 
 
+def set_grip(session: Session, car: Car, grip: float) -> None:
+    """Let the tyres carry `grip` times their load. The car's physics are rebuilt, without gear or speed."""
+    physics = car.actor.get_physics_control()
+    wheels = physics.wheels
+    for tyre in wheels:
+        tyre.tire_friction = float(np.interp(grip, _GRIPS, _TIRE_FRICTIONS))
+    physics.wheels = wheels
+    session.apply([wheel().command.ApplyVehiclePhysicsControl(car.actor.id, physics)])
+
+
 def settle(session: Session, cars: list[Car]) -> Any:
     """Tick with the brakes on until all cars stand on the road, and return that snapshot."""
     commands = [car.control(vehicle_control(brake=1.0)) for car in cars]
@@ -89,6 +110,7 @@ def settle(session: Session, cars: list[Car]) -> Any:
             if body.pose.z < car.spawned_at.z - _FALLEN:
                 commands += placement(car.actor.id, car.box, Body(car.spawned_at, 0.0, 0.0, 0.0, 0.0))
         if commands:
+            session.road_was_late = True
             time.sleep(_FALL_PAUSE)
         calm = 0 if moving else calm + 1
         if calm >= 3 and tick >= _FEWEST_TICKS:

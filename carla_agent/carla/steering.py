@@ -41,5 +41,13 @@ class SteeringRack:
         """The fraction in −1..1 that comes nearest to the bicycle's `angle`, positive to the left."""
         size = min(abs(angle), math.pi / 2)
         inner = math.atan2(math.sin(size), math.cos(size) - self.half_track_ratio * math.sin(size))
-        reach = self.max_angle * float(np.interp(abs(speed), self.curve_speeds, self.curve_factors))
-        return -math.copysign(min(inner / reach, 1.0), angle)
+        return -math.copysign(min(inner / self._reach(speed), 1.0), angle)
+
+    def angle_for(self, steer: float, speed: float) -> float:
+        """The bicycle's angle that a steer fraction gives."""
+        inner = abs(steer) * self._reach(speed)
+        size = math.atan2(math.sin(inner), math.cos(inner) + self.half_track_ratio * math.sin(inner))
+        return -math.copysign(size, steer)
+
+    def _reach(self, speed: float) -> float:
+        return self.max_angle * float(np.interp(abs(speed), self.curve_speeds, self.curve_factors))

@@ -6,9 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from carla_agent.carla.drivetrain import FRONTAL_AREA, Corrections, Drivetrain, Motion
+from carla_agent.carla.drivetrain import FRONTAL_AREA, Corrections, Drivetrain, Motion, Response
 from carla_agent.carla.frames import Box, Pose
-from carla_agent.constants import GRAVITY
+from carla_agent.carla.session import TICK
+from carla_agent.constants import GRAVITY, TOP_SPEED
 from carla_agent.errors import InputError
 from carla_agent.files.keys import suggestion
 from carla_agent.files.locations import bundled_names
@@ -19,6 +20,8 @@ DEFAULT_BLUEPRINT = "vehicle.tesla.model3"
 _BOX_TOLERANCE = 0.02
 _BRAKE_MARGIN = 0.9
 _MOST_BRAKING = 8.0
+_PEDAL_TRAVEL = 0.1
+"""What moving from throttle to brake adds to the lag, s."""
 
 
 def carla_vehicle(name_or_path: str) -> tuple[Vehicle, str]:
@@ -80,7 +83,7 @@ def vehicle_from_physics(blueprint: str, physics: Any, box: Box, pose: Pose) -> 
             "rear_stiffness": round(weight * round(front / wheelbase, 2) * _stiffness(wheels[-1]), -2),
         },
         "steering": {"max_rate": 2.0, "lag": 0.02},
-        "brakes": sure_brakes(drivetrain, Corrections(engine_damping=0.5)),
+        "brakes": sure_brakes(drivetrain, Corrections()),
         "carla": {"blueprint": blueprint},
     }
     try:
@@ -91,17 +94,29 @@ def vehicle_from_physics(blueprint: str, physics: Any, box: Box, pose: Pose) -> 
         raise InputError(f"{blueprint} is no car that the agent can model: {key}: {first['msg']}") from None
 
 
-def sure_brakes(drivetrain: Drivetrain, corrections: Corrections) -> Brakes:
-    """A line below the car's full braking at every speed, in the highest gear that it may be in."""
+def sure_brakes(drivetrain: Drivetrain, corrections: Corrections, delay: int = 0) -> Brakes:
+    """A line below the car's full braking at every speed, in the highest gear that it may be in.
+
+    `delay` is in ticks.
+    """
+
+    def full_braking(speed: float) -> Response:
+        motion = Motion(speed, gear=drivetrain.gear_for(speed, len(drivetrain.ratios)))
+        return drivetrain.response(0.0, 1.0, motion, corrections)
 
     def braking(speed: float) -> float:
-        motion = Motion(speed, gear=drivetrain.gear_for(speed, len(drivetrain.ratios)))
-        return -float(drivetrain.acceleration(0.0, 1.0, motion, corrections))
+        return -float(full_braking(speed).settled)
 
     at_rest = min(max(_BRAKE_MARGIN * braking(0.0), 1.0), _MOST_BRAKING)
-    per_speed = min((_BRAKE_MARGIN * braking(speed) - at_rest) / speed for speed in range(1, 41))
+    below_cap = {
+        speed: sure for speed in range(1, 46) if (sure := _BRAKE_MARGIN * braking(speed)) < _MOST_BRAKING
+    }
+    per_speed = min(((sure - at_rest) / speed for speed, sure in below_cap.items()), default=2.0)
     per_speed = math.floor(min(max(per_speed, 0.0), 2.0) * 100) / 100
-    return Brakes(deceleration=_MOST_BRAKING, at_rest=math.floor(at_rest * 10) / 10, per_speed=per_speed)
+    lag = min(round(float(full_braking(TOP_SPEED).lag) + _PEDAL_TRAVEL + 2 * delay * TICK, 2), 1.0)
+    return Brakes(
+        deceleration=_MOST_BRAKING, at_rest=math.floor(at_rest * 10) / 10, per_speed=per_speed, lag=lag
+    )
 
 
 def _axles(wheels: list[Any], box: Box, pose: Pose) -> tuple[float, float, float]:
@@ -123,3 +138,14 @@ def _stiffness(wheel: Any) -> float:
     """PhysX's cornering stiffness over the load at rest, 1/rad."""
     k = min(3 / max(wheel.lat_stiff_max_load, 1e-3), 3.0)
     return float(wheel.lat_stiff_value * (k - k**2 / 3 + k**3 / 27))
+
+
+def counted_stop(vehicle: Vehicle, speed: float) -> float:
+    """The distance in which the vehicle file promises a stop from a steady speed on a dry straight, m."""
+    brakes, distance, acceleration = vehicle.brakes, 0.0, 0.0
+    while speed > 0:
+        full = min(brakes.deceleration, (brakes.at_rest or brakes.deceleration) + brakes.per_speed * speed)
+        acceleration += (-full - acceleration) * (1 - math.exp(-0.01 / brakes.lag))
+        speed += 0.01 * (acceleration + vehicle.uncertainty.acceleration)
+        distance += 0.01 * speed
+    return distance

@@ -66,6 +66,7 @@ def bench(
     ] = None,
     host: options.Host = Connection.host,
     port: options.Port = Connection.port,
+    tm_port: options.TmPort = Connection.tm_port,
     timeout: options.Timeout = Connection.timeout,
     out: Annotated[
         Path | None,
@@ -88,7 +89,7 @@ def bench(
     changes = [*(overrides or ()), *options.assignments({"backend": backend})]
     choice = options.driver_choice(driver, shield)
     plan, name = load_plan(suite, changes, controllers or (), choice), Path(suite).stem
-    connections = _connections(servers or [], options.connection_to(host, port, timeout, view))
+    connections = _connections(servers or [], options.connection_to(host, port, timeout, view, tm_port))
     words = ["carla-agent", "bench", suite, *choice.options]
     words += [word for each in controllers or () for word in ("--controller", each)]
     words += [word for each in changes for word in ("--set", each)]
@@ -170,4 +171,8 @@ def _connections(servers: list[str], default: Connection) -> tuple[Connection, .
         if not host or (colon and not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536)):
             raise InputError(f"--server: must be HOST or HOST:PORT, not {server!r}")
         found.append(replace(default, host=host, port=int(port) if colon else default.port))
-    return tuple(dict.fromkeys(found)) or (default,)
+    # Each server has a Traffic Manager of its own, on the next port.
+    return tuple(
+        replace(each, tm_port=each.tm_port and each.tm_port + index)
+        for index, each in enumerate(dict.fromkeys(found or [default]))
+    )

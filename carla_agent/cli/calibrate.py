@@ -1,7 +1,5 @@
 """`carla-agent calibrate`."""
 
-import itertools
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +11,7 @@ import yaml
 from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
 from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli import options
+from carla_agent.cli.new_file import free_path
 from carla_agent.cli.terminal import print_table, say
 from carla_agent.errors import InputError
 from carla_agent.files.atomic import write_atomically
@@ -35,7 +34,7 @@ def calibrate(
     """Measure a car in CARLA and write its vehicle file. The server's map is replaced."""
     from carla_agent.carla import calibration
 
-    path = _free_path(out, blueprint)
+    path = free_path(out, re.sub(r"[^\w.-]", "_", blueprint)[:100] + ".calibrated", ".yaml")
     result = calibration.calibrate(options.connection_to(host, port, timeout), blueprint)
     print_table(blueprint, ("", "described", "measured"), _figures(result))
     header = ("speed, m/s", "holding throttle", "released, m/s²", "full throttle, m/s²", "full brake, m/s²")
@@ -49,21 +48,18 @@ def calibrate(
         say(text)
         raise InputError(f"{path}: cannot be written ({error.strerror}); its content is above") from None
     say(f"Wrote {path}; drive it with --set ego.vehicle={path}")
+    if not result.pedals.trustworthy:
+        say(
+            f"The acceleration jitters by {result.pedals.jitter:.2f} m/s² from tick to tick, so the pedals "
+            "could not be measured; the file has the server's own figures for them."
+        )
+        say("Wheels chatter like this on a server that ignores the request for 16 physics substeps a tick.")
+        raise typer.Exit(1)
     if not result.fits:
         say("The residuals exceed the sets' disturbance bounds, so some steps will not be certified.")
         say("Raise those bounds under `uncertainty` in the file; the sets are then built for them.")
         raise typer.Exit(1)
     say("The residuals fit the sets' disturbance bounds.")
-
-
-def _free_path(out: Path | None, blueprint: str) -> Path:
-    if out is None:
-        stem = re.sub(r"[^\w.-]", "_", blueprint)[:100] + ".calibrated"
-        paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}.yaml") for number in itertools.count(1))
-        return next(path for path in paths if not os.path.lexists(path))
-    if os.path.lexists(out):
-        raise InputError(f"--out: {out} exists already; choose a new file")
-    return out
 
 
 def _figures(result: "Calibration") -> Iterator[tuple[str, str, str]]:
@@ -91,7 +87,7 @@ def _pedal_map(drivetrain: Drivetrain) -> Iterator[tuple[str, ...]]:
         extremes = (
             drivetrain.acceleration(*pedals, motion, Corrections()) for pedals in ((0, 0), (1, 0), (0, 1))
         )
-        holding = drivetrain.throttle_for(0.0, motion, Corrections())
+        holding = drivetrain.holding_throttle(motion)
         yield str(speed), f"{holding:.3f}", *(f"{value:.2f}" for value in extremes)
 
 

@@ -34,6 +34,12 @@ Backend = Annotated[
 ]
 Host = Annotated[str, typer.Option(metavar="NAME", help="The CARLA server.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="Its port.")]
+TmPort = Annotated[
+    int,
+    typer.Option(
+        min=0, max=65535, metavar="N", help="The port for CARLA's Traffic Manager; 0 takes a free one."
+    ),
+]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for the server.")]
 Overrides = Annotated[
     list[str] | None,
@@ -56,11 +62,11 @@ Shield = Annotated[
 ]
 
 
-def connection_to(host: str, port: int, timeout: float, camera: bool = False) -> Connection:
+def connection_to(host: str, port: int, timeout: float, camera: bool = False, tm_port: int = 0) -> Connection:
     """A checked `Connection`."""
     if not (math.isfinite(timeout) and 0 < timeout <= 86_400):
         raise InputError(f"--timeout: must be more than 0 and at most 86400 s, not {timeout:g}")
-    return Connection(host, port, timeout, camera)
+    return Connection(host, port, timeout, camera, tm_port)
 
 
 def driver_choice(name: str | None, shield: bool) -> DriverChoice:

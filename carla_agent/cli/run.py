@@ -47,6 +47,7 @@ def run(
     backend: options.Backend = None,
     host: options.Host = Connection.host,
     port: options.Port = Connection.port,
+    tm_port: options.TmPort = Connection.tm_port,
     timeout: options.Timeout = Connection.timeout,
     seed: Annotated[
         int | None,
@@ -70,7 +71,7 @@ def run(
     loaded = load_scenario(scenario, [*(overrides or ()), *options.assignments(flags)])
     choice, connection = (
         options.driver_choice(driver, shield),
-        options.connection_to(host, port, timeout, view),
+        options.connection_to(host, port, timeout, view, tm_port),
     )
     if not drive(loaded, Path(scenario).stem, choice, connection, view, out).succeeded:
         raise typer.Exit(1)

@@ -17,7 +17,9 @@ class Connection:
     timeout: float = 20.0
     """s."""
     camera: bool = False
-    """Ask for a chase camera, where the server renders."""
+    """Somebody watches, so a scenario's `carla.camera` is honoured."""
+    tm_port: int = 0
+    """The port on this machine for CARLA's Traffic Manager; 0 for any free one."""
 
 
 class Simulator(Protocol):

@@ -18,6 +18,7 @@ def check_backend(scenario: Scenario) -> None:
         raise BadValueError(("sumo",), f"needs the sumo backend, not {scenario.backend}")
     if scenario.backend != "sumo" and scenario.agent.controller == "sumo":
         raise BadValueError(("agent", "controller"), f"sumo needs the sumo backend, not {scenario.backend}")
+    _check_autopilot(scenario)
     if scenario.backend == "sumo":
         _check_sumo(scenario)
     elif scenario.backend == "carla":
@@ -34,6 +35,19 @@ def _check_sumo(scenario: Scenario) -> None:
             if car.driver == "idm" and getattr(car, key):
                 cause = "SUMO drives an idm vehicle and cannot give it this; use driver: scripted"
                 raise BadValueError(("traffic", index, key), cause)
+
+
+def _check_autopilot(scenario: Scenario) -> None:
+    elsewhere = "autopilot is CARLA's Traffic Manager, and needs the carla backend"
+    if scenario.agent.controller == "autopilot" and scenario.backend != "carla":
+        raise BadValueError(("agent", "controller"), elsewhere)
+    for index, car in enumerate(scenario.traffic):
+        if car.driver == "autopilot":
+            if scenario.backend != "carla":
+                raise BadValueError(("traffic", index, "driver"), f"{elsewhere}; idm drives on any")
+            for key in ("events", "waver"):
+                if getattr(car, key):
+                    raise BadValueError(("traffic", index, key), "cannot be given with driver: autopilot")
 
 
 def _check_carla(scenario: Scenario) -> None:

@@ -116,8 +116,8 @@ class TrafficVehicle(Section):
     """Left of the lane's middle, m. It is kept until the first lane change."""
     yaw: float = Field(default=0.0, ge=-math.tau, le=math.tau)
     """Relative to the road, positive to the left, rad. A vehicle straightens as it drives."""
-    driver: Literal["scripted", "idm"] = "scripted"
-    """`idm` keeps its distance and changes lanes by MOBIL; `scripted` reacts to nothing."""
+    driver: Literal["scripted", "idm", "autopilot"] = "scripted"
+    """`scripted` reacts to nothing, `idm` follows and changes lanes by MOBIL, `autopilot` is CARLA's own."""
     events: tuple[Event, ...] = ()
     waver: Waver | None = None
 
@@ -160,8 +160,8 @@ class CarlaSettings(Section):
 
     town: str | None = Field(default=None, min_length=1, max_length=200)
     """A map of the server, entered at `road.start`. By default a road is generated from `road`."""
-    camera: bool = True
-    """Allow the view its chase camera. A server started with `-nullrhi` crashes when it gets one."""
+    camera: bool = False
+    """Give the view a chase camera. A server started with `-nullrhi` crashes when it gets one."""
 
 
 class SumoSettings(Section):

@@ -39,7 +39,7 @@ class Goal(Section):
     lane: int = Field(default=0, ge=-MOST_LANES)
 
 
-Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "sumo", "idm", "careful-human"]
+Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "sumo", "idm", "careful-human", "autopilot"]
 Planner = Literal["trajectory", "waypoints", "joint"]
 
 
@@ -47,7 +47,7 @@ class AgentSettings(Section):
     """How the ego is driven."""
 
     controller: Controller = "stfe"
-    """`idm` (IDM+MOBIL), `careful-human` (UN R157) and `sumo` (SUMO's) are whole drivers to compare with."""
+    """`idm` (IDM+MOBIL), `careful-human` (UN R157), `sumo` and `autopilot` (CARLA's) are baselines."""
     planner: Planner = "trajectory"
     """`joint` is the paper's own formulation: one 6-state ellipsoid, and an SOCP at each step."""
     joint_bounds: float = Field(default=JOINT_BOUNDS, ge=0.01, le=1)

@@ -9,6 +9,7 @@ from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
 from carla_agent.carla.frames import Body, Pose
 from carla_agent.carla.steering import SteeringRack
 from carla_agent.world.state import Command
+from tests.carla_server.experiments import rms
 
 TESLA = load_vehicle("vehicle.tesla.model3")
 
@@ -24,20 +25,17 @@ def control_for(physics, command, speed):
 
 @pytest.mark.parametrize(("speed", "reported"), [(7.78, 0.35), (16.67, 0.55), (27.78, 0.68)])
 def test_the_holding_throttle_is_what_users_of_a_real_server_report(physics, speed, reported):
-    assert Drivetrain.read(physics).throttle_for(0, Motion(speed), Corrections()) == pytest.approx(
-        reported, abs=0.01
-    )
+    assert Drivetrain.read(physics).holding_throttle(Motion(speed)) == pytest.approx(reported, abs=0.01)
 
 
-@pytest.mark.parametrize("throttle", [0.1, 0.5, 0.9])
-def test_the_throttle_inverts_the_response_on_a_slope_with_corrections(physics, throttle):
-    drivetrain, motion, corrections = (
-        Drivetrain.read(physics),
-        Motion(22, 0.05),
-        Corrections(1.2, 0.6, 1, -0.3),
-    )
-    acceleration = drivetrain.acceleration(throttle, 0, motion, corrections)
-    assert drivetrain.throttle_for(acceleration, motion, corrections) == pytest.approx(throttle)
+@pytest.mark.parametrize("pedal", ["accel", "brake"])
+def test_the_model_is_near_the_maps_of_a_real_server(physics, measurements, pedal):
+    positions, speeds, real = np.array(measurements.read_map(pedal)).T
+    pedals = (positions, 0.0) if pedal == "accel" else (0.0, positions)
+    drivetrain = Drivetrain.read(physics)
+    # The maps were taken on ramps, where the car answers to the speed that it had one lag earlier.
+    earlier = speeds - real * drivetrain.response(*pedals, Motion(speeds), Corrections()).lag
+    assert rms(drivetrain.acceleration(*pedals, Motion(earlier), Corrections()) - real) < 0.15
 
 
 def test_slowing_gently_takes_throttle_at_speed_and_brake_at_a_crawl(physics):
@@ -66,6 +64,7 @@ def test_a_command_that_is_no_number_brakes_with_straight_wheels(physics):
     assert (control.throttle, control.steer, control.brake) == (0, 0, 1)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_controls_are_legal_whatever_comes_in(physics):
     random, actuator = np.random.default_rng(0), Actuator(physics, TESLA)
     odd = [math.nan, math.inf, -math.inf, 1e30, -1e30, 0.0, np.float32(0.3), np.array(2.0)]

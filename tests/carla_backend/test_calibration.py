@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from carla_agent import load_vehicle
 from carla_agent.carla.calibration import Calibration
-from carla_agent.carla.calibration.fit import Residuals
+from carla_agent.carla.calibration.fit import PedalFit, Residuals
 from carla_agent.cli.main import app
 
 CHANGED = {
@@ -46,7 +46,23 @@ def test_a_car_too_weak_for_the_sets_is_said_not_to_fit(server, tmp_path):
 @pytest.mark.parametrize("name", Residuals._fields)
 def test_each_residual_counts(name):
     car = load_vehicle("vehicle.tesla.model3")
-    assert not Calibration(car, car, None, None, Residuals(0, 0, 0)._replace(**{name: 0.6})).fits
+    residuals = Residuals(0, 0, 0)._replace(**{name: 0.6})
+    assert not Calibration(car, car, None, None, residuals, PedalFit(None, 0, 0.0)).fits
+
+
+def test_the_manuals_lincoln_fits(server, tmp_path):
+    out = tmp_path / "lincoln.yaml"
+    assert (
+        calibrate(server.connection, "--blueprint", "vehicle.lincoln.mkz_2020", "--out", out).exit_code == 0
+    )
+    found = load_vehicle(out).carla
+    assert (found.peak_torque, found.brake_torque) == pytest.approx((695, 3200), rel=0.05)
+
+
+def test_pedals_measured_on_chattering_wheels_are_not_believed(server, tmp_path):
+    result = calibrate(server.reset(substep=0.01), "--out", tmp_path / "car.yaml")
+    assert (result.exit_code, "jitters" in result.output) == (1, True)
+    assert load_vehicle(tmp_path / "car.yaml").carla.brake_torque is None
 
 
 def test_bad_arguments_are_refused(server, tmp_path):

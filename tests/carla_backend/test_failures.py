@@ -1,5 +1,6 @@
 """Every way out gives one message and the right status, keeps the trace, and cleans a living server."""
 
+import contextlib
 import dataclasses
 import gc
 import os
@@ -13,7 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 from carla_agent import Connection, InputError, SimulatorError, load_record, run
-from carla_agent.carla.client import connect
+from carla_agent.carla.client import check_versions, connect, drop_client
 from carla_agent.carla.session import Session
 from carla_agent.carla.simulator import CarlaSimulator
 from carla_agent.cli.main import app
@@ -55,17 +56,58 @@ def test_a_refused_or_silent_port(own_port, tmp_path, monkeypatch, command, list
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
 
 
-@pytest.mark.parametrize("version", ["0.9.15", "0.10.0", "0.9.160", "294096eb1"])
-def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path, version):
+@pytest.mark.parametrize(
+    ("version", "remedy"),
+    [
+        ("0.9.15", "pip install carla==0.9.15"),
+        ("0.10.0", "Unreal Engine 5"),
+        ("0.9.160", "Start carlasim/carla:0.9.16"),
+        ("294096e-dirty", "CARLA_AGENT_SERVER_VERSION=0.9.16"),
+    ],
+)
+def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path, version, remedy):
     result = invoke(*DRIVE, "--out", tmp_path, port=server.reset(version=version).port)
     assert result.exit_code == 3
     assert version in result.output
-    assert "0.9.16;" in result.output
+    assert remedy in result.output
     assert set(server.report()["counts"]) == {"version", "test_report"}
 
 
-def test_a_source_build_of_the_right_release_is_accepted(server):
-    assert connect(server.reset(version="0.9.16-12-gabcdef")).get_server_version().startswith("0.9.16")
+@pytest.mark.parametrize(
+    ("server_version", "wheel_version", "stated", "accepted"),
+    [
+        ("0.9.15", "0.9.15", "", True),
+        ("0.9.16", "0.9.15", "", False),
+        ("0.9.16-12-gabcdef", "0.9.16", "", True),
+        ("294096e-dirty", "0.9.16", "0.9.16", True),
+        ("294096e-dirty", "0.9.16", "0.9.15", False),
+        ("0.10.0", "0.10.0", "", False),
+        ("0.10.0", "0.9.16", "0.9.16", False),
+    ],
+)
+def test_a_server_must_be_of_the_wheels_release(monkeypatch, server_version, wheel_version, stated, accepted):
+    monkeypatch.setenv("CARLA_AGENT_SERVER_VERSION", stated)
+    with contextlib.nullcontext() if accepted else pytest.raises(SimulatorError):
+        check_versions(server_version, wheel_version, "there")
+
+
+def test_runs_share_one_connection(server):
+    drop_client(server.connection)
+    for lanes in (2, 3, 4):
+        with started(empty_road(f"road.lanes={lanes}", "ego.speed=0"), server.connection):
+            pass
+    assert server.report()["clients"] == 1
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_a_maps_files_are_downloaded_wherever_home_is(server, tmp_path, writable):
+    if not writable:
+        (tmp_path / "carlaCache").write_text("in the way")  # unlike a permission, this stops root too
+    connection = server.reset(required_files=["Carla/Maps/Nav/Highway.bin"])
+    command = [sys.executable, "-m", "carla_agent", "doctor", "--port", str(connection.port)]
+    subprocess.run(command, env=os.environ | {"HOME": str(tmp_path)}, capture_output=True, check=True)
+    assert server.report()["counts"]["request_file"] == 1
+    assert len(list(tmp_path.rglob("Highway.bin"))) == writable
 
 
 @pytest.mark.parametrize(("room", "who"), [(0, "the ego"), (1, "'lead'")])
@@ -148,11 +190,15 @@ def test_sensor_callbacks_that_outlive_a_run_keep_nothing_of_the_client(server, 
     """Else the wheel's own thread may be the one to destroy the client, which aborts the process."""
     callbacks = []
     monkeypatch.setattr(carla.Sensor, "listen", lambda _, callback: callbacks.append(callback))
-    with started(empty_road(), dataclasses.replace(server.connection, camera=True)) as (simulator, _):
+    with started(empty_road("carla.camera=true"), dataclasses.replace(server.connection, camera=True)) as (
+        simulator,
+        _,
+    ):
         session = simulator._session
         owners = (session.client, session.world, simulator._watchers._spectator, *session._sensors)
         alive = [weakref.ref(owner) for owner in owners]
     del simulator, session, owners
+    drop_client(server.connection)
     gc.collect()
     assert len(callbacks) == 2
     assert [owner() for owner in alive] == [None] * 5
@@ -163,6 +209,7 @@ def test_settings_are_restored_as_they_were_found(server, carla):
     before = server.report()["settings"]
     with started(empty_road(), server.connection):
         assert server.report()["settings"][:3] == [True, False, [True, 0.05]]
+        assert server.report()["settings"][3:6] == [True, 0.05 / 16, 16]
     assert server.report()["settings"] == before
 
 
@@ -191,6 +238,8 @@ def test_an_ego_destroyed_by_another_client_is_named(server, carla):
         (["carla.town=Highway", "traffic=[{lane: 0, s: -900, speed: 0}]"], "where the map has no road"),
         (["carla.town=Highway", "backend=builtin"], "carla.town: needs the carla backend"),
         (["carla.town=Highway", "road.radius=500"], "carla.town: cannot be given"),
+        (["duration=600"], "duration: CARLA removes cars .* allows 510 s"),
+        (["traffic=[{lane: 0, s: 11000, speed: 0}]"], "traffic.0.s: CARLA removes cars"),
         (["plant.delay=0.1"], "plant: changes the builtin"),
     ],
 )

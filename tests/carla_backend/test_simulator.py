@@ -2,16 +2,19 @@
 
 import dataclasses
 import time
+import warnings
 
 import numpy as np
 import pytest
 
 from carla_agent import load_scenario, run
 from carla_agent.carla.generated_road import opendrive_text
+from carla_agent.carla.session import warn_of_coarse_substeps
+from carla_agent.carla.world_bounds import extent_in_world
 from carla_agent.road.frame import Arc
 from carla_agent.road.road import Road
-from carla_agent.world.state import LENGTH, SPEED, Command, S
-from tests.carla_server.experiments import acceleration_errors, broken_constraints, empty_road, rms, started
+from carla_agent.world.state import LENGTH, SPEED, YAW, Command, S
+from tests.carla_server.experiments import acceleration_errors, broken_constraints, empty_road, started
 
 ALL_AT_ONCE = {"torque": 0.8, "engine_braking": 0.5, "tyres": 0.8, "delay": 1}
 
@@ -30,7 +33,7 @@ def test_overtake_survives_all_mismatches_at_once(server, planner, duration):
     "knobs",
     [
         {"velocity_at_origin": True, "yaw_inertia": 1.3},
-        {"teleport_stops": True, "neutral_drag": 0.45, "squat": 0.008, "substep": 0.01},
+        {"teleport_stops": True, "neutral_drag": 0.45, "squat": 0.008},
     ],
 )
 def test_a_lane_change_is_certified_on_servers_that_settle_the_unknowns_otherwise(server, knobs):
@@ -52,19 +55,14 @@ def test_every_step_of_a_comfortable_command_is_within_the_sets_bound(server, kn
     assert np.abs(acceleration_errors(server.reset(**knobs), jerk=2.5)).max() < 0.3
 
 
-def test_a_geared_car_does_not_hunt(server, tmp_path):
-    file = tmp_path / "geared.yaml"
-    file.write_text(
-        "{mass: 1696, yaw_inertia: 3860, front_axle: 1.22, rear_axle: 1.64, track: 1.59, length: 4,"
-        " width: 1.8, tyres: {front_stiffness: 134000, rear_stiffness: 100000},"
-        " carla: {blueprint: vehicle.lincoln.mkz_2020}}"
-    )
-    with started(empty_road(f"ego.vehicle={file}", "ego.speed=12"), server.connection) as (simulator, _):
-        shifts = server.report()["shifts"][0]
-        speeds = [simulator.step(Command(0, 1.0 if step < 40 else 0.0)).ego.speed for step in range(100)]
-        assert server.report()["shifts"][0] == shifts + 1
-    assert rms(np.diff(speeds[50:]) / 0.1) < 0.05
-    assert simulator.vehicle.length == 4.89
+def test_the_lincoln_goes_from_rest_to_top_speed_without_a_jolt(server):
+    scenario = empty_road("ego.vehicle=vehicle.lincoln.mkz_2020", "ego.speed=0")
+    with started(scenario, server.connection) as (simulator, _):
+        shifts = server.report()["shifts"]
+        speeds = [simulator.step(Command(0, 2.0)).ego.speed for _ in range(185)]
+        assert server.report()["shifts"] == shifts
+    assert speeds[-1] > 36
+    assert np.diff(speeds[3:]) / 0.1 == pytest.approx(2, abs=0.2)
 
 
 def test_controls_go_by_waiting_batches_and_nothing_is_fetched_twice(server):
@@ -94,7 +92,10 @@ def test_niceties_that_the_server_lacks_are_left_out(server):
 
 
 def test_the_chase_camera_gives_rgb(server):
-    with started(empty_road(), dataclasses.replace(server.connection, camera=True)) as (simulator, _):
+    with started(empty_road("carla.camera=true"), dataclasses.replace(server.connection, camera=True)) as (
+        simulator,
+        _,
+    ):
         for _ in range(200):
             if (frame := simulator.camera_frame()) is not None:
                 break
@@ -103,14 +104,35 @@ def test_the_chase_camera_gives_rgb(server):
     assert (frame.shape, frame.dtype, tuple(frame[0, 0])) == ((360, 640, 3), np.uint8, (50, 150, 200))
 
 
-@pytest.mark.parametrize(
-    ("renders", "asked", "allowed"), [(False, True, True), (True, False, True), (True, True, False)]
-)
-def test_no_camera_unless_it_is_wanted_and_safe(server, renders, asked, allowed):
-    connection = dataclasses.replace(server.reset(renders=renders), camera=asked)
-    with started(empty_road(f"carla.camera={allowed}"), connection) as (simulator, _):
+@pytest.mark.parametrize(("viewed", "overrides"), [(True, ()), (False, ("carla.camera=true",))])
+def test_a_server_without_a_renderer_gets_no_camera_by_default(server, viewed, overrides):
+    connection = dataclasses.replace(server.reset(renders=False), camera=viewed)
+    with started(empty_road(*overrides), connection) as (simulator, _):
         assert "sensor.camera.rgb" not in server.report()["actors"]
         assert simulator.camera_frame() is None
+
+
+@pytest.mark.parametrize(
+    ("tick", "longest", "most", "warns"),
+    [
+        (0.05, 0.01, 10, True),
+        (0.05, 0.05 / 16, 16, False),
+        (0.1, 0.05 / 16, 16, True),
+        (0.002, 0.01, 10, False),
+    ],
+)
+def test_coarse_substeps_are_warned_of(carla, tick, longest, most, warns):
+    settings = carla.WorldSettings(
+        fixed_delta_seconds=tick, max_substep_delta_time=longest, max_substeps=most
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warn_of_coarse_substeps(settings)
+    assert len(caught) == warns
+
+
+def test_a_long_run_that_is_slow_enough_gets_a_road_inside_the_world():
+    assert extent_in_world(empty_road("duration=500"), Road(2, 4.0)) == pytest.approx((-200, 10_400), abs=11)
 
 
 def test_a_truck_gets_a_truck_and_its_real_size_is_reported(server):
@@ -120,10 +142,12 @@ def test_a_truck_gets_a_truck_and_its_real_size_is_reported(server):
         assert first.traffic.states[:, S] == pytest.approx((40, 0), abs=0.01)
 
 
-def test_friction_scales_the_egos_tyres(server):
-    with started(empty_road("road.friction=0.4"), server.connection) as (_, first):
-        assert server.report()["friction"] == pytest.approx([1.4])
-        assert first.ego.speed == pytest.approx(20, abs=0.05)
+@pytest.mark.parametrize("friction", [0.3, 0.6])
+def test_the_tyres_grip_as_the_scenario_says(server, friction):
+    with started(empty_road(f"road.friction={friction}"), server.connection) as (simulator, first):
+        speeds = [simulator.step(Command(0, -50)).ego.speed for _ in range(10)]
+    assert first.ego.speed == pytest.approx(20, abs=0.05)
+    assert -np.diff(speeds).min() / 0.1 / 9.81 == pytest.approx(friction, abs=0.04)
 
 
 def test_a_ring_is_lapped_and_a_car_a_lap_behind_is_seen_ahead(server):
@@ -148,3 +172,11 @@ def test_an_opendrive_file_is_driven_and_a_car_leaves_at_its_end(server, tmp_pat
     record = run(scenario, connection=server.connection)
     assert record.summary.outcome == "completed"
     assert (record.truth(15).traffic.names, record.truth(-1).traffic.names) == (("car1",), ())
+
+
+def test_small_standing_things_are_props_and_keep_their_size_and_yaw(server):
+    things = "{lane: 1, s: 50, speed: 0, length: 0.4, width: 0.4}, {lane: 1, s: 60, speed: 0, yaw: 0.5}"
+    with started(empty_road(f"traffic=[{things}]"), server.connection) as (simulator, _):
+        states = simulator.step(Command(0, 0)).traffic.states
+        assert "static.prop.constructioncone" in server.report()["actors"]
+    assert states[:, [S, YAW, LENGTH]] == pytest.approx(np.array([(50, 0, 0.4), (60, 0.5, 4.892)]), abs=0.01)

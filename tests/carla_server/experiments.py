@@ -25,12 +25,31 @@ OTHER_SERVERS: dict[str, dict[str, float]] = {
     "yaw inertia +40 %": {"yaw_inertia": 1.4},
     "yaw inertia -40 %": {"yaw_inertia": 0.6},
     "velocity at the mesh origin": {"velocity_at_origin": True},
-    "0.01 s substeps": {"substep": 0.01},
     "a body that pitches": {"squat": 0.008},
     "steering -20 %": {"steering": 0.8},
     "two ticks of delay": {"delay": 2},
 }
 """What a real server may do that no report settles."""
+DOCTORS_FINDINGS: dict[str, tuple[object, str]] = {
+    "torque": (0.8, "Engine torque"),
+    "engine_braking": (0.5, "Engine braking"),
+    "brakes": (0.8, "Brakes"),
+    "tyres": (0.8, "Front tyres"),
+    "yaw_inertia": (1.4, "Yaw inertia"),
+    "steering": (0.8, "Steering gain"),
+    "steering_lag": (0.08, "Steering lag"),
+    "delay": (1, "Delay"),
+    "rigid_drivetrain": (True, "Pedal lag"),
+    "velocity_at_origin": (True, "Centre of mass"),
+    "substep": (0.01, "Substeps"),
+    "grip": (0.8, "Grip"),
+    "squat": (0.008, "Body pitch"),
+    "teleport_stops": (True, "Repositioning"),
+    "neutral_drag": (0.45, "Rolling"),
+    "unready_ticks": (30, "Generated road"),
+    "unknown_calls": (["spawn_actor_with_parent"], "Collision sensor"),
+}
+"""A value for each knob, and the subject under which `doctor --drive` must report it."""
 
 
 def empty_road(*overrides):

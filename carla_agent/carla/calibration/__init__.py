@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 
 from carla_agent.carla.calibration.drive import ProvingGround
-from carla_agent.carla.calibration.fit import Residuals, fit_pedals, fit_steering, residuals
-from carla_agent.carla.client import explained
+from carla_agent.carla.calibration.fit import (
+    PedalFit,
+    Residuals,
+    fit_pedals,
+    fit_steering,
+    residuals,
+    with_pedals,
+)
 from carla_agent.carla.drivetrain import Drivetrain
-from carla_agent.carla.session import Session
+from carla_agent.carla.session import borrowed
 from carla_agent.simulators.interface import Connection
 from carla_agent.vehicle.parameters import Vehicle
 
@@ -20,11 +26,13 @@ class Calibration:
     described_drivetrain: Drivetrain
     measured_drivetrain: Drivetrain
     residuals: Residuals
+    pedals: PedalFit
+    """If it is not trustworthy, `measured` keeps the described torques and brakes."""
 
     @property
     def fits(self) -> bool:
         """Whether what the model leaves unexplained lies within the bounds that its sets assume."""
-        return all(
+        return self.pedals.trustworthy and all(
             value <= getattr(self.measured.uncertainty, name)
             for name, value in self.residuals._asdict().items()
         )
@@ -32,15 +40,17 @@ class Calibration:
 
 def calibrate(connection: Connection, blueprint: str) -> Calibration:
     """Replaces the server's map by a wide straight road, and drives there for about 100 simulated seconds."""
-    session, lost = Session(connection), True
-    try:
-        with explained(connection):
-            ground = ProvingGround(session, blueprint)
-            described, drivetrain = ground.vehicle, Drivetrain.read(ground.physics)
-            measured = fit_pedals(described, drivetrain, ground.pedal_test(described))
-            measured = fit_steering(measured, ground.steering_tests(measured))
-            left = residuals(measured, ground.ordinary_drives(measured))
-        lost = False
-    finally:
-        session.close(lost)
-    return Calibration(described, measured, drivetrain, Drivetrain.read(ground.physics, measured.carla), left)
+    with borrowed(connection) as session:
+        return measure(ProvingGround(session, blueprint))
+
+
+def measure(ground: ProvingGround) -> Calibration:
+    """Drive the manoeuvres and fit the models."""
+    described, drivetrain = ground.vehicle, Drivetrain.read(ground.physics)
+    pedals = fit_pedals(drivetrain, ground.pedal_test(described))
+    measured = with_pedals(described, drivetrain, pedals) if pedals.trustworthy else described
+    measured = fit_steering(measured, ground.steering_tests(measured))
+    left = residuals(measured, ground.ordinary_drives(measured))
+    return Calibration(
+        described, measured, drivetrain, Drivetrain.read(ground.physics, measured.carla), left, pedals
+    )

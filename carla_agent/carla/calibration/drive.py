@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
+from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.ego import Ego
+from carla_agent.carla.frames import placement
 from carla_agent.carla.generated_road import opendrive_text
 from carla_agent.carla.session import Session
+from carla_agent.carla.side_speed import SideSpeed
 from carla_agent.carla.spawning import settle, spawn_car
 from carla_agent.carla.vehicles import require_blueprint, vehicle_from_physics
 from carla_agent.road.road import Road
@@ -14,15 +17,17 @@ from carla_agent.world.state import Command, EgoState
 
 _ROAD = Road(lanes=11, lane_width=5.0)
 _LENGTH = 2500.0
+_FULL_BRAKING = -50.0
+_AT_REST, _LONGEST_STOP = 0.05, 200
 _PEDAL_LEGS = (
     (3.0, 20.0),
     (-2.0, 16.0),
     (5.0, 32.0),
     (-1.0, 30.0),
-    (-50.0, 18.0),
+    (_FULL_BRAKING, 18.0),
     (1.0, 20.0),
     (-4.0, 9.0),
-    (-50.0, 2.0),
+    (_FULL_BRAKING, 2.0),
 )
 """Each is an acceleration to ask for, and the speed at which to go on to the next."""
 _LONGEST_LEG = 80
@@ -43,6 +48,8 @@ class Log:
     commands: list[Command] = field(default_factory=list)
     ticks: list[tuple[float, float, int, float]] = field(default_factory=list)
     """Throttle, brake, gear and the speed after it."""
+    pitches: list[float] = field(default_factory=list)
+    """Of the body after each step, rad."""
 
 
 class ProvingGround:
@@ -52,10 +59,13 @@ class ProvingGround:
         session.enter_opendrive(opendrive_text(_ROAD, -100.0, _LENGTH))
         require_blueprint(blueprint, session.blueprints, "--blueprint")
         self._session = session
-        self._car = car = spawn_car(session, blueprint, "hero", "the car", _ROAD, 0.0, 0.0)
+        self.car = car = spawn_car(session, blueprint, "hero", "the car", _ROAD, 0.0, 0.0)
         pose = car.body(settle(session, [car])).pose
         self.physics = car.actor.get_physics_control()
         self.vehicle = vehicle_from_physics(blueprint, self.physics, car.box, pose)
+        self.side_speed = SideSpeed(self.vehicle.centre_of_mass_offset)
+        self.logs: list[Log] = []
+        """Of every manoeuvre so far."""
 
     def pedal_test(self, vehicle: Vehicle) -> Log:
         """Speed up, coast and brake, between 2 and 32 m/s."""
@@ -87,10 +97,27 @@ class ProvingGround:
                 self._step(log, vehicle, 1.5 * wave * (1 if step < _WAVE_STEPS else -1), 1.5 * wave)
         return logs
 
+    def full_stop(self, vehicle: Vehicle, speed: float) -> Log:
+        """Brake as hard as the pedals can, from a steady speed to rest."""
+        log = self._begin(vehicle, speed)
+        while log.states[-1].speed > _AT_REST and len(log.commands) < _LONGEST_STOP:
+            self._step(log, vehicle, 0.0, _FULL_BRAKING)
+        return log
+
+    def rolling_test(self, vehicle: Vehicle, speed: float, ticks: int) -> tuple[float, float]:
+        """The speed after so many ticks in neutral, and one tick after then being put in place."""
+        self._begin(vehicle, speed)
+        car, session = self.car, self._session
+        for _ in range(ticks):
+            body = car.body(session.tick([car.control(vehicle_control(gear=0))]))
+        put_in_place, _ = placement(car.actor.id, car.box, body)
+        return body.speed, car.body(session.tick([put_in_place])).speed
+
     def _begin(self, vehicle: Vehicle, speed: float) -> Log:
-        self._ego = Ego(self._session, self._car, vehicle, self.physics, self._session.world.get_snapshot())
+        self._ego = Ego(self._session, self.car, vehicle, self.physics, self._session.world.get_snapshot())
         self._ego.run_up(_ROAD, 0.0, speed)
-        return Log([self._state()])
+        self.logs.append(Log([self._state()]))
+        return self.logs[-1]
 
     def _step(self, log: Log, vehicle: Vehicle, lateral: float, acceleration: float) -> None:
         now = log.states[-1]
@@ -102,6 +129,8 @@ class ProvingGround:
             (sent.throttle, sent.brake, sent.gear, speed) for sent, speed in self._ego.drive(command)
         ]
         log.states.append(self._state())
+        log.pitches.append(self._ego.body.pose.pitch)
+        self.side_speed.at_centre_of_mass(self._ego.snapshot.timestamp.elapsed_seconds, self._ego.body)
 
     def _state(self) -> EgoState:
         body = self._ego.body

@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 
 from carla_agent.arrays import Array
 from carla_agent.carla.calibration.drive import Log
-from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
-from carla_agent.carla.pedal_response import LONGEST_DELAY, lagged, rate_limited
+from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion, Response
+from carla_agent.carla.pedal_response import LONGEST_DELAY, follow, travel
 from carla_agent.carla.session import TICK
 from carla_agent.carla.vehicles import sure_brakes
 from carla_agent.constants import STEP
@@ -18,6 +18,8 @@ from carla_agent.vehicle.parameters import Vehicle
 
 _SETTLING_TICKS = 8
 """After the start or a change of gear the engine's speed is not the model's."""
+_MOST_JITTER = 0.08
+"""m/s². Sound data have under 0.05, and substeps of 0.01 s give several times this."""
 _MOTION = [SIDE_SPEED, TURN_RATE]
 _PRIOR_WEIGHT = 3e-3
 """Keeps at its described value whatever the manoeuvres cannot tell."""
@@ -31,42 +33,75 @@ class Residuals(NamedTuple):
     yaw_moment: float
 
 
-def fit_pedals(vehicle: Vehicle, drivetrain: Drivetrain, log: Log) -> Vehicle:
-    """`vehicle` with the torque, engine damping and brakes that explain the log best."""
-    throttles, brakes, gears, after = np.array(log.ticks).T
+class PedalFit(NamedTuple):
+    """How a car's answer to its pedals differs from its `Drivetrain`."""
+
+    corrections: Corrections
+    delay: int
+    """Ticks."""
+    jitter: float
+    """RMS of the acceleration that alternates from tick to tick and that the fit does not explain, m/s²."""
+
+    @property
+    def trustworthy(self) -> bool:
+        """Wheels that chatter, as with coarse substeps, make any fit wrong."""
+        return self.jitter <= _MOST_JITTER
+
+
+def fit_pedals(drivetrain: Drivetrain, log: Log) -> PedalFit:
+    """The corrections and the delay that explain the log best."""
+    *sent, gears, after = np.array(log.ticks).T
     before = np.append(log.states[0].speed, after[:-1])
     achieved = (after - before) / TICK
     if achieved.max() < 0.2:
-        raise SimulatorError(f"{vehicle.name} does not answer its throttle, so it cannot be calibrated")
-    motions = [Motion(speed, 0.0, int(gear)) for speed, gear in zip((before + after) / 2, gears, strict=True)]
+        raise SimulatorError("the car does not answer its throttle, so it cannot be measured")
+    motion = Motion((before + after) / 2, 0.0, gears.astype(int))
     usable = np.convolve(np.diff(gears, prepend=0) != 0, np.ones(_SETTLING_TICKS))[: len(gears)] == 0
-    pedals = [(throttles[0], brakes[0])] * (LONGEST_DELAY + 1)
-    for sent in zip(throttles, brakes, strict=True):
-        pedals.append(rate_limited(sent, pedals[-1], TICK))
+    positions = np.array(sent)[:, 0]
+    pedals = [positions] * LONGEST_DELAY
+    for wanted in np.array(sent).T:
+        mean, positions = travel(positions, wanted, TICK)
+        pedals.append(mean)
 
     def errors(guess: Array, delay: int) -> Array:
-        corrections, engine, predicted = Corrections(*guess[:3]), throttles[0], []
-        for (throttle, brake), motion in zip(pedals[LONGEST_DELAY + 1 - delay :], motions, strict=False):
-            mean, engine = lagged(engine, throttle, guess[3], TICK)
-            lighter = drivetrain.slip_advantage(mean, guess[3], motion, corrections)
-            predicted.append(lighter * drivetrain.acceleration(mean, brake, motion, corrections))
+        throttles, brakes = np.array(pedals[LONGEST_DELAY - delay :][: len(gears)]).T
+        responses = drivetrain.response(throttles, brakes, motion, _corrections(guess))
+        drive, predicted = 0.0, []
+        for response in np.column_stack(responses).tolist():
+            mean, drive = follow(drive, Response(*response), TICK)
+            predicted.append(mean)
         return (achieved - predicted)[usable]
 
-    bounds = (0.05, 0.0, 0.05, 1e-3), (10, 10, 10, 1)
+    bounds = (0.05, 0.0, 0.05, 0.0, 1e-3), (10, 10, 10, 10, 1.5)
     fits = [
         least_squares(
-            errors, (1, 1, 1, 0.05), bounds=bounds, loss="soft_l1", f_scale=0.05, args=(delay,), ftol=1e-4
+            errors, np.ones(5), bounds=bounds, loss="soft_l1", f_scale=0.05, args=(delay,), ftol=1e-4
         )
         for delay in range(LONGEST_DELAY + 1)
     ]
-    found = Corrections(*min(fits, key=lambda fit: fit.cost).x[:3])
+    delay = int(np.argmin([fit.cost for fit in fits]))
+    jitter = np.sqrt(np.mean(np.diff(fits[delay].fun, 2) ** 2)) / 4
+    return PedalFit(_corrections(fits[delay].x), delay, float(jitter))
+
+
+def _corrections(guess: Array) -> Corrections:
+    torque, engine_damping, brakes, slip, flywheel = guess.tolist()
+    return Corrections(torque, engine_damping, brakes, 0.0, slip, flywheel)
+
+
+def with_pedals(vehicle: Vehicle, drivetrain: Drivetrain, fit: PedalFit) -> Vehicle:
+    """`vehicle` with the fit's torque, engine damping and brakes."""
+    found = fit.corrections
     assert vehicle.carla is not None
     figures = {
         "peak_torque": _rounded(found.torque * drivetrain.curve_torques.max()),
         "engine_damping": _rounded(found.engine_damping * drivetrain.damping_closed),
         "brake_torque": _rounded(found.brakes * drivetrain.brake_torque),
     }
-    changes = {"carla": vehicle.carla.model_copy(update=figures), "brakes": sure_brakes(drivetrain, found)}
+    changes = {
+        "carla": vehicle.carla.model_copy(update=figures),
+        "brakes": sure_brakes(drivetrain, found, fit.delay),
+    }
     return vehicle.model_copy(update=changes)
 
 

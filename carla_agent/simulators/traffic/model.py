@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import motion
@@ -64,6 +65,10 @@ class TrafficModel:
                 self._events.setdefault(math.ceil(event.at / STEP - 1e-6), []).append((index, event))
         self._order = np.argsort(self._cars[:, S], kind="stable")
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
+
+    def place(self, index: int, state: Array) -> None:
+        """Say where a vehicle is that something else drives, so that the others react to it there."""
+        self._cars[index] = state
 
     def step(self, ego: EgoState) -> Traffic:
         """Advance by `STEP`, reacting to the ego as it is at the beginning of that step."""

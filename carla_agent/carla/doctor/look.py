@@ -2,28 +2,21 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
 
 from carla_agent.carla.client import (
     address,
-    connect,
+    current_world,
     explained,
     is_timeout,
+    kept_client,
     map_names,
     short_name,
     wheel,
 )
+from carla_agent.carla.doctor.finding import Finding
 from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.errors import SimulatorError
 from carla_agent.simulators.interface import Connection
-
-
-class Finding(NamedTuple):
-    """One check. The text of a failure or a warning includes its remedy."""
-
-    subject: str
-    verdict: Literal["ok", "warning", "failed"]
-    text: str
 
 
 def examine(connection: Connection) -> Iterator[Finding]:
@@ -33,13 +26,13 @@ def examine(connection: Connection) -> Iterator[Finding]:
         wheel()
         yield Finding(subject, "ok", "the carla package is installed")
         subject = "Server"
-        client = connect(connection)
+        client = kept_client(connection)
         with explained(connection):
             versions = f"server {client.get_server_version()}, client {client.get_client_version()}"
             yield Finding(subject, "ok", f"{address(connection)} answers; {versions}")
             subject = "World"
             with _needing_the_stream(connection):
-                world = client.get_world()
+                world = current_world(client)
             settings = world.get_settings()
             yield Finding(subject, "ok", f"{short_name(world.get_map().name)} is loaded")
             if settings.synchronous_mode:
