@@ -31,6 +31,8 @@ CLEAR_RUN = 70
 """A car starts at speed only with this much of its lane ahead before any junction, m."""
 EDGE_TOLERANCE = 0.1
 EDGE_REACH = 400.0
+SNAP_ERROR = 2.0
+"""The map finds the nearest point along a lane only this well, m."""
 
 
 def lanes_abreast(waypoint: Any) -> list[Any]:
@@ -74,7 +76,7 @@ def beyond_edge(town: Any, point: complex, height: float) -> tuple[float, bool]:
     gaps = []
     for lane in lanes_abreast(nearest):
         step = (point - point_of(lane)) * np.exp(1j * math.radians(lane.transform.rotation.yaw))
-        gaps.append(max(abs(step.imag) - lane.lane_width / 2, abs(step.real) - 1.0))
+        gaps.append(max(abs(step.imag) - lane.lane_width / 2, abs(step.real) - SNAP_ERROR))
     return min(gaps), nearest.is_junction
 
 

@@ -30,6 +30,9 @@ _RETRY = 1.0
 """A car that is off its road looks for another this often, s."""
 _READ_ON = 600.0
 """A road that was read only in part is read on this far before that part's end, m."""
+_DRIFT, _DRIFT_AHEAD = 6.0, 100.0
+"""Exits and merges can lead the lanes away from their centre line, which distorts `s` in bends. It is laid
+anew once it is this far beside them, if that much road remains, m."""
 
 _log = logging.getLogger(__name__)
 
@@ -138,6 +141,8 @@ class Cockpit:
             return bool(self.lost)
         road, ego = self.road, self.latest.ego
         if road.end_reason == READ_NO_FURTHER and ego.s > max(road.end - _READ_ON, road.end / 2):
+            return True
+        if road.outside(0.0, ego.s) > _DRIFT and road.end - ego.s > _DRIFT_AHEAD:
             return True
         has_left = road.outside(ego.y, ego.s) > 0 or ego.s > road.end or math.cos(ego.yaw) < 0
         if has_left:

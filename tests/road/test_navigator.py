@@ -71,6 +71,14 @@ def test_a_car_keeps_a_lane_that_leaves_only_if_it_is_too_late_to_change(x, take
     assert way.centre_line.to_world(way.end, 0)[2] == pytest.approx(-0.2 if takes_exit else 0, abs=1e-3)
 
 
+def test_a_car_at_the_end_of_a_turning_lane_keeps_it():
+    through = road(10, (600, 0, 0), 40, lanes=section(1), links=(1, 2), junction=9)
+    turning = road(11, (600, -3.5, 0), 10 * math.pi, arc(-20), section(1), links=(1, 3), junction=9)
+    beyond = road(2, (640, 0, 0), lanes=section(1)), road(3, (620, -23.5, -math.pi / 2), lanes=section(1))
+    way, _ = course((road(1, length=600), through, turning, *beyond), 599 - 5.25j)
+    assert way.outside(way.centre_line.to_road(599, -5.25, 0.0)[1], 2.5) < -1.5
+
+
 def signal(kind, orientation="+"):
     return f'<signals><signal id="7" s="490" type="{kind}" orientation="{orientation}"/></signals>'
 

@@ -79,6 +79,11 @@ def test_lane_offset_and_other_lanes_shift_the_carriageway():
     assert offset_of(load(road(lanes=lanes)), 300, 1 + 3 - 2 - 3.5) == pytest.approx(0, abs=0.005)
 
 
+def test_sumo_tells_of_left_hand_traffic_in_a_comment():
+    text = '<!-- <configuration><lefthand value="true"/></configuration> -->' + document(road())
+    assert load_road(text, None, 1.0, "map").side == "left"
+
+
 def test_lanes_keep_their_own_widths():
     loaded = load(road(lanes=section(lane(-1, width=3) + lane(-2, "exit", 4.2))))
     assert widths(loaded, 100) == pytest.approx([4.2, 3], abs=1e-3)

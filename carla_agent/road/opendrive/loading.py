@@ -4,10 +4,8 @@ import dataclasses
 import logging
 
 from carla_agent.errors import InputError
-from carla_agent.road.opendrive.elements import parse
 from carla_agent.road.opendrive.main_road import main_road
 from carla_agent.road.opendrive.network import Network
-from carla_agent.road.opendrive.roads import Strip
 from carla_agent.road.road import Road
 from carla_agent.road.survey.pieces import MapError
 from carla_agent.road.survey.route import MAP_ENDS, Wishes, find_route
@@ -32,22 +30,20 @@ def load_road(
     on request.
     """
     try:
-        network = Network(parse(text))
+        network = Network(text)
         survey, origin, lanes = main_road(network, SMOOTHING) if start is None else _road_at(network, start)
     except MapError as error:
         raise InputError(f"{source}: {error}") from None
-    road = finished_road(survey, origin, lanes)
+    road = finished_road(network, survey, origin, lanes)
     if road.end_reason not in ("", MAP_ENDS):
         _log.warning("%s: the agent will stop at s = %.0f m: %s", source, road.end, road.end_reason)
     return dataclasses.replace(road if speed_limits else road.without_speed_limits(), friction=friction)
 
 
-def finished_road(survey: Survey, origin: float, lanes: ThroughLanes) -> Road:
+def finished_road(network: Network, survey: Survey, origin: float, lanes: ThroughLanes) -> Road:
     """A survey's road, with the side that its traffic keeps."""
-    strip = survey.route.rows[survey.route.start_row][0]
-    assert isinstance(strip, Strip)
-    road = survey.road(origin, lanes)
-    return dataclasses.replace(road, side="left" if strip.road.keeps_left else "right")
+    side = network.side(survey.route.rows[survey.route.start_row][0])
+    return dataclasses.replace(survey.road(origin, lanes), side=side)
 
 
 def _road_at(network: Network, start: tuple[float, float]) -> tuple[Survey, float, ThroughLanes]:

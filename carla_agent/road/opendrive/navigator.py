@@ -10,7 +10,6 @@ import numpy as np
 
 from carla_agent.errors import InputError
 from carla_agent.road.lanes import lines_along
-from carla_agent.road.opendrive.elements import parse
 from carla_agent.road.opendrive.loading import SMOOTHING, START_REACH, finished_road
 from carla_agent.road.opendrive.network import Network
 from carla_agent.road.opendrive.streets import street_ahead
@@ -77,7 +76,7 @@ class Navigator:
     def __init__(self, text: str, source: str, motorway_only: bool = True) -> None:
         self._source, self._motorway_only = source, motorway_only
         try:
-            self._network = Network(parse(text))
+            self._network = Network(text)
         except MapError as error:
             raise InputError(f"{source}: {error}") from None
 
@@ -117,7 +116,7 @@ class Navigator:
             raise InputError(f"{destination.name} cannot be reached: {error}") from None
         except MapError as error:
             raise InputError(f"{self._source}: for {car}: {error}") from None
-        road = finished_road(survey, origin, lanes)
+        road = finished_road(self._network, survey, origin, lanes)
         course = Course(
             _ended_at_tight_bend(road, survey.line.length) if self._motorway_only else road, survey, origin
         )

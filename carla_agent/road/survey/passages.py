@@ -96,6 +96,14 @@ def links_of(row: Row, ahead: bool) -> list[Link]:
     return [link for link in links if not (link.end if ahead else link.start).in_junction] or links
 
 
+def only_turning(piece: LanePiece, ahead: bool) -> Link | None:
+    """The straightest link that leaves a piece, or enters it, if all of them are turnings."""
+    links = links_of((piece,), ahead)
+    if not links or not all(link.is_turning for link in links):
+        return None
+    return min(links, key=lambda link: link.crookedness)
+
+
 def passages_of(row: Row, ahead: bool, taken: Link | None = None) -> list[Passage]:
     """The ways on from a row, or to it, without turnings. The main road comes first.
 

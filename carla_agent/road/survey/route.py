@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from carla_agent.road.road import MOST_LANES
 from carla_agent.road.survey.numbering import number_lanes, number_loop
-from carla_agent.road.survey.passages import Link, Passage, link_through, links_of, passages_of
+from carla_agent.road.survey.passages import Link, Passage, link_through, links_of, only_turning, passages_of
 from carla_agent.road.survey.pieces import LanePiece, MapError, Place, Row
 
 MAP_ENDS = "the map's road ends"
@@ -27,7 +27,7 @@ _LEAST_BEHIND = 300.0
 _EXIT_COST = 500.0
 """The main road is left only to save more than this, m."""
 _CAR_REACH = 6.0
-"""A start this near to the beginning of its row has its tail in the lane before, m."""
+"""A car this near to an end of its row reaches into what its own lane is linked to there, m."""
 
 
 class UnreachableError(MapError):
@@ -82,6 +82,8 @@ def find_route(start: Place, wishes: Wishes) -> Route:
     if len(own.abreast) > MOST_LANES:
         raise MapError(f"the road has {len(own.abreast)} lanes side by side; the most is {MOST_LANES}")
     rest = -taken.length if taken else own.length - start.along
+    if wishes.committed and not taken and rest < _CAR_REACH:
+        taken = only_turning(own, ahead=True)
     first = _Position(own.abreast, rest, own if rest < wishes.committed else None, taken)
     ahead, position = _way_to_destination(start, first, wishes) if wishes.destination else ([], first)
     destination_row = len(ahead)
@@ -167,7 +169,8 @@ def _is_main_road(passage: Passage) -> bool:
 def _way_behind(row: Row, own: LanePiece | None, length: float) -> list[Passage]:
     passages: list[Passage] = []
     seen = {row}
-    while length > 0 and (choices := passages_of(row, ahead=False)):
+    taken = only_turning(own, ahead=False) if own else None
+    while length > 0 and (choices := passages_of(row, False, None if passages else taken)):
         passage = next((way for way in choices if any(link.end is own for link in way.links)), choices[0])
         if passage.before in seen:
             break
