@@ -126,7 +126,14 @@ def main(starts: int, files: list[Path]) -> None:
         for number, file in enumerate(files):
             text = file.read_text(encoding="utf-8-sig")
             world = client.generate_opendrive_world(text)
-            world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=TICK))
+            world.apply_settings(
+                carla.WorldSettings(
+                    synchronous_mode=True,
+                    fixed_delta_seconds=TICK,
+                    max_substeps=16,
+                    max_substep_delta_time=TICK / 16,
+                )
+            )
             town, navigator = world.get_map(), Navigator(text, file.stem)
             places = [
                 way

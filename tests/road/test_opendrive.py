@@ -173,6 +173,17 @@ def test_speed_limits_count_on_request():
     assert np.isinf(load_road(text, (0, 1), 1.0, "map").lane_table.speed_limits).all()
 
 
+def test_a_sign_holds_until_the_next_for_the_traffic_that_it_faces():
+    signs = (
+        '<signals><signal s="100" type="274" subtype="72" value="7.2e+1" unit="mph" orientation="+"/>'
+        '<signal s="300" type="274" value="10" unit="m/s" orientation="-"/></signals>'
+    )
+    lifted = '<signals><signal s="200" type="278" orientation="+"/></signals>'
+    text = document(road(1, more=limit(0, 90) + signs), road(2, (500, 0, 0), links=(1,), more=lifted))
+    table = load_road(text, (0, 1), 1.0, "map", speed_limits=True).lane_table
+    assert [speed_limit_at(table, s) for s in (90.0, 110.0, 400.0, 690.0, 710.0)] == [25, 20, 20, 20, 25]
+
+
 def test_a_loop_closes_across_a_change_of_sign():
     half = math.pi * 100
     loaded = load(

@@ -13,6 +13,7 @@ LARGEST_NUMBER = 1e9
 LONGEST_ROAD = 200_000.0
 """m."""
 _SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
+_SPEED_SIGN, _END_OF_LIMIT_SIGNS = "274", ("278", "282")
 
 
 class _PlainTree(ElementTree.TreeBuilder):
@@ -87,10 +88,26 @@ def speed_limit(element: Element | None) -> float:
     """Of a <speed>, m/s; infinite if it sets none."""
     if element is None or element.get("max") in ("no limit", "undefined"):
         return math.inf
-    unit = element.get("unit", "m/s")
+    return _speed(element, "max", element.get("unit", "m/s"))
+
+
+def posted_limit(signal: Element) -> float | None:
+    """Of a <signal>, m/s: infinite if it lifts the limit, and None if it is no speed sign."""
+    if signal.get("type") in _END_OF_LIMIT_SIGNS:
+        return math.inf
+    if signal.get("type") != _SPEED_SIGN or signal.get("value") is None:
+        return None
+    # CARLA takes a sign's subtype as its km/h, whatever unit the file names.
+    is_carlas = signal.get("subtype") == f"{number(signal, 'value'):g}"
+    return _speed(signal, "value", "km/h" if is_carlas else signal.get("unit") or "km/h")
+
+
+def _speed(element: Element, key: str, unit: str) -> float:
     if unit not in _SPEED_UNITS:
-        raise MapError(f"'unit' of <speed> must be one of {', '.join(_SPEED_UNITS)}, not {unit[:40]!r}")
-    limit = number(element, "max") * _SPEED_UNITS[unit]
+        raise MapError(
+            f"'unit' of <{element.tag}> must be one of {', '.join(_SPEED_UNITS)}, not {unit[:40]!r}"
+        )
+    limit = number(element, key) * _SPEED_UNITS[unit]
     return limit if limit > 0 else math.inf  # exporters write 0 or -1 for "not known"
 
 

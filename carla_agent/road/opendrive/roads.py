@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from carla_agent.road.opendrive.elements import Cubics, length_of, number, speed_limit, stepwise
+from carla_agent.road.opendrive.elements import Cubics, length_of, number, posted_limit, speed_limit, stepwise
 from carla_agent.road.opendrive.reference_line import ReferenceLine
 from carla_agent.road.survey.pieces import LanePiece, MapError, Outline
 
@@ -53,6 +53,15 @@ class MapRoad:
         """From which `s` each holds."""
         kinds = self.element.findall("type")
         return [(number(kind, "s", 0.0), speed_limit(kind.find("speed"))) for kind in kinds]
+
+    @cached_property
+    def signs(self) -> list[tuple[float, float, int]]:
+        """Each speed sign's `s`, limit, and whom it faces: traffic along `s` (1), against (-1) or both."""
+        return [
+            (number(signal, "s", 0.0), limit, {"+": 1, "-": -1}.get(signal.get("orientation", ""), 0))
+            for signal in self.element.findall("signals/signal")
+            if (limit := posted_limit(signal)) is not None
+        ]
 
     def entries(self, ahead: bool) -> list["Strip"]:
         """The strips by which traffic enters the road, or leaves it."""
@@ -167,7 +176,10 @@ class Strip(LanePiece):
         return [strip for road in self.road.linked for strip in road.entries(ahead)]
 
     def _speed_limits(self, s: np.ndarray) -> np.ndarray:
-        """The lane's own, or else its road's."""
+        """The lane's own, or else its road's; and that of the last sign passed on this road."""
+        unknown, sense = np.full(len(s), math.nan), 1 if self.forward else -1
         speeds = self.element.findall("speed")
         own = [(self.start + number(speed, "sOffset", 0.0), speed_limit(speed)) for speed in speeds]
-        return stepwise(own, s, stepwise(self.road.speed_limits, s, np.full(len(s), math.nan)))
+        signs = [(sense * at, limit) for at, limit, facing in self.road.signs if facing != -sense]
+        limits = stepwise(own, s, stepwise(self.road.speed_limits, s, unknown))
+        return np.column_stack([limits, stepwise(signs, sense * s, unknown)])

@@ -22,7 +22,10 @@ class Outline(NamedTuple):
     """Of the traffic, without jumps of 2π."""
     heights: Array
     speed_limits: Array
-    """m/s; infinite where there is none, and NaN where the limit before still holds."""
+    """(samples, kinds), m/s, of which the lowest counts: say, the road's own and that of the latest sign.
+
+    Infinite where there is none, and NaN where the one before still holds.
+    """
 
 
 class LanePiece(ABC):

@@ -88,10 +88,13 @@ def _speed_limits(route: Route, line: Polyline, row_starts: Array, s: Array) -> 
         stations.append(along)
         limits.append(np.fmin.reduce(each))
     samples = np.maximum.accumulate(np.concatenate(stations))
-    given = np.concatenate(limits)
-    given[0] = np.nan_to_num(given[0], nan=math.inf, posinf=math.inf)
+    sample = np.maximum(np.searchsorted(samples, s) - 1, 0)
+    at = np.full(len(s), math.inf)
+    for given in np.concatenate(limits).T:
+        known = given[~np.isnan(given)]
+        first = known[-1] if route.closed and len(known) else math.inf
+        at = np.minimum(at, _filled(np.append(first, given)[:, None])[sample + 1, 0])
     # A limit holds from one knot to the next, so it is the lower of those at the two.
-    at = _filled(given[:, None])[np.maximum(np.searchsorted(samples, s) - 1, 0), 0]
     return np.minimum(at, np.append(at[1:], at[-1]))
 
 

@@ -34,7 +34,9 @@ class Lanelet(LanePiece):
         )
         headings = np.unwrap(np.angle(np.gradient(right + left)))
         headings = gaussian_filter1d(headings, _HEADING_SMOOTHING, mode="nearest")
-        return Outline(right, left, headings, np.zeros_like(along), np.full_like(along, self._speed_limit))
+        return Outline(
+            right, left, headings, np.zeros_like(along), np.full((len(along), 1), self._speed_limit)
+        )
 
     @cached_property
     def abreast(self) -> tuple["Lanelet", ...]:
