@@ -156,7 +156,11 @@ def autopilot(server: Server, file: Path, seeds: int = 30) -> Rows:
 
 
 def _crowded_town(seed: int, controller: str) -> Scenario:
-    """The cars take 20 of 32 places, 50 m apart in each of four lanes, at 12 to 22 m/s."""
+    """The cars take 20 of 32 places, 50 m apart in each of four lanes, at 12 to 22 m/s.
+
+    The start is at the foot of the bridge. On the usual stretch the public Town04.xodr lacks a link of the
+    right lane, so that the Traffic Manager has to turn off.
+    """
     random = np.random.default_rng(seed)
     places = [(lane, s) for lane in range(4) for s in (-100, -50, 50, 100, 150, 200, 250, 300)]
     cars = [
@@ -165,7 +169,7 @@ def _crowded_town(seed: int, controller: str) -> Scenario:
         for lane, s in random.permutation(places)[:20]
     ]
     changes = ["duration=30", f"seed={seed}", f"ego.lane={seed % 4}", f"agent.controller={controller}"]
-    return load_scenario("town04", [*changes, f"traffic=[{', '.join(cars)}]"])
+    return load_scenario("town04", [*changes, "road.start=[178, 8]", f"traffic=[{', '.join(cars)}]"])
 
 
 def town04(server: Server, file: Path) -> Rows:

@@ -99,10 +99,11 @@ class Session:
                 where = address(self.connection)
                 raise SimulatorError(f"the CARLA server at {where} refused a command: {response.error}")
 
-    def hand_to_autopilot(self, speeds: dict[int, float], seed: int) -> None:
+    def hand_to_autopilot(self, speeds: dict[int, float], seed: int) -> TrafficManager:
         """Let the Traffic Manager drive these actors from now on, each at its speed in m/s."""
         self._traffic_manager = TrafficManager.of(self.connection)
         self._traffic_manager.start(self.world.id, seed, speeds)
+        return self._traffic_manager
 
     def tick(self, commands: list[Any]) -> Any:
         """Apply the commands, advance by `TICK` and return the snapshot."""

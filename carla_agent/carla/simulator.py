@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from carla_agent.carla.autopilot import AutopilotDriver
+from carla_agent.carla.autopilot import GUIDING_STEPS, AutopilotDriver, targets
 from carla_agent.carla.client import address, explained
 from carla_agent.carla.ego import Ego
 from carla_agent.carla.generated_road import opendrive_text
@@ -24,7 +24,7 @@ from carla_agent.errors import InputError, SimulatorError
 from carla_agent.files.keys import BadValueError
 from carla_agent.files.text import read_text
 from carla_agent.simulators.interface import Connection
-from carla_agent.world.checks import check_scenario
+from carla_agent.world.checks import EGO_NAME, check_scenario
 from carla_agent.world.loading import MAX_OPENDRIVE_BYTES, build_road
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.state import Command, Observation
@@ -69,16 +69,14 @@ class CarlaSimulator:
                 scenario.traffic_names, scenario.traffic, traffic.cars, strict=True
             ):
                 self._perception.follow(actor.actor.id, name, actor.box, other.s)
-            first, speeds = self._observe(), dict(traffic.autopilot_speeds)
-            if scenario.agent.controller == "autopilot":
-                self.driver, speeds[car.actor.id] = AutopilotDriver(self._ego, first), scenario.set_speed
-            if speeds:
-                session.hand_to_autopilot(speeds, scenario.seed)
+            first = self._observe()
+            self._engage_autopilot(session, car)
             return first
 
     def step(self, command: Command) -> Observation:
         """Hold `command` for two ticks."""
         with self._talking():
+            self._guide_autopilot()
             others = self._traffic.advance(self._ego.snapshot, self._latest)
             if self.driver:
                 self._ego.be_driven(others)
@@ -139,6 +137,20 @@ class CarlaSimulator:
         if self.road.friction < 1:  # CARLA's own tyres grip better than any real one
             set_grip(session, car, self.road.friction)
         return car
+
+    def _engage_autopilot(self, session: Session, ego: Car) -> None:
+        scenario, speeds = self._scenario, dict(self._traffic.autopilot_speeds)
+        cars = dict(zip(scenario.traffic_names, self._traffic.cars, strict=True)) | {EGO_NAME: ego}
+        if scenario.agent.controller == "autopilot":
+            self.driver, speeds[ego.actor.id] = AutopilotDriver(self._ego, self._latest), scenario.set_speed
+        self._on_autopilot = {name: car.actor.id for name, car in cars.items() if car.actor.id in speeds}
+        if speeds:
+            self._manager = session.hand_to_autopilot(speeds, scenario.seed)
+
+    def _guide_autopilot(self) -> None:
+        has_forks = self._scenario.carla.town or self._scenario.road.opendrive
+        if self._session and self._on_autopilot and has_forks and self._steps % GUIDING_STEPS == 0:
+            self._manager.guide(targets(self._session.map, self.road, self._latest, self._on_autopilot))
 
     def _observe(self) -> Observation:
         assert self._watchers is not None

@@ -60,6 +60,10 @@ class TrafficManager:
         arguments = world_id, self._connection.tm_port, seed % 2**64, list(speeds.items())
         self._ask("start", arguments, self._connection.timeout + _STARTING_TIME)
 
+    def guide(self, targets: dict[int, tuple[float, float, float]]) -> None:
+        """Say for each actor which way to take at forks, by a point in CARLA's frame."""
+        self._ask("guide", (list(targets.items()),), self._connection.timeout)
+
     def tick(self) -> int:
         """Advance the world, and return its frame."""
         return int(self._ask("tick", (), 2 * self._connection.timeout))

@@ -13,7 +13,7 @@ import sys
 import time
 from typing import Any
 
-from carla_agent.carla.client import connect
+from carla_agent.carla.client import connect, wheel
 from carla_agent.carla.traffic_manager import REPLY
 from carla_agent.simulators.interface import Connection
 
@@ -22,8 +22,6 @@ _SLOWEST = 0.1
 """The Traffic Manager divides by the speed that it is to keep, m/s."""
 _FIRST_CYCLE = 0.1
 """It begins one cycle before it can be made synchronous. A run repeats only if that finds no cars, s."""
-_JUNCTIONS = 1000
-"""Told nothing, a car would take exits at random; so many junctions are passed straight on."""
 
 
 class _Host:
@@ -48,11 +46,17 @@ class _Host:
         manager.set_synchronous_mode(True)
         time.sleep(_FIRST_CYCLE)
         manager.set_random_device_seed(seed)
-        actors = {actor.id: actor for actor in world.get_actors([actor_id for actor_id, _ in speeds])}
+        actors = self._actors = {
+            actor.id: actor for actor in world.get_actors([actor_id for actor_id, _ in speeds])
+        }
         for actor_id, speed in speeds:
             actors[actor_id].set_autopilot(True, port)
             manager.set_desired_speed(actors[actor_id], _KMH * max(speed, _SLOWEST))
-            manager.set_route(actors[actor_id], ["Straight"] * _JUNCTIONS)
+
+    def guide(self, targets: list[tuple[int, tuple[float, float, float]]]) -> None:
+        """At forks, have each actor take the branch that leads towards its target."""
+        for actor_id, target in targets:
+            self._manager.set_path(self._actors[actor_id], [wheel().Location(*target)], False)
 
     def tick(self) -> int:
         """Advance the world. The Traffic Manager then sends its controls for the next tick."""

@@ -8,10 +8,10 @@ import socket
 import numpy as np
 import pytest
 
-from carla_agent import InputError, SimulatorError, load_record, run
+from carla_agent import InputError, SimulatorError, load_record, load_scenario, run
 from carla_agent.carla import traffic_manager
 from carla_agent.carla.client import drop_client
-from carla_agent.world.state import SPEED, S
+from carla_agent.world.state import SPEED, S, Y
 from tests.carla_server.experiments import empty_road
 
 BEHIND_A_SLOW_CAR = (
@@ -103,3 +103,12 @@ def test_when_it_aborts_the_trace_is_kept(server, tmp_path):
 def test_what_it_cannot_do_is_refused(server, overrides, words):
     with pytest.raises(InputError, match=words):
         run(empty_road(*overrides), connection=server.connection)
+
+
+def test_it_stays_on_the_highway_past_an_exit(server, town04_file):
+    cars = ", ".join(f"{{lane: 0, s: {s}, speed: 20, driver: autopilot}}" for s in (30, 60, 90))
+    changes = ["road.start=[78, 6]", "duration=12", f"traffic=[{cars}]", "agent.controller=autopilot"]
+    record = run(load_scenario("town04", changes), connection=server.reset(town04=town04_file))
+    assert record.summary.outcome == "completed"
+    assert record.trace["s"][-1] > 170  # the exit is at 146
+    assert np.abs(record.truth(-1).traffic.states[:, Y]).max() < record.road.half_width
