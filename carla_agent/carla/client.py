@@ -23,7 +23,8 @@ VERSION_OVERRIDE = "CARLA_AGENT_SERVER_VERSION"
 _PROMPT_ANSWER = 1.0
 """A server that is up tells its version within this time, s."""
 
-_kept: dict[tuple[str, int], Any] = {}
+_kept: dict[str, tuple[Any, int]] = {}
+"""By address: the client, and the id of the world that it last worked in."""
 atexit.register(_kept.clear)
 
 
@@ -65,24 +66,25 @@ def connect(connection: Connection) -> Any:
 
 
 def kept_client(connection: Connection) -> Any:
-    """As `connect`, but the same client for as long as its server answers.
+    """As `connect`, but the same client for as long as its server answers and nobody else loads a map.
 
     CARLA closes a socket twice when a client leaves, and can die of it after a few hundred clients.
     """
-    client = _kept.pop((connection.host, connection.port), None)
-    version = client and _version_within(client, min(connection.timeout, _PROMPT_ANSWER))
-    if version:
-        check_versions(version, client.get_client_version(), address(connection))
-        client.set_timeout(connection.timeout)
-    else:
-        client = connect(connection)
-    _kept[connection.host, connection.port] = client
+    client, world_id = _kept.pop(address(connection), (None, 0))
+    if client is None or not _is_current(client, world_id, connection):
+        return connect(connection)
+    note_world(connection, client, world_id)
     return client
+
+
+def note_world(connection: Connection, client: Any, world_id: int) -> None:
+    """Keep the client, which is in this world."""
+    _kept[address(connection)] = client, world_id
 
 
 def drop_client(connection: Connection) -> None:
     """Forget the kept client. That of a lost server would go on knocking at its stream port."""
-    _kept.pop((connection.host, connection.port), None)
+    _kept.pop(address(connection), None)
 
 
 def check_versions(server: str, client: str, where: str) -> None:
@@ -109,15 +111,6 @@ def check_versions(server: str, client: str, where: str) -> None:
         f"the CARLA server at {where} is version {server[:40]!r} and the client {client}; "
         f"they must match. {remedy}"
     )
-
-
-def current_world(client: Any) -> Any:
-    """The server's world. A kept client learns of a map that another has loaded only with the next state."""
-    with optional():
-        world = client.get_world()
-        if not world.get_settings().synchronous_mode:
-            world.wait_for_tick()
-    return client.get_world()
 
 
 @contextlib.contextmanager
@@ -167,6 +160,20 @@ def _release(version: str) -> str | None:
     """The numbers of a version text; a source build appends its commit."""
     match = re.match(r"\d+\.\d+\.\d+", version)
     return match and match.group()
+
+
+def _is_current(client: Any, world_id: int, connection: Connection) -> bool:
+    """A client holds on to its copy of the map, and can miss that another client has loaded a new one."""
+    if _version_within(client, min(connection.timeout, _PROMPT_ANSWER)) is None:
+        return False
+    client.set_timeout(connection.timeout)
+    try:
+        world = client.get_world()
+        if not world.get_settings().synchronous_mode:
+            world.wait_for_tick(connection.timeout)  # the news of another map comes with the next state
+        return bool(client.get_world().id == world_id)
+    except RuntimeError:
+        return False
 
 
 def _version_within(client: Any, timeout: float) -> str | None:

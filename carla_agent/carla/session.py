@@ -10,11 +10,11 @@ from typing import Any
 
 from carla_agent.carla.client import (
     address,
-    current_world,
     drop_client,
     explained,
     kept_client,
     map_names,
+    note_world,
     short_name,
     wheel,
 )
@@ -47,7 +47,7 @@ class Session:
         self.client = kept_client(connection)
         self.world: Any = None
         self.map: Any = None
-        """Kept, since every `get_map` downloads it again."""
+        """Kept, since `get_map` may download it again."""
         self.blueprints: dict[str, Any] = {}
         self.renders = False
         self.road_was_late = False
@@ -77,7 +77,8 @@ class Session:
         mesh = wheel().OpendriveGenerationParameters(2.0, 500.0, 1.0, 0.6, True, True, False)
         with self._loading():
             self.world = self.client.generate_opendrive_world(text, mesh)
-        self._synchronise(self.world.get_map())
+        # Not `get_map`, which keeps the map that it has if the new text is just as long.
+        self._synchronise(wheel().Map("OpenDriveMap", text))
 
     def spawn(self, blueprint: Any, transform: Any, parent: Any = None) -> Any:
         """A new actor, which `close` will destroy."""
@@ -102,7 +103,7 @@ class Session:
     def hand_to_autopilot(self, speeds: dict[int, float], seed: int) -> TrafficManager:
         """Let the Traffic Manager drive these actors from now on, each at its speed in m/s."""
         self._traffic_manager = TrafficManager.of(self.connection)
-        self._traffic_manager.start(self.world.id, seed, speeds)
+        self._traffic_manager.start(self.world.id, self.map.to_opendrive(), seed, speeds)
         return self._traffic_manager
 
     def tick(self, commands: list[Any]) -> Any:
@@ -145,12 +146,14 @@ class Session:
                 drop_client(self.connection)
 
     def _remember_settings(self) -> None:
-        self.world = current_world(self.client)
+        self.world = self.client.get_world()
+        note_world(self.connection, self.client, self.world.id)
         self._settings_found = self.world.get_settings()
         self.renders = not self._settings_found.no_rendering_mode
 
     def _synchronise(self, carla_map: Any) -> None:
         self.map = carla_map
+        note_world(self.connection, self.client, self.world.id)
         settings = self.world.get_settings()
         settings.synchronous_mode, settings.fixed_delta_seconds = True, TICK
         settings.substepping, settings.max_substeps = True, SUBSTEPS

@@ -13,6 +13,7 @@ import queue
 import subprocess
 import sys
 import threading
+import zlib
 from pathlib import Path
 from typing import IO, Any
 
@@ -55,9 +56,15 @@ class TrafficManager:
         idle = _idle.pop(connection, None)
         return idle if idle and idle._process.poll() is None else cls(connection)
 
-    def start(self, world_id: int, seed: int, speeds: dict[int, float]) -> None:
+    def start(self, world_id: int, opendrive: str, seed: int, speeds: dict[int, float]) -> None:
         """Hand over these actors, each with the speed to keep in m/s."""
-        arguments = world_id, self._connection.tm_port, seed % 2**64, list(speeds.items())
+        arguments = (
+            world_id,
+            fingerprint(opendrive),
+            self._connection.tm_port,
+            seed % 2**64,
+            list(speeds.items()),
+        )
         self._ask("start", arguments, self._connection.timeout + _STARTING_TIME)
 
     def guide(self, targets: dict[int, tuple[float, float, float]]) -> None:
@@ -108,6 +115,11 @@ class TrafficManager:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
             self._process.stdin.close()
+
+
+def fingerprint(opendrive: str) -> int:
+    """By which the two processes agree on the map."""
+    return zlib.crc32(opendrive.encode())
 
 
 def _forward(lines: IO[str], replies: "queue.SimpleQueue[str]") -> None:

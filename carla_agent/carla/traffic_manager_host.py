@@ -14,7 +14,7 @@ import time
 from typing import Any
 
 from carla_agent.carla.client import connect, wheel
-from carla_agent.carla.traffic_manager import REPLY
+from carla_agent.carla.traffic_manager import REPLY, fingerprint
 from carla_agent.simulators.interface import Connection
 
 _KMH = 3.6
@@ -32,15 +32,15 @@ class _Host:
         self._client: Any = None
         self._manager: Any = None
 
-    def start(self, world_id: int, port: int, seed: int, speeds: list[tuple[int, float]]) -> None:
+    def start(
+        self, world_id: int, map_fingerprint: int, port: int, seed: int, speeds: list[tuple[int, float]]
+    ) -> None:
         """Take over these actors, each with the speed to keep."""
         self.stop()
-        self._client = self._client or connect(self._connection)
-        deadline = time.monotonic() + self._connection.timeout
-        while (world := self._client.get_world()).id != world_id:  # the news of a new map is on its way
-            if time.monotonic() > deadline:
-                raise RuntimeError("the server has loaded another map")
-            time.sleep(0.01)
+        world = self._enter(world_id)
+        if fingerprint(world.get_map().to_opendrive()) != map_fingerprint:
+            self._client = None  # it holds on to an earlier map, on whose lanes the cars would drive
+            world = self._enter(world_id)
         self._world, port = world, _free_port(port)
         manager = self._manager = self._client.get_trafficmanager(port)
         manager.set_synchronous_mode(True)
@@ -66,6 +66,15 @@ class _Host:
         manager, self._manager = self._manager, None
         if manager is not None:
             manager.shut_down()
+
+    def _enter(self, world_id: int) -> Any:
+        self._client = self._client or connect(self._connection)
+        deadline = time.monotonic() + self._connection.timeout
+        while (world := self._client.get_world()).id != world_id:  # the news of a new map is on its way
+            if time.monotonic() > deadline:
+                raise RuntimeError("the server has loaded another map")
+            time.sleep(0.01)
+        return world
 
 
 def _free_port(wanted: int) -> int:

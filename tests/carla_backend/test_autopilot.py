@@ -112,3 +112,10 @@ def test_it_stays_on_the_highway_past_an_exit(server, town04_file):
     assert record.summary.outcome == "completed"
     assert record.trace["s"][-1] > 170  # the exit is at 146
     assert np.abs(record.truth(-1).traffic.states[:, Y]).max() < record.road.half_width
+
+
+def test_it_drives_on_the_new_map_when_its_text_is_as_long_as_the_old(server):
+    """The wheel takes two such maps for the same."""
+    for width in (3.0, 5.0):
+        scenario = empty_road("duration=3", f"road.lane_width={width}", "agent.controller=autopilot")
+        assert run(scenario, connection=server.connection).trace["y"] == pytest.approx(-width / 2, abs=0.1)

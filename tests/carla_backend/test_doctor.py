@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from carla_agent.carla.client import connect
+from carla_agent.carla.client import connect, drop_client
 from carla_agent.carla.doctor import examine
 from carla_agent.cli.main import app
 from tests.carla_server.experiments import DOCTORS_FINDINGS
@@ -19,6 +19,7 @@ def test_a_server_left_synchronous_and_without_town04_gets_warnings(server, carl
 
 
 def test_a_wrong_version_ends_the_examination_with_its_remedy(server):
+    drop_client(server.connection)
     *_, last = examine(server.reset(version="0.9.15"))
     assert last[:2] == ("Server", "failed")
     assert "carlasim/carla:0.9.16" in last.text

@@ -15,9 +15,11 @@ from typer.testing import CliRunner
 
 from carla_agent import Connection, InputError, SimulatorError, load_record, run
 from carla_agent.carla.client import check_versions, connect, drop_client
+from carla_agent.carla.generated_road import opendrive_text
 from carla_agent.carla.session import Session
 from carla_agent.carla.simulator import CarlaSimulator
 from carla_agent.cli.main import app
+from carla_agent.road.road import Road
 from carla_agent.world.state import Command
 from tests.carla_server.experiments import empty_road, started
 
@@ -66,11 +68,13 @@ def test_a_refused_or_silent_port(own_port, tmp_path, monkeypatch, command, list
     ],
 )
 def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path, version, remedy):
+    drop_client(server.connection)
     result = invoke(*DRIVE, "--out", tmp_path, port=server.reset(version=version).port)
     assert result.exit_code == 3
     assert version in result.output
     assert remedy in result.output
-    assert set(server.report()["counts"]) == {"version", "test_report"}
+    # Clients of earlier tests ask for the lights when the map changes.
+    assert set(server.report()["counts"]) - {"query_lights_state"} == {"version", "test_report"}
 
 
 @pytest.mark.parametrize(
@@ -97,6 +101,15 @@ def test_runs_share_one_connection(server):
         with started(empty_road(f"road.lanes={lanes}", "ego.speed=0"), server.connection):
             pass
     assert server.report()["clients"] == 1
+
+
+def test_a_map_that_another_client_loaded_meanwhile_is_noticed(server):
+    with started(empty_road("carla.town=Highway"), server.connection):
+        pass
+    connect(server.connection).generate_opendrive_world(opendrive_text(Road(5, 4.0), -100, 500))
+    with started(empty_road("carla.town=Highway"), server.connection) as (simulator, _):
+        assert simulator.road.lanes == 2
+        assert server.report()["counts"]["load_new_episode"] == 2
 
 
 @pytest.mark.parametrize("writable", [True, False])

@@ -15,6 +15,7 @@ from tests.carla_server.scenery import box_of
 
 WORLD_STREAM = 1
 COLLISION, CAMERA, WORLD_STATE = 0, 13, 17
+MAP_CHANGED = 1
 ORIGIN = [[0, 0, 0], [0, 0, 0]]
 SKY_BGRA = bytes((200, 150, 50, 255))
 
@@ -122,7 +123,7 @@ class Episode:
                     sensor.id,
                     message(CAMERA, struct.pack("<IIf", width, height, 90) + SKY_BGRA * width * height),
                 )
-        header = struct.pack("<Qdf3iI", self.id, time.time(), dt, 0, 0, 0, 0)
+        header = struct.pack("<Qdf3iI", self.id, time.time(), dt, 0, 0, 0, MAP_CHANGED * (self.elapsed == dt))
         records = b"".join(record(actor, dt) for actor in self.actors.values())
         yield WORLD_STREAM, message(WORLD_STATE, header + records)
 

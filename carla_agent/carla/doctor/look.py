@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from carla_agent.carla.client import (
     address,
-    current_world,
     explained,
     is_timeout,
     kept_client,
     map_names,
+    note_world,
     short_name,
     wheel,
 )
@@ -32,7 +32,8 @@ def examine(connection: Connection) -> Iterator[Finding]:
             yield Finding(subject, "ok", f"{address(connection)} answers; {versions}")
             subject = "World"
             with _needing_the_stream(connection):
-                world = current_world(client)
+                world = client.get_world()
+            note_world(connection, client, world.id)
             settings = world.get_settings()
             yield Finding(subject, "ok", f"{short_name(world.get_map().name)} is loaded")
             if settings.synchronous_mode:
