@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from carla_agent.evaluation.sources import load_scenario as load_scenario
     from carla_agent.library.audit import verify as verify
     from carla_agent.road.road import Road as Road
+    from carla_agent.shield import Shield as Shield
     from carla_agent.simulators.interface import Connection as Connection
     from carla_agent.vehicle.loading import load_vehicle as load_vehicle
     from carla_agent.world.decision import Decision as Decision
@@ -47,6 +48,7 @@ _MODULES = {
     "Record": "evaluation.records.record",
     "Road": "road.road",
     "Scenario": "world.scenario",
+    "Shield": "shield",
     "SimulatorError": "errors",
     "Summary": "evaluation.records.summary",
     "Traffic": "world.state",

@@ -1,23 +1,25 @@
-"""The agent: perception, then planning, then control."""
+"""The agent: perceive, propose, verify, control."""
 
 import logging
 import math
+from functools import partial
 
-from carla_agent.control.interface import Controller
-from carla_agent.control.last_resort import stop_in_lane
-from carla_agent.control.monitor import residual_flaw
+from carla_agent.control.interface import Control, Controller
+from carla_agent.control.last_resort import stop_unseen
 from carla_agent.control.registry import controller_for
+from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.errors import InputError
 from carla_agent.perception.perceiver import MISSING, Perceiver
 from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import Corridor
-from carla_agent.planning.interface import Planner
+from carla_agent.planning.corridor import Corridor, Tracking
+from carla_agent.planning.interface import Planner, Proposal
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.planner import WaypointPlanner
-from carla_agent.rehearsal import rehearse
+from carla_agent.safety.gate import Gate
+from carla_agent.safety.reference import Reference, on_the_ego
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import Command, EgoState, Observation
+from carla_agent.world.state import Command, Observation
 
 PLAN_FAILED = "planning failed"
 
@@ -31,14 +33,15 @@ class Agent:
         """`controller` replaces the one that the mission's settings name."""
         self._mission = mission
         self._set_speed = mission.set_speed
-        rehearse(mission, _planner_for)
+        self._perceiver, self._gate = Perceiver(mission), Gate(mission)
+        self._planner = self._new_planner()
+        self._tracking = Tracking(self._gate)
         self._controller = controller or controller_for(mission)
-        self._perceiver = Perceiver(mission)
-        self._planner = _planner_for(mission)
-        self._corridor: Corridor | None = None
+        self._stand_in = SetTheoreticController(mission)
+        self._scene: Scene | None = None
         self._corridors = 0
         self._command = Command(0.0, 0.0)
-        self._failed_before = False
+        self._failed = self._failed_before = False
 
     @property
     def set_speed(self) -> float:
@@ -52,41 +55,43 @@ class Agent:
         self._set_speed = float(speed)
 
     def step(self, observation: Observation | None) -> Decision:
-        """Never raises and never commands NaN: what goes wrong ends in a stop, and is named in `reason`."""
-        scene = self._perceiver.update(observation, self._command)
-        if scene is None:
-            decision = self._stop(None, MISSING)
-        else:
-            try:
-                decision = self._drive(scene)
-            except Exception:
-                if not self._failed_before:
-                    _log.exception("Planning failed; stopping in lane.")
-                self._failed_before, self._planner = True, _planner_for(self._mission)
-                decision = self._stop(scene, PLAN_FAILED)
+        """Never raises and never commands NaN: what goes wrong is named in `reason`."""
+        self._scene = scene = self._perceiver.update(observation, self._command)
+        decision = self._drive(scene) if scene else stop_unseen(self._mission, MISSING)
         self._command = decision.command
         return decision
 
     def picture(self) -> PlanPicture | None:
         """The plan behind the latest decision."""
-        return self._corridor.picture() if self._corridor else None
+        if self._scene is None or self._failed:
+            return None
+        plan = self._planner.picture(self._scene, self._gate.reference)
+        return PlanPicture(plan.sets, plan.active, plan.path, plan.boxes, self._gate.drawn_stop())
 
     def _drive(self, scene: Scene) -> Decision:
-        self._planner.intent.set_speed = self._set_speed
-        earlier, corridor = self._corridor, self._planner.plan(scene)
-        control = self._controller.step(scene, corridor)
-        if not math.isfinite(sum(control.command)):
-            raise FloatingPointError(f"the controller answered {control.command}")
-        residual = residual_flaw(earlier, self._command, scene, corridor) if earlier else ""
-        reason = scene.fault or control.reason or residual or corridor.flaw
-        self._corridor, self._corridors = corridor, self._corridors + corridor.renewed
+        gate, self._failed = self._gate, False
+        proposal = self._propose(scene, gate.observe(scene, self._command))
+        corridor, reference = proposal.corridor, proposal.reference
+        if corridor:
+            control = self._control(scene, corridor)
+            reference = on_the_ego(scene.motion, *map(float, control.command))
+        verdict = gate.decide(scene, reference)
+        if not corridor or verdict.refusal:
+            corridor = self._tracking.corridor(
+                scene, verdict, partial(self._planner.preview, scene, verdict.reference)
+            )
+            control = self._control(scene, corridor)
+
+        self._corridors += corridor.renewed
+        reason, refusal, culprit = gate.explain(scene, verdict)
+        reason = PLAN_FAILED if self._failed else reason or control.reason
         return Decision(
             command=control.command,
             reference=corridor.reference,
-            mode=corridor.mode,
+            mode=proposal.mode,
             certified=not reason,
             reason=reason,
-            held_back=corridor.held_back,
+            held_back=proposal.held_back,
             corridor=self._corridors,
             family=control.family,
             level=control.level,
@@ -94,16 +99,42 @@ class Agent:
             acceleration_interval=control.acceleration_interval,
             solver_failed=control.solver_failed,
             controller_us=control.controller_us,
+            culprit=culprit,
+            refusal=refusal,
+            stop_margin=verdict.margin,
         )
 
-    def _stop(self, scene: Scene | None, reason: str) -> Decision:
-        self._corridor = None
-        reference = scene.ego if scene else EgoState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        command = stop_in_lane(self._mission, scene)
-        return Decision(command, reference, "safe-stop", reason=reason, corridor=self._corridors)
+    def _propose(self, scene: Scene, reference: Reference) -> Proposal:
+        """A planner that fails proposes nothing, and the gate then stops the car."""
+        try:
+            self._planner.set_speed = self._set_speed
+            return self._planner.propose(scene, reference, self._gate.hindered)
+        except Exception:
+            self._note_failure()
+            self._planner = self._new_planner()
+            return Proposal(reference._replace(steer=math.nan, acceleration=math.nan), "safe-stop", "")
 
+    def _control(self, scene: Scene, corridor: Corridor) -> Control:
+        """ST-FE-MPC stands in for a controller that fails, and for any while there is no plan."""
+        try:
+            if not self._failed:
+                control = self._controller.step(scene, corridor)
+                if not math.isfinite(sum(control.command)):
+                    raise FloatingPointError(f"the controller answered {control.command}")
+                return control
+        except Exception:
+            self._note_failure()
+        return self._stand_in.step(scene, corridor)
 
-def _planner_for(mission: Mission) -> Planner:
-    if mission.settings.planner == "joint":
-        raise InputError("agent.planner: joint is a whole driver, not a planner of the agent")
-    return (WaypointPlanner if mission.settings.planner == "waypoints" else TrajectoryPlanner)(mission)
+    def _note_failure(self) -> None:
+        if not self._failed_before:
+            _log.exception("Planning or control failed.")
+        self._failed = self._failed_before = True
+
+    def _new_planner(self) -> Planner:
+        name = self._mission.settings.planner
+        if name == "joint":
+            raise InputError("agent.planner: joint is a whole driver, not a planner of the agent")
+        return (WaypointPlanner if name == "waypoints" else TrajectoryPlanner)(
+            self._mission, self._gate.setting
+        )

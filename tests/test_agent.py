@@ -10,10 +10,9 @@ import pytest
 
 from carla_agent import Agent, Command, InputError, Traffic, load_scenario, run
 from carla_agent.agent import PLAN_FAILED
-from carla_agent.control.monitor import LATERAL_RESIDUAL, LONGITUDINAL_RESIDUAL
 from carla_agent.perception.perceiver import MISSING, NOT_FINITE, STALE
-from carla_agent.planning.corridor import BEYOND_GRIP, BEYOND_SIGHT, NO_ESCAPE
-from carla_agent.planning.situation import Situation
+from carla_agent.planning.trajectory import TrajectoryPlanner
+from carla_agent.safety.violations import PHRASES, Violation
 
 PLANNERS = ["trajectory", "waypoints"]
 
@@ -80,34 +79,40 @@ def test_the_drive_goes_on_when_observations_return(planner, start, end):
     assert record.trace["certified"][record.trace["t"] > end + 1].all()
 
 
-def test_a_plan_that_fails_leads_to_a_stop_in_lane_and_is_logged_once(monkeypatch, caplog):
+def test_a_plan_that_fails_leads_to_the_gates_stop_and_is_logged_once(monkeypatch, caplog):
     def break_planning(observation):
-        monkeypatch.setattr(Situation, "evaluate", lambda *_: 1 / 0)
+        monkeypatch.setattr(TrajectoryPlanner, "plan", lambda *_: 1 / 0)
         return observation
 
     record = drive("bend", [], 2.0, sees=break_planning)
-    assert_stopped_in_lane(record, PLAN_FAILED, 2.0)
+    trace = record.trace
+    assert (record.summary.outcome, trace["speed"][-1]) == ("completed", 0)
+    assert set(trace["reason"][21:]) == {PLAN_FAILED}
     assert caplog.text.count("ZeroDivisionError") == 1
 
 
 @pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize(
-    ("push", "reason"), [(Command(0.02, 0.0), LATERAL_RESIDUAL), (Command(0.0, -1.5), LONGITUDINAL_RESIDUAL)]
+    ("push", "violation"),
+    [
+        (Command(0.02, 0.0), Violation.LATERAL_DISTURBANCE),
+        (Command(0.0, -1.5), Violation.LONGITUDINAL_DISTURBANCE),
+    ],
 )
-def test_a_disturbance_beyond_its_bound_is_named_and_recovered_from(planner, push, reason):
+def test_a_disturbance_beyond_its_bound_is_named_and_recovered_from(planner, push, violation):
     def pushed(command):
         return Command(*np.add(command, push).tolist())
 
     record = drive("overtake", [f"agent.planner={planner}"], 4.95, 5.25, does=pushed)
     assert record.trace["certified"][:51].all()
-    assert reason in record.summary.uncertified_reasons
+    assert PHRASES[violation] in record.summary.uncertified_reasons
     assert record.summary.outcome == "goal-met"
     assert record.trace["certified"][80:].all()
 
 
 def test_a_start_too_close_to_stop_is_not_certified_until_the_gap_has_opened():
     trace = run(load_scenario("lead-brakes", ["traffic.0.s=12", "traffic.0.events=[]"])).trace
-    assert trace["reason"][0] == NO_ESCAPE
+    assert trace["reason"][0] == PHRASES[Violation.CLOSE_AHEAD]
     assert trace["certified"][50:].all()
 
 
@@ -115,9 +120,9 @@ def test_a_start_too_close_to_stop_is_not_certified_until_the_gap_has_opened():
 @pytest.mark.parametrize(
     ("overrides", "reason"),
     [
-        (["road.radius=null", "road.friction=1", "sensor.range=60"], BEYOND_SIGHT),
-        (["road.radius=null", "road.friction=0.3"], BEYOND_SIGHT),
-        (["road.radius=-290", "road.friction=1"], BEYOND_GRIP),
+        (["road.radius=null", "road.friction=1", "sensor.range=60"], PHRASES[Violation.BEYOND_SIGHT]),
+        (["road.radius=null", "road.friction=0.3"], PHRASES[Violation.BEYOND_SIGHT]),
+        (["road.radius=-290", "road.friction=1"], PHRASES[Violation.CORNERING]),
     ],
     ids=["short range", "snow", "bend"],
 )

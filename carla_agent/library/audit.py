@@ -68,7 +68,7 @@ def _share_in(about: dict[str, Any]) -> float:
 
 def _recipe_like(vehicle: Vehicle, about: dict[str, Any]) -> Recipe:
     if about.get("kind") in KINDS:
-        return SplitRecipe(vehicle, about["kind"])
+        return SplitRecipe(vehicle, about["kind"], None if "recipe" in about else 1)
     if about.get("kind") == "joint":
         return JointRecipe(vehicle, _share_in(about))
     raise UnreadableError("its kind is unknown")

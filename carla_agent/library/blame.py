@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from operator import attrgetter
 
 from carla_agent.errors import InputError
-from carla_agent.sets.family import Family
 from carla_agent.sets.synthesis import NoFamilyError
 from carla_agent.vehicle.loading import source_of
 from carla_agent.vehicle.parameters import Vehicle
@@ -22,7 +21,7 @@ LATERAL_KEYS = (
 
 
 def explain(
-    vehicle: Vehicle, family_of: Callable[[Vehicle], Family], what: str, keys: Sequence[str]
+    vehicle: Vehicle, family_of: Callable[[Vehicle], object], what: str, keys: Sequence[str]
 ) -> InputError:
     """Try again with each key that is harsher than its default put back, the harshest first."""
     harsh = sorted(

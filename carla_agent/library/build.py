@@ -11,23 +11,33 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.library.blame import LATERAL_KEYS, LONGITUDINAL_KEYS, explain
-from carla_agent.library.contents import Library
-from carla_agent.library.design import Design, Kind, LateralDesign, design_for
+from carla_agent.library.contents import Allowance, Library
+from carla_agent.library.design import (
+    CRAWL_WHEEL_ERROR,
+    SATURATION,
+    Design,
+    LateralDesign,
+    design_for,
+    steering_lead,
+)
 from carla_agent.sets.family import Family
 from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
 from carla_agent.vehicle.parameters import Vehicle
 
 Size = TypeVar("Size")
+Found = TypeVar("Found")
 
-TUBE = 0.5
-"""Half-width of a lateral tracking family where it can be had, m: what a 3.25 m lane leaves a wide car."""
+FASTEST_WIDTHS = (0.28, 0.45, 0.7, 1.1, 1.8)
+"""Half-widths to try for the outer set of the fastest band's tracking family, m."""
 
-TERMINAL_WIDTHS = (0.2, 0.3, 0.45, 0.7)
-"""Half-widths to try for a tracking terminal set, m."""
+WIDENINGS = (1.05, 1.13, 1.3, 1.8)
+"""To try for each slower band, as multiples of the width that it has to take over."""
 
-TRACKING_LEVELS = (10, 32)
-"""Lengths to try. Soft tyres leave little input to spare, so their sets grow slowly."""
+TRACKING_LEVELS = 6
+
+CONCESSIONS = ((1.0, 1.0), (1.0, 0.6), (0.8, 0.6), (0.55, 0.45), (0.3, 0.3))
+"""To try in turn: the shares of its wanted cornering and steering rate that the reference gets."""
 
 # Half-widths by level, m. The planner cuts a family off at the level that fits the free space,
 # so the inner levels are shaped too: for a narrow lane, a wide one, and the room between two.
@@ -38,7 +48,7 @@ LONGITUDINAL_WAYPOINT_WIDTHS = {0: 5.0, 60: 12.0, 100: 22.0, 150: 34.0}
 def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None]) -> Library:
     """Call `advance` after each family. Raises `InputError`, naming the key to change, if one is missing."""
 
-    def found(family_of: Callable[[Vehicle], Family], what: str, keys: tuple[str, ...]) -> Family:
+    def found(family_of: Callable[[Vehicle], Found], what: str, keys: tuple[str, ...]) -> Found:
         try:
             family = family_of(vehicle)
         except NoFamilyError:
@@ -51,15 +61,17 @@ def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None])
         lambda car: _longitudinal(design_for(car, design.kind)), "along the road", LONGITUDINAL_KEYS
     )
     lateral: list[Family] = []
+    allowances: list[Allowance] = []
     for index, band in reversed(list(enumerate(design.bands))):  # The fastest is the likeliest to fail.
-        family_of = partial(_lateral, kind=design.kind, index=index, faster=lateral[-1] if lateral else None)
-        lateral.append(found(family_of, f"for {band.slowest:g} to {band.fastest:g} m/s", LATERAL_KEYS))
-    return Library(design, tuple(reversed(lateral)), longitudinal)
-
-
-def _lateral(vehicle: Vehicle, kind: Kind, index: int, faster: Family | None) -> Family:
-    band = design_for(vehicle, kind).bands[index]
-    return _tracking_family(vehicle, band, faster) if kind == "tracking" else _waypoint_family(vehicle, band)
+        what = f"for {band.slowest:g} to {band.fastest:g} m/s"
+        if design.kind == "tracking":
+            tracking = partial(_tracking_family, index=index, faster=lateral[0] if lateral else None)
+            family, allowance = found(tracking, what, LATERAL_KEYS)
+            allowances.insert(0, allowance)
+        else:
+            family = found(partial(_waypoint_family, index=index), what, LATERAL_KEYS)
+        lateral.insert(0, family)
+    return Library(design, tuple(lateral), longitudinal, tuple(allowances))
 
 
 def _longitudinal(design: Design) -> Family:
@@ -76,29 +88,58 @@ def _longitudinal(design: Design) -> Family:
     return _first_found(attempt, (1, 1.6, 2.5))
 
 
-def _tracking_family(vehicle: Vehicle, band: LateralDesign, faster: Family | None) -> Family:
-    """A narrow family that can hand its position error to the `faster` band's, and take that one's."""
-    taken = 0.0 if faster is None else faster.Q[0, 0, 0]
-    given = np.inf if faster is None else 0.99 * np.linalg.inv(faster.Q[-1])[0, 0] ** -0.5
+def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tuple[Family, Allowance]:
+    """The narrowest family that takes over the `faster` band's terminal set, and is in its own in time."""
+    design = design_for(vehicle, "tracking")
+    band = design.bands[index]
     crawl = band.slowest == 0
-    scales = (np.array([TUBE, 0.15]), np.array([0.2])) if crawl else _scales(vehicle, band, TUBE)
-    position = np.diag(np.eye(len(scales[0]))[0])
+    scales = (np.array([0.5, 0.15]), np.array([0.2])) if crawl else _scales(vehicle, band, 0.5)
+    states = len(scales[0])
+    entry = 0 if faster is None else design.dwell(index)
+    around = {} if faster is None else {entry: faster.Q[0, :states, :states]}
+    # The body's length is no part of a design; its ends lie about this far from its centre.
+    ends = np.eye(states)[0] + np.outer([-0.85, 0.85], vehicle.wheelbase * np.eye(states)[1])
+    # Small side speeds and yaw rates in the terminal set leave the next band less to take over.
+    calm = np.diag([0.5, 0, 0.25, 1, 0][:states])
+    narrow = {0: calm, entry: ends} if entry else {0: np.vstack([calm, ends])}
+    wanted = _wanted_allowance(vehicle, band)
 
-    def attempt(size: tuple[float, int]) -> Family:
-        terminal, levels = size
-        shape = _shape({0: terminal, levels: max(TUBE, 1.6 * terminal)}, *scales)
-        # Holding its own terminal width as well leaves the next band something to aim at.
-        shape = replace(shape, outer_around=(max(taken, (0.8 * terminal) ** 2) * position,))
+    def attempt(size: tuple[float, tuple[float, float]]) -> tuple[Family, Allowance]:
+        width, shares = size
+        shape = replace(_shape({TRACKING_LEVELS: width}, *scales), around=around, narrow=narrow)
         if crawl:
-            return synthesize(crawl_system(vehicle, band.fastest, band.steering_share), shape, refits=4)
-        return _with_hull_error(_embedding(vehicle, band), shape, refits=3)
+            system = crawl_system(vehicle, band.fastest, band.steering_share, CRAWL_WHEEL_ERROR)
+            return synthesize(system, shape, refits=4), wanted
+        allowance = Allowance(*np.multiply(shares, wanted).tolist())
+        embedding = replace(
+            _embedding(vehicle, band),
+            steering_lead=(1 - allowance.steering_rate_share) * steering_lead(vehicle),
+            wheel_error=SATURATION,
+            cornering=allowance.cornering,
+        )
+        return _with_hull_error(embedding, shape, refits=3), allowance
 
-    return _first_found(
-        attempt, product(sorted({min(width, given) for width in TERMINAL_WIDTHS}), TRACKING_LEVELS)
-    )
+    widths: tuple[float, ...]
+    if faster is None:
+        widths = FASTEST_WIDTHS
+    else:
+        widths = tuple(max(each * faster.Q[0, 0, 0] ** 0.5, FASTEST_WIDTHS[0]) for each in WIDENINGS)
+    # Cornering is given up a little for a narrow tube, and much only for one that would fit no lane.
+    sizes = [(width, shares) for width in widths for shares in CONCESSIONS[: 3 if width < 0.6 else 4]]
+    return _first_found(attempt, [*sizes, *product(widths[-1:], CONCESSIONS[3:])])
 
 
-def _waypoint_family(vehicle: Vehicle, band: LateralDesign) -> Family:
+def _wanted_allowance(vehicle: Vehicle, band: LateralDesign) -> Allowance:
+    """Wrong tyres cost the more room the faster the car is, and a fast reference steers little."""
+    cornering = vehicle.limits.lateral_acceleration * min(1.16 - 0.02 * band.fastest, 0.65)
+    if band.slowest == 0:  # The crawl band counts the steering's lag as a disturbance.
+        return Allowance(cornering, 1.0)
+    return Allowance(cornering, min(max(60 / band.slowest**2, 0.2), 0.4))
+
+
+def _waypoint_family(vehicle: Vehicle, index: int) -> Family:
+    band = design_for(vehicle, "waypoints").bands[index]
+
     def attempt(terminal: float) -> Family:
         widths = {level: max(width, 2 * terminal) for level, width in LATERAL_WAYPOINT_WIDTHS.items()}
         shape = _shape({0: terminal, **widths}, *_scales(vehicle, band, 1.5))
@@ -107,7 +148,7 @@ def _waypoint_family(vehicle: Vehicle, band: LateralDesign) -> Family:
     return _first_found(attempt, (0.25, 0.4, 0.6))
 
 
-def _first_found(attempt: Callable[[Size], Family], sizes: Iterable[Size]) -> Family:
+def _first_found(attempt: Callable[[Size], Found], sizes: Iterable[Size]) -> Found:
     """Softer or gentler cars need more room for the same disturbance, so try ever larger sizes."""
     for size in sizes:
         with suppress(NoFamilyError):
@@ -139,6 +180,7 @@ def _shape(widths: dict[int, float], state_scale: Array, input_scale: Array) -> 
 def _scales(vehicle: Vehicle, band: LateralDesign, width: float) -> tuple[Array, Array]:
     """Typical sizes of the lateral states and input, when weaving over `width` at the band's limit."""
     speed = (band.slowest + band.fastest) / 2
-    steer = min(vehicle.wheelbase * band.acceleration / speed**2 + 0.005, 0.1)
-    heading = min(0.7 * np.sqrt(band.acceleration * width) / speed, 0.1)
+    acceleration = min(band.acceleration, 3.0)
+    steer = min(vehicle.wheelbase * acceleration / speed**2 + 0.005, 0.1)
+    heading = min(0.7 * np.sqrt(acceleration * width) / speed, 0.1)
     return np.array([width, heading, 0.2, steer * speed / vehicle.wheelbase, steer]), np.array([steer])

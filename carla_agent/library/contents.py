@@ -36,6 +36,16 @@ class Library:
     lateral: tuple[Family, ...]
     """One for each of `design.bands`."""
     longitudinal: Family
+    allowances: tuple["Allowance", ...] = ()
+    """One for each band of a tracking library."""
+
+
+class Allowance(NamedTuple):
+    """What a tracking family leaves to the reference."""
+
+    cornering: float
+    """`W` covers the tyres' error for a reference that corners this hard, m/s²."""
+    steering_rate_share: float
 
 
 class Sizes(NamedTuple):

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from carla_agent.constants import STEP
 from carla_agent.vehicle.parameters import Vehicle
 
 Kind = Literal["tracking", "waypoints"]
@@ -12,14 +14,29 @@ Kind = Literal["tracking", "waypoints"]
 
 KINDS: tuple[Kind, ...] = ("tracking", "waypoints")
 
-RECIPE = 1
-"""Raise this when the embeddings or the synthesis change, so that cached libraries are built again."""
+RECIPES: dict[Kind, int] = {"tracking": 2, "waypoints": 1}
+"""Raise one when its embedding or synthesis changes, so that cached libraries are built again."""
 
 LEAD_WAVER = 1.5
 """The paper's bound on how far the lead's speed strays from the frame's, m/s."""
 
 SCRUB = 0.06
 """Slow cars steer far and their tyres scrub: a wheel angle error of SCRUB / speed² rad is allowed for."""
+
+CRAWL_WHEEL_ERROR = 0.015
+"""In the crawl band the wheels may act as if turned this far from the command, by scrub and lag, rad."""
+
+SATURATION = 5e-4
+"""How far the steering's rate limit may hold the wheels back from its lag model, mean over a step, rad."""
+
+WORST_CASE_CORNERING = 9.0
+"""The limit on a tracking error's lateral acceleration, m/s². Ellipsoids overstate what the error reaches."""
+
+LARGEST_SPEED_LOSS = 1.25
+"""In one step of braking, m/s. It sets how few steps a stop can spend in a band."""
+
+TOP_SPEED_RESERVE = 1.0
+"""The bands reach at least this far above a vehicle's top speed, m/s."""
 
 # Neighbours overlap by more than the speed can change in half a step, so a step always has a band.
 TRACKING_BANDS = ((2, 4.4), (3.8, 7.5), (6.8, 12), (11, 17), (16, 23), (22, 28), (27, 33), (32, 38))
@@ -62,38 +79,56 @@ class Design:
     longitudinal: LongitudinalDesign
     model: dict[str, Any]
     """The vehicle's parameters that enter the bicycle model."""
+    recipe: int
 
     @property
     def key(self) -> str:
-        text = json.dumps([RECIPE, asdict(self)], sort_keys=True)
+        numbers = asdict(self)
+        text = json.dumps([numbers.pop("recipe"), numbers], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
+    def dwell(self, band: int) -> int:
+        """The fewest levels that the error descends while a stop passes through a band, not the fastest."""
+        slowest = self.bands[band].slowest
+        return int((self.bands[band + 1].slowest - slowest) / LARGEST_SPEED_LOSS) if slowest else 0
 
-def design_for(vehicle: Vehicle, kind: Kind) -> Design:
-    """Share the vehicle's limits out, and state its disturbances, for one kind of library."""
-    limits, doubt = vehicle.limits, vehicle.uncertainty
+
+def steering_lead(vehicle: Vehicle) -> float:
+    """How far a command may lead the wheels, reference and feedback together, rad.
+
+    Up to rate × lag the rate limit is idle. A lead of d more holds the wheels back by d² / (2 rate) rad s.
+    """
+    steering = vehicle.steering
+    return steering.max_rate * steering.lag + math.sqrt(2 * steering.max_rate * SATURATION * STEP)
+
+
+def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Design:
+    """Share the vehicle's limits out, and state its disturbances. An earlier `recipe` serves old files."""
+    limits, uncertainty, recipe = vehicle.limits, vehicle.uncertainty, recipe or RECIPES[kind]
     speeds: tuple[tuple[float, float], ...]
     if kind == "tracking":
-        # Feedback takes these shares of the limits, and the reference is planned within the rest.
         speeds = ((0, 2.6), *TRACKING_BANDS)
-        share, steering, sideways = 1.0, 0.4, limits.lateral_acceleration
-        # Rejecting a gust takes about four times its size, however gentle the limit.
-        acceleration = min(max(4 * doubt.side_force, 0.4 * sideways), 0.6 * sideways)
-        feedback = min(2 * doubt.acceleration, 0.6 * limits.acceleration)
-        longitudinal = LongitudinalDesign(feedback, 1.0, doubt.acceleration, 0.05)
+        share, steering, acceleration = 1.0, 0.2, WORST_CASE_CORNERING
+        if recipe == 1:
+            steering, comfort = 0.4, limits.lateral_acceleration
+            acceleration = min(max(4 * uncertainty.side_force, 0.4 * comfort), 0.6 * comfort)
+        feedback = min(2 * uncertainty.acceleration, 0.6 * limits.acceleration)
+        longitudinal = LongitudinalDesign(feedback, 1.0, uncertainty.acceleration, 0.05)
     else:
-        # With no manoeuvring reference to mismatch, half the doubt is enough, and the hops get longer.
+        # These sets only propose, so half the uncertainty is enough, and the hops get longer.
         speeds = WAYPOINT_BANDS
         share, steering, acceleration = 0.5, 0.9, 0.75 * limits.lateral_acceleration
-        longitudinal = LongitudinalDesign(limits.acceleration, 7.0, doubt.acceleration, LEAD_WAVER)
+        longitudinal = LongitudinalDesign(limits.acceleration, 7.0, uncertainty.acceleration, LEAD_WAVER)
+    needed = vehicle.max_speed + TOP_SPEED_RESERVE
+    speeds = speeds[: 1 + sum(fastest < needed for _, fastest in speeds)]
     moment_per_angle = vehicle.front_axle * vehicle.tyres.front_stiffness / vehicle.yaw_inertia
     bands = tuple(
         LateralDesign(
             slowest,
             fastest,
-            share * doubt.tyre_stiffness,
-            share * doubt.side_force,
-            share * doubt.yaw_moment + round(moment_per_angle * SCRUB / fastest**2, 6),
+            share * uncertainty.tyre_stiffness,
+            share * uncertainty.side_force,
+            share * uncertainty.yaw_moment + round(moment_per_angle * SCRUB / fastest**2, 6),
             acceleration,
             steering,
         )
@@ -108,4 +143,6 @@ def design_for(vehicle: Vehicle, kind: Kind) -> Design:
             "steering": {"max_angle", "max_rate", "lag"},
         }
     )
-    return Design(kind, bands, longitudinal, model)
+    if kind == "tracking" and recipe > 1:
+        model["cornering"] = limits.lateral_acceleration  # It sets what the reference is allowed.
+    return Design(kind, bands, longitudinal, model, recipe)

@@ -10,9 +10,9 @@ from carla_agent.arrays import Array
 from carla_agent.errors import InputError
 from carla_agent.files.locations import bundled_folder, cache_folder
 from carla_agent.library.contents import (
+    Allowance,
     Library,
     UnreadableError,
-    arrays_of,
     digest_of,
     family_in,
     read_file,
@@ -33,13 +33,21 @@ def library_for(vehicle: Vehicle, kind: Kind) -> Library:
     recipe = SplitRecipe(vehicle, kind)
     key = recipe.about["key"]
     if key not in _loaded:
-        *lateral, longitudinal = families_for(recipe)
-        _loaded[key] = Library(recipe.design, tuple(lateral), longitudinal)
+        arrays = arrays_for(recipe)
+        *lateral, longitudinal = (family_in(arrays, name) for name in recipe.sizes)
+        allowances = tuple(Allowance(*map(float, row)) for row in arrays.get("allowances", ()))
+        _loaded[key] = Library(recipe.design, tuple(lateral), longitudinal, allowances)
     return _loaded[key]
 
 
 def families_for(recipe: Recipe) -> list[Family]:
-    """Checked families. A missing, stale or damaged file is built anew; one with wrong sets is refused."""
+    """The families of `arrays_for`."""
+    arrays = arrays_for(recipe)
+    return [family_in(arrays, name) for name in recipe.sizes]
+
+
+def arrays_for(recipe: Recipe) -> dict[str, Array]:
+    """Checked arrays. A missing, stale or damaged file is built anew; one with wrong sets is refused."""
     for path in stored_files(recipe):
         with suppress(UnreadableError):
             arrays, edited = read_stored(recipe, path)
@@ -50,7 +58,7 @@ def families_for(recipe: Recipe) -> list[Family]:
     else:
         arrays = build(recipe)
         cache(recipe, arrays)
-    return [family_in(arrays, name) for name in recipe.sizes]
+    return arrays
 
 
 def stored_files(recipe: Recipe) -> list[Path]:
@@ -111,7 +119,7 @@ def build(recipe: Recipe) -> dict[str, Array]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     with Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True)) as progress:
         task = progress.add_task(f"{recipe.about['kind']} sets of {name}", total=len(recipe.sizes))
-        arrays = arrays_of(recipe.build(lambda: progress.advance(task)))
+        arrays = recipe.build(lambda: progress.advance(task))
     if failure := _failure(recipe, arrays, thorough=True):
         raise InputError(f"{source_of(recipe.vehicle)}: no sound sets were found: {failure}")
     return arrays

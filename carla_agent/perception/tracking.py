@@ -5,22 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, Rows, kernel
 from carla_agent.constants import STEP
-from carla_agent.perception import scene
+from carla_agent.perception.scene import TRACK, Track
 from carla_agent.road.frame import CurvatureTable, curvature_at
-from carla_agent.world.settings import NOISE_BOUND, SensorSettings
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, TRAFFIC_COLUMNS, WIDTH, YAW, S, Y
-
-# A track is a row of `Traffic.states` and these.
-ACCELERATION, SIGHTINGS, UNSEEN = range(TRAFFIC_COLUMNS, TRAFFIC_COLUMNS + 3)
-TRACK_COLUMNS = TRAFFIC_COLUMNS + 3
+from carla_agent.world.settings import NOISE_BOUND, Mission
+from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, S, Y
 
 TRAFFIC_JERK = 5.0
 """Standard deviation that the speed filter expects, m/s³."""
 
 GRACE_STEPS = 3
-"""After this many steps unseen, a vehicle ahead is expected to go on braking until it stands."""
+"""After observations have failed for this long, a vehicle ahead is expected to brake until it stands."""
+
+MEMORY_STEPS = 30
+"""A vehicle that drops out of sight is remembered for this long."""
+
+PLAIN_SIGHT = 3.0
+"""Nothing can hide this near to the ego's side or tail, m."""
+
+LEAST_SIZE = 0.3
+"""Of a box, either way, m."""
 
 
 class Filter(NamedTuple):
@@ -32,69 +37,100 @@ class Filter(NamedTuple):
     acceleration_noise: float
     position_bound: float
     speed_bound: float
+    range: float
     traffic_braking: float
+    ego_half_length: float
 
 
-def filter_for(sensor: SensorSettings, traffic_braking: float) -> Filter:
+def filter_for(mission: Mission) -> Filter:
     """Steady-state Kalman gains; without noise the observation passes through."""
+    sensor = mission.sensor
     index = TRAFFIC_JERK * STEP**2 / max(sensor.speed_noise, 1e-9)
     root = 4 / (4 + index + math.sqrt(8 * index + index**2))
     alpha = 1 - root**2
     beta = min(2 * (1 - root) ** 2, 0.6)
     spread = sensor.speed_noise / STEP * math.sqrt(2 * beta**2 / (alpha * (4 - 2 * alpha - beta)))
     position_gain = min((0.02 + STEP * sensor.speed_noise) / max(sensor.position_noise, 1e-9) + 0.05, 1.0)
-    bounds = NOISE_BOUND * sensor.position_noise, NOISE_BOUND * sensor.speed_noise
-    return Filter(position_gain, alpha, beta, spread, *bounds, traffic_braking)
-
-
-@kernel
-def plausible(row: Array) -> bool:
-    """Whether a row of `Traffic.states` could be a vehicle; never with NaN or infinity."""
-    placed = abs(row[S]) < 1e8 and abs(row[Y]) < 1e3 and abs(row[YAW]) < 10
-    moving = abs(row[SPEED]) < 150 and abs(row[LATERAL_SPEED]) < 150
-    return placed and moving and 0 < row[LENGTH] < 100 and 0 < row[WIDTH] < 100
+    bounds = NOISE_BOUND * sensor.position_noise, NOISE_BOUND * sensor.speed_noise, sensor.range
+    values = position_gain, alpha, beta, spread, *bounds, mission.traffic_braking, mission.vehicle.length / 2
+    return Filter(*map(float, values))
 
 
 @kernel
 def update_tracks(
-    gains: Filter, road: CurvatureTable, tracks: Array, earlier: Array, seen: Array, ego_s: float
-) -> tuple[Array, bool]:
-    """New tracks for the rows `seen`, and whether all were usable.
+    gains: Filter,
+    road: CurvatureTable,
+    tracks: Rows,
+    earlier_rows: np.ndarray,
+    seen: Array,
+    ego_s: float,
+    ego_y: float,
+    updated: Rows,
+) -> tuple[bool, bool]:
+    """Fill `updated`; return whether every row of `seen` was usable, and whether a track is to be dropped.
 
-    `earlier` gives each row's index in `tracks`, or −1. A track with no sightings holds nothing.
+    `earlier_rows` gives each new track's row in `tracks`, or −1. The tracks beyond `seen` are hidden.
+    One with no sightings is to be dropped.
     """
-    updated, usable = np.zeros((len(seen), TRACK_COLUMNS)), True
-    for row in range(len(seen)):
+    usable, dropped = True, False
+    for row in range(len(updated)):
+        if earlier_rows[row] >= 0:
+            updated[row] = tracks[earlier_rows[row]]
         track = updated[row]
-        if earlier[row] >= 0:
-            track[:] = tracks[int(earlier[row])]
-        if plausible(seen[row]):
-            _correct(gains, road, track, seen[row])
+        track.earlier_row = earlier_rows[row]
+        if row >= len(seen):
+            _remember(track)
+        elif _plausible(seen[row]):
+            _correct(gains, curvature_at(road, seen[row, S]), track, seen[row])
         else:
             usable = False
-            _coast(gains, track, ego_s)
-    return updated, usable
+            _assume_worst(gains, track, ego_s)
+        _relate(gains, curvature_at(road, ego_s), curvature_at(road, track.s), track, ego_s, ego_y)
+        if row >= len(seen) and _is_gone(gains, track, ego_y):
+            track.sightings = 0
+        dropped = dropped or track.sightings == 0
+    return usable, dropped
+
+
+def no_tracks(count: int = 0) -> Rows:
+    """Empty rows for `update_tracks` to fill."""
+    return np.zeros(count, TRACK)
 
 
 @kernel
-def _correct(gains: Filter, road: CurvatureTable, track: Array, seen: Array) -> None:
-    if track[SIGHTINGS] == 0 or track[UNSEEN] > 0:
-        track[:] = 0
-        track[:TRAFFIC_COLUMNS] = seen
-        track[SIGHTINGS] = 1
-        return
-    track[SIGHTINGS] += 1
-    averaging = 1 / track[SIGHTINGS]
-    position_gain, speed_gain = max(gains.position_gain, averaging), max(gains.speed_gain, averaging)
-    along = STEP * track[SPEED] / (1 - curvature_at(road, seen[S]) * seen[Y])
-    track[S] = _blend(track[S] + along, seen[S], position_gain, gains.position_bound)
-    track[Y] = _blend(track[Y] + STEP * track[LATERAL_SPEED], seen[Y], position_gain, gains.position_bound)
-    speed = track[SPEED] + STEP * track[ACCELERATION]
-    track[ACCELERATION] += gains.acceleration_gain * (seen[SPEED] - speed) / STEP
-    track[SPEED] = _blend(speed, seen[SPEED], speed_gain, gains.speed_bound)
-    track[LATERAL_SPEED] = _blend(track[LATERAL_SPEED], seen[LATERAL_SPEED], speed_gain, gains.speed_bound)
-    track[YAW] += speed_gain * (seen[YAW] - track[YAW])
-    track[LENGTH], track[WIDTH] = seen[LENGTH], seen[WIDTH]
+def _plausible(row: Array) -> bool:
+    """Whether a row of `Traffic.states` could be a vehicle; never with NaN or infinity."""
+    placed = abs(row[S]) < 1e8 and abs(row[Y]) < 1e3 and abs(row[YAW]) < 10
+    moving = abs(row[SPEED]) < 150 and abs(row[LATERAL_SPEED]) < 150
+    return placed and moving and 0 <= row[LENGTH] < 100 and 0 <= row[WIDTH] < 100
+
+
+@kernel
+def _correct(gains: Filter, curvature: float, track: Track, seen: Array) -> None:
+    if track.sightings == 0 or track.hidden_steps or track.lost_steps:
+        track.s, track.y, track.yaw = seen[S], seen[Y], seen[YAW]
+        track.speed, track.lateral_speed = seen[SPEED], seen[LATERAL_SPEED]
+        track.acceleration = track.lateral_acceleration = track.measured_speed_change = 0.0
+        track.sightings, track.hidden_steps, track.lost_steps = 1, 0, 0
+    else:
+        track.sightings += 1
+        averaging = 1 / track.sightings
+        position_gain, speed_gain = max(gains.position_gain, averaging), max(gains.speed_gain, averaging)
+        s = track.s + STEP * track.speed / (1 - curvature * seen[Y])
+        track.s = _blend(s, seen[S], position_gain, gains.position_bound)
+        track.y = _blend(track.y + STEP * track.lateral_speed, seen[Y], position_gain, gains.position_bound)
+        speed = track.speed + STEP * track.acceleration
+        track.acceleration += gains.acceleration_gain * (seen[SPEED] - speed) / STEP
+        track.speed = _blend(speed, seen[SPEED], speed_gain, gains.speed_bound)
+        sideways = _blend(track.lateral_speed, seen[LATERAL_SPEED], speed_gain, gains.speed_bound)
+        change = (sideways - track.lateral_speed) / STEP
+        track.lateral_acceleration += gains.acceleration_gain * (change - track.lateral_acceleration)
+        track.lateral_speed = sideways
+        track.yaw += speed_gain * ((seen[YAW] - track.yaw + math.pi) % math.tau - math.pi)
+        track.measured_speed_change = seen[SPEED] - track.measured_speed
+    track.measured_s, track.measured_y, track.measured_yaw = seen[S], seen[Y], seen[YAW]
+    track.measured_speed, track.measured_lateral_speed = seen[SPEED], seen[LATERAL_SPEED]
+    track.length, track.width = max(seen[LENGTH], LEAST_SIZE), max(seen[WIDTH], LEAST_SIZE)
 
 
 @kernel
@@ -104,32 +140,43 @@ def _blend(predicted: float, measured: float, gain: float, bound: float) -> floa
 
 
 @kernel
-def _coast(gains: Filter, track: Array, ego_s: float) -> None:
-    """Assume the worst of a vehicle that is not seen: if it is ahead, it brakes fully."""
-    track[UNSEEN] += 1
-    braking = gains.traffic_braking if track[S] > ego_s else 0.0
-    speed = max(track[SPEED] - braking * STEP, 0.0)
-    track[S] += STEP * (track[SPEED] + speed) / 2
-    track[SPEED] = speed
-    track[ACCELERATION] = -braking if track[UNSEEN] > GRACE_STEPS else 0.0
+def _remember(track: Track) -> None:
+    """A hidden vehicle is taken to keep its speed and its place across the road."""
+    track.hidden_steps += 1
+    track.s += STEP * max(track.speed, 0.0)
+    track.lateral_speed = track.acceleration = track.lateral_acceleration = 0.0
+    track.measured_s, track.measured_y, track.measured_speed = track.s, track.y, track.speed
+    track.measured_lateral_speed = track.measured_speed_change = 0.0
 
 
 @kernel
-def relative_states(gains: Filter, road: CurvatureTable, tracks: Array, ego_s: float, ego_y: float) -> Array:
-    """`Scene.others` of the tracks."""
-    others = np.empty((len(tracks), scene.SCENE_COLUMNS))
-    for row in range(len(tracks)):
-        track, other = tracks[row], others[row]
-        curvature = (curvature_at(road, ego_s) + curvature_at(road, track[S])) / 2
-        other[scene.X] = (track[S] - ego_s) * (1 - curvature * ego_y)
-        other[scene.Y] = track[Y]
-        other[scene.SPEED] = max(track[SPEED], 0.0)
-        doubt = 0.0 if track[UNSEEN] else 2 * gains.acceleration_noise
-        acceleration = math.copysign(max(abs(track[ACCELERATION]) - doubt, 0.0), track[ACCELERATION])
-        other[scene.ACCELERATION] = min(max(acceleration, -gains.traffic_braking), 3.0)
-        other[scene.LATERAL_SPEED] = track[LATERAL_SPEED]
-        sine, cosine = abs(math.sin(track[YAW])), abs(math.cos(track[YAW]))
-        overhang = abs(curvature_at(road, track[S])) * track[LENGTH] ** 2 / 8  # A straight body on a bend.
-        other[scene.HALF_LENGTH] = (track[LENGTH] * cosine + track[WIDTH] * sine) / 2
-        other[scene.HALF_WIDTH] = (track[LENGTH] * sine + track[WIDTH] * cosine) / 2 + overhang
-    return others
+def _is_gone(gains: Filter, track: Track, ego_y: float) -> bool:
+    """Whether a vehicle that is not seen has left the range, or is not where it is remembered."""
+    out_of_range = abs(track.x) - track.half_length > gains.range - PLAIN_SIGHT - 2 * gains.position_bound
+    reach = track.half_length + gains.ego_half_length
+    in_plain_sight = -reach - PLAIN_SIGHT < track.x < reach and abs(track.y - ego_y) < PLAIN_SIGHT
+    return out_of_range or in_plain_sight or track.hidden_steps > MEMORY_STEPS or track.lost_steps > 0
+
+
+@kernel
+def _assume_worst(gains: Filter, track: Track, ego_s: float) -> None:
+    """While observations fail, a vehicle ahead is taken to brake fully."""
+    track.lost_steps += 1
+    braking = gains.traffic_braking if track.s > ego_s else 0.0
+    speed = max(track.speed - braking * STEP, 0.0)
+    track.s += STEP * (max(track.speed, 0.0) + speed) / 2
+    track.speed, track.measured_speed_change = speed, 0.0
+    track.acceleration = -braking if track.lost_steps > GRACE_STEPS else 0.0
+
+
+@kernel
+def _relate(
+    gains: Filter, ego_curvature: float, curvature: float, track: Track, ego_s: float, ego_y: float
+) -> None:
+    track.x = (track.s - ego_s) * (1 - (ego_curvature + curvature) / 2 * ego_y)
+    noise = 0.0 if track.lost_steps else 2 * gains.acceleration_noise
+    track.braking = min(max(-track.acceleration - noise, 0.0), gains.traffic_braking)
+    sine, cosine = abs(math.sin(track.yaw)), abs(math.cos(track.yaw))
+    overhang = abs(curvature) * track.length**2 / 8  # A straight body on a bend.
+    track.half_length = (track.length * cosine + track.width * sine) / 2
+    track.half_width = (track.length * sine + track.width * cosine) / 2 + overhang

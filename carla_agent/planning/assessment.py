@@ -1,168 +1,182 @@
-"""Checking a rolled-out reference against the predicted boxes."""
+"""Judging a roll-out against the forecast, to choose between candidates."""
 
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Rows, kernel
 from carla_agent.constants import STEP
-from carla_agent.planning.escape import escape_margin
-from carla_agent.planning.limits import SIDE_MARGIN, Limits
-from carla_agent.planning.prediction import (
-    FRONT,
-    LEFT,
-    REAR,
-    RIGHT,
-    SAFE_FRONT,
-    SAFE_LEFT,
-    SAFE_REAR,
-    SAFE_RIGHT,
-    SPEED,
-)
-from carla_agent.planning.rollout import (
-    ACCELERATION,
-    SLOPE,
-    VELOCITY,
-    X,
-    Y,
-    creeps_past,
-    half_breadth,
-)
+from carla_agent.planning.forecast import Box, Forecast, box_at, passing_distance
+from carla_agent.planning.limits import SIDE_MARGIN, TRACKING_DISTANCE, TRACKING_SPEED, Limits
+from carla_agent.planning.rollout import Point, half_breadth
+from carla_agent.planning.stopping import stop_margin
+from carla_agent.road.lanes import LaneTable, narrowest_edges
+from carla_agent.safety.rules import safe_gap
 
 CENTRE_DISTANCE = 12.0
 """The paper's least distance to a vehicle in line, between centres, m."""
 
 MODERATE_BRAKING = 2.0
-"""The most that entering a lane may ask of the follower there, on a dry road, m/s²."""
+"""The most that entering a lane by choice may ask of the follower there, on a dry road, m/s²."""
 
 ENTRY_STEPS = 15
 """The gaps must be wide enough for this long from when the ego enters a vehicle's line."""
+
+CONTACT_MARGINS = 0.2, 0.1
+"""Bodies that come nearer than this, along and across the road, are expected to touch, m."""
+
+# The weights of `cost`. A contact outweighs all else; the rest are in m/s² of braking.
+CONTACT_COST = 1000.0
+COST_PER_IMPACT_SPEED = 10.0
+GAIN_PER_SECOND_TO_CONTACT = 10.0
+OFF_ROAD_COST = 100.0
+SQUEEZE_COST = 30.0
+SQUEEZE_HALF_LIFE = 3.0
+"""A squeeze this far ahead counts half, s."""
+SHORT_GAP_COST = 4.0
+"""For each multiple of a gap that is missing, up to `WORST_GAP_RATIO`."""
+WORST_GAP_RATIO = 6.0
 
 
 class Assessment(NamedTuple):
     """What is wrong with a candidate. Times are from now, and infinite for never."""
 
-    touch_time: float
-    """When the ego's body meets an expected body."""
-    touch_speed: float
-    """The difference of speeds then, m/s."""
-    blocked_time: float
-    """When the ego's tube meets a grown box, or a follower could no longer brake in time."""
+    contact_time: float
+    impact_speed: float
+    squeeze_time: float
+    """When the ego comes nearer to a vehicle than the gate allows."""
     braking: float
     """The hardest that the reference brakes, m/s²."""
     follower: float
     """Needed over actual gap, for the closest follower in a lane that the ego enters; at most 1 is fine."""
     leader: float
     """The same for a lead there."""
+    overhang: float
+    """How far the reference comes nearer to an edge than the gate allows, m."""
 
 
 @kernel
-def assess(limits: Limits, boxes: Array, rows: Array) -> Assessment:
-    """Judge a roll-out for as many steps as `boxes` has."""
-    touch_time = blocked_time = math.inf
-    touch_speed = follower = leader = 0.0
-    for vehicle in range(boxes.shape[1]):
+def assess(
+    limits: Limits, lanes: LaneTable, traffic: Rows, points: Rows, s: float, politeness: float
+) -> Assessment:
+    """`politeness` runs from 0, for the gaps that the gate needs, to 1, for those that nobody minds."""
+    contact_time = squeeze_time = math.inf
+    impact_speed = follower = leader = braking = overhang = 0.0
+    right, left = math.inf, -math.inf
+    for point in points:
+        breadth = half_breadth(limits, point)
+        right, left = min(right, point.y - breadth), max(left, point.y + breadth)
+        braking = max(braking, -point.acceleration)
+    edges = narrowest_edges(lanes, s - limits.half_length, s + points[-1].x + limits.half_length)
+    if right - limits.side_clearance < edges[0] or left + limits.side_clearance > edges[1]:
+        overhang = _overhang(limits, lanes, points, s)
+
+    for vehicle in traffic:
+        reach = passing_distance(limits, vehicle) - limits.half_width
+        apart = (
+            min(vehicle.y, vehicle.target_y) - reach > left
+            or max(vehicle.y, vehicle.target_y) + reach < right
+        )
+        if apart or vehicle.is_lane_end or is_follower(limits, vehicle, points[0].y):
+            continue
+        approached = (points[-1].y - points[0].y) * (vehicle.y - points[0].y) > 0.5
         entered, behind = -1, False
-        for step in range(len(boxes)):
-            box, row, t = boxes[step, vehicle], rows[step], step * STEP
-            reach = half_breadth(limits, row) + limits.tube_y
-            if box[SAFE_RIGHT] >= row[Y] + reach or box[SAFE_LEFT] <= row[Y] - reach:
+        for step in range(len(points)):
+            point, box = points[step], box_at(vehicle, step * STEP)
+            if abs((box.right + box.left) / 2 - point.y) >= reach + half_breadth(limits, point):
                 continue
             if entered < 0:
-                entered = step
-                behind = box[SAFE_FRONT] < row[X] - limits.half_length - limits.tube_x
-                behind = behind or (step == 0 and box[FRONT] < row[X] - limits.half_length)
-                if behind and _cannot_brake(limits, box, row):
-                    blocked_time = min(blocked_time, t)
+                entered, behind = step, box.front < point.x - limits.half_length
             # The ego answers for the gaps when it is the one that comes across.
-            if 0 < entered > step - ENTRY_STEPS and _moves_to(box, rows):
-                if box[REAR] + box[FRONT] < 2 * row[X]:
-                    follower = max(follower, follower_ratio(limits, box, row[X], row[VELOCITY]))
+            if approached and step - entered < ENTRY_STEPS:
+                if box.rear + box.front < 2 * point.x:
+                    needed = follower_gap(limits, box.front - box.rear, box.speed, point.speed, politeness)
+                    follower = max(follower, needed / max(point.x - limits.half_length - box.front, 0.1))
                 else:
-                    leader = max(leader, _leader_ratio(limits, box, row))
-            if behind:  # From here on, keeping the distance is the follower's part.
-                continue
-            safe = (box[SAFE_REAR], box[SAFE_FRONT], box[SAFE_RIGHT], box[SAFE_LEFT])
-            if _meets(limits, safe, row, limits.tube_x, limits.tube_y):
-                blocked_time = min(blocked_time, t)
-                if t < touch_time and _meets(
-                    limits, (box[REAR], box[FRONT], box[RIGHT], box[LEFT]), row, 0.2, 0.1
-                ):
-                    touch_time, touch_speed = t, abs(row[VELOCITY] - box[SPEED])
-    braking = max(-rows[: len(boxes), ACCELERATION].min(), 0.0)
-    return Assessment(touch_time, touch_speed, blocked_time, braking, follower, leader)
+                    needed = leader_gap(limits, box.front - box.rear, box.speed, point.speed, politeness)
+                    leader = max(leader, needed / max(box.rear - point.x - limits.half_length, 0.1))
+            if not behind and _meets(limits, box, point, 0.5, reach - vehicle.half_width - SIDE_MARGIN):
+                squeeze_time = min(squeeze_time, step * STEP)
+                if step * STEP < contact_time and _meets(limits, box, point, *CONTACT_MARGINS):
+                    contact_time, impact_speed = step * STEP, abs(point.speed - box.speed)
+    return Assessment(contact_time, impact_speed, squeeze_time, braking, follower, leader, overhang)
 
 
 @kernel
-def _moves_to(box: Array, rows: Array) -> bool:
-    """Whether the ego's way across the road leads towards the box."""
-    return (rows[-1, Y] - rows[0, Y]) * ((box[RIGHT] + box[LEFT]) / 2 - rows[0, Y]) > 0.5
-
-
-@kernel
-def _meets(
-    limits: Limits, box: tuple[float, float, float, float], row: Array, along: float, across: float
-) -> bool:
-    """Whether the turned body, widened by the margins, overlaps (rear, front, right, left)."""
-    slope = row[SLOPE]
-    half_length = limits.half_length + limits.half_width * abs(slope) + along
-    first, last = max(box[0] - row[X], -half_length), min(box[1] - row[X], half_length)
-    if first > last:
-        return False
-    half_width = limits.half_width * math.sqrt(1 + slope**2) + across
-    first, last = (
-        slope * max(first - along, -limits.half_length),
-        slope * min(last + along, limits.half_length),
+def cost(limits: Limits, found: Assessment) -> float:
+    """Ranks what is wrong: a contact, the road's edge, a squeeze, and last short gaps and hard braking."""
+    total = max(found.braking - limits.acceleration, 0.0)
+    for ratio in (found.follower, found.leader):
+        total += SHORT_GAP_COST * max(min(ratio, WORST_GAP_RATIO) - 1, 0.0)
+    total += SQUEEZE_COST / (1 + found.squeeze_time / SQUEEZE_HALF_LIFE)
+    total += OFF_ROAD_COST * found.overhang + CONTACT_COST * (
+        found.overhang > limits.side_clearance - SIDE_MARGIN
     )
-    return box[2] < row[Y] + max(first, last) + half_width and box[3] > row[Y] + min(first, last) - half_width
+    if found.contact_time < math.inf:
+        total += CONTACT_COST + COST_PER_IMPACT_SPEED * found.impact_speed
+        total -= GAIN_PER_SECOND_TO_CONTACT * found.contact_time
+    return total
 
 
 @kernel
-def _cannot_brake(limits: Limits, box: Array, row: Array) -> bool:
-    """Whether a follower would need more than half of its brakes."""
-    gap, closing = row[X] - limits.half_length - box[FRONT], max(box[SPEED] - row[VELOCITY], 0.0)
-    return closing**2 > limits.traffic_braking * gap
+def is_follower(limits: Limits, vehicle: Forecast, y: float) -> bool:
+    """Whether a vehicle is behind an ego at `y`, with the middle of one body in line with the other body."""
+    return vehicle.x + vehicle.half_length < 0 and abs(vehicle.y - y) < max(
+        vehicle.half_width, limits.half_width
+    )
 
 
 @kernel
-def follower_gap(limits: Limits, length: float, speed: float, ego_speed: float) -> float:
-    """The gap between bumpers at which a follower needs no more than moderate braking.
+def follower_gap(limits: Limits, length: float, speed: float, ego_speed: float, politeness: float) -> float:
+    """The gap between bumpers to leave a follower. A polite one needs no more than moderate braking.
 
     Drivers brake for a short headway and not only for a closing speed, as the IDM's wanted gap has it.
     """
-    closing = speed - ego_speed
+    rules = limits.rules
+    least = safe_gap(rules, speed + 1.5 * rules.speed_error, ego_speed) + 1.5 * rules.position_error + 0.3
     moderate = min(MODERATE_BRAKING, 0.3 * limits.grip)
-    headway = max(0.5 * speed, speed + speed * closing / (2.2 * moderate))
-    return max(2 + headway, _paper_gap(limits, length, speed)) + limits.position_doubt / 2
+    headway = max(0.5 * speed, speed + speed * (speed - ego_speed) / (2.2 * moderate))
+    polite = max(2 + headway, _paper_gap(limits, length, speed)) + rules.position_error
+    return least + politeness * max(polite - least, 0.0)
 
 
 @kernel
-def follower_ratio(limits: Limits, box: Array, x: float, speed: float) -> float:
-    """Needed over actual gap to a follower, for an ego at `x`."""
-    needed = follower_gap(limits, box[FRONT] - box[REAR], box[SPEED], speed)
-    return needed / max(x - limits.half_length - box[FRONT], 0.1)
-
-
-@kernel
-def _leader_ratio(limits: Limits, box: Array, row: Array) -> float:
-    speed = row[VELOCITY] + limits.tube_speed
-    escape = limits.tube_x - escape_margin(limits, 0.0, speed, box[SPEED])
-    needed = max(escape, 0.5 * speed, _paper_gap(limits, box[FRONT] - box[REAR], speed))
-    return needed / max(box[REAR] - row[X] - limits.half_length, 0.1)
+def leader_gap(limits: Limits, length: float, speed: float, ego_speed: float, politeness: float) -> float:
+    """The gap between bumpers at which the ego may pull in behind a vehicle."""
+    least = -stop_margin(limits, 0.0, ego_speed, speed)
+    for_stop = TRACKING_DISTANCE - stop_margin(limits, 0.0, ego_speed + TRACKING_SPEED, speed)
+    polite = max(for_stop, 0.5 * ego_speed, _paper_gap(limits, length, ego_speed))
+    return least + politeness * (polite - least)
 
 
 @kernel
 def _paper_gap(limits: Limits, length: float, speed: float) -> float:
-    """`CENTRE_DISTANCE` between bumpers, with room for the tube; it shrinks below 10 m/s."""
-    return (CENTRE_DISTANCE + limits.tube_x - limits.half_length - length / 2) * min(speed / 10, 1.0)
+    """`CENTRE_DISTANCE` between bumpers, with room for tracking; it shrinks below 10 m/s."""
+    return (CENTRE_DISTANCE + TRACKING_DISTANCE - limits.half_length - length / 2) * min(speed / 10, 1.0)
 
 
 @kernel
-def least_escape(limits: Limits, boxes: Array, path: Array, row: Array, speed: float, y: float) -> float:
-    """The smallest escape margin of the measured ego, at x = 0, over the vehicles in its way now."""
-    least = math.inf
-    reach = half_breadth(limits, row) + SIDE_MARGIN
-    for box in boxes:
-        in_line = box[SAFE_RIGHT] < y + reach and box[SAFE_LEFT] > y - reach
-        if in_line and box[REAR] + box[FRONT] > 0 and not creeps_past(limits, box, path, row):
-            least = min(least, escape_margin(limits, box[REAR] - limits.half_length, speed, box[SPEED]))
-    return least
+def _overhang(limits: Limits, lanes: LaneTable, points: Rows, s: float) -> float:
+    """Beyond what the first point has already, which no candidate can help."""
+    worst = first = 0.0
+    for step in range(0, len(points), 2):
+        point = points[step]
+        right, left = narrowest_edges(
+            lanes, s + point.x - limits.half_length, s + point.x + limits.half_length
+        )
+        over = max(right - point.y, point.y - left) + half_breadth(limits, point) + limits.side_clearance
+        worst = max(worst, over)
+        first = first if step else worst
+    return worst - first
+
+
+@kernel
+def _meets(limits: Limits, box: Box, point: Point, along: float, across: float) -> bool:
+    """Whether the turned body, widened by the margins, overlaps a box."""
+    slope = point.heading
+    half_length = limits.half_length + limits.half_width * abs(slope) + along
+    first, last = max(box.rear - point.x, -half_length), min(box.front - point.x, half_length)
+    if first > last:
+        return False
+    half_width = limits.half_width * math.sqrt(1 + slope**2) + across
+    ends = slope * max(first - along, -limits.half_length), slope * min(last + along, limits.half_length)
+    return box.right < point.y + max(ends) + half_width and box.left > point.y + min(ends) - half_width

@@ -1,172 +1,253 @@
 """The lane-change state machine: keep a lane, change it, abort, or evade."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from carla_agent.arrays import Array
+from carla_agent.arrays import Array, Rows, kernel
 from carla_agent.constants import STEP
-from carla_agent.planning.assessment import Assessment
-from carla_agent.planning.followers import would_be_caught
-from carla_agent.planning.lane_change import CLOCK, DURATION, fit_path, path_at
-from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, Limits
-from carla_agent.planning.prediction import PROMISE_STEPS
-from carla_agent.planning.pulling_out import path_from_rest
-from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, VELOCITY, Y
-from carla_agent.planning.situation import Candidate, Situation
-from carla_agent.road.road import Road
+from carla_agent.planning.assessment import Assessment, assess, cost
+from carla_agent.planning.lane_choice import would_be_caught
+from carla_agent.planning.limits import (
+    CREEP_SPEED,
+    LANE_CHANGE_ACCELERATION,
+    LANE_CHANGE_JERK,
+    SIDE_MARGIN,
+    Limits,
+)
+from carla_agent.planning.path import Path, fit_path, path_at, state_at_pace
+from carla_agent.planning.road_speed import Route
+from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, Task, roll_out
+from carla_agent.planning.speed import AT_REST
+from carla_agent.planning.words import HeldBack, Mode
+from carla_agent.road.lanes import nearest_lane
 
-LANE_CHANGE_STEPS = 80
-"""A lane change is judged over this many steps; one from standstill takes about six seconds."""
+KEEPING_STEPS = 30
+"""Keeping a lane is judged over this many steps."""
+
+CHANGING_STEPS = 80
+"""And a lane change over this many; one from standstill takes about six seconds."""
 
 URGENT_JERK = 6.0
+"""m/s³."""
 
-DWELL = 4.0
-"""A new lane is kept at least this long before going back, s."""
+SHIFT_ACCELERATION, SHIFT_JERK = 0.6, 1.0
+"""For a move within the lane; m/s² and m/s³."""
 
-ONWARD_DWELL = 0.3
-"""And this long before going on to the next, s."""
+LEAST_SHIFT = 0.02
+"""m, without noise."""
 
-AT_REST = 0.2
-"""m/s."""
+DWELL, ONWARD_DWELL = 4.0, 0.3
+"""A new lane is kept at least this long before going back, and before going on to the next, s."""
 
 IN_LANE = 0.15
-"""A path has reached a lane when it is within this share of its width from the middle."""
+"""A path has reached its lane when it is within this share of a lane's width from its target."""
 
-FOLLOWER_TOO_CLOSE = "a vehicle behind would have to brake hard"
-FASTER_FOLLOWER = "a faster vehicle is coming from behind"
-LEAD_TOO_CLOSE = "too close to the vehicle ahead in that lane"
-LANE_OCCUPIED = "the lane is occupied"
-NO_ROOM = "no room to pull out"
-SETTLING = "just changed lanes"
+ABORT_RATIO = 1.4
+"""A lane change is reconsidered when a gap has to be this many times as long as it is."""
+
+NEW_PATH_COST, NEW_POLICY_COST = 3.0, 0.1
+"""A new way out has to be clearly better, or two bad ones would take turns."""
+
+SHORT_OF_MIDDLE = (0.0, 0.35, 0.7)
+"""To try when pulling out, since a turned car's nose reaches beyond the lane, m."""
 
 
-@dataclass
-class Behaviour:
-    """Owns the lateral path, and replaces it when a better one is safe or this one is not."""
+class Manoeuvre(NamedTuple):
+    """The state of the machine."""
 
-    road: Road
+    path: Path
     lane: int
-    """The lane that the path ends in."""
-    path: Array
+    """The one that the path ends in."""
     origin: int
-    """The lane that the path began in."""
-    mode: str = ""
-    """`overtake`, `change-lane`, `abort` or `evade` while the path crosses the road; else empty."""
-    held_back: str = ""
-    _last_side: int = 0
-    _settled_for: float = math.inf
+    """The one that it began in."""
+    mode: int
+    """One of the four modes that cross the road; else `Mode.CRUISE`."""
+    last_side: int
+    settled_for: float
+    """Since the last lane change, s."""
 
-    @property
-    def position(self) -> float:
-        """Where the path is now."""
-        return path_at(self.path, self.path[CLOCK])[0]
 
-    def decide(self, situation: Situation, moves: list[tuple[int, bool]]) -> Candidate:
-        """`moves` are the wanted (side, is it to pass), best first."""
-        if not self.mode or self.path[CLOCK] >= self.path[DURATION]:
-            self.mode, self.origin = "", self.lane
-            self._settled_for += STEP
-        self.held_back = ""
-        current = situation.evaluate(
-            self.lane, self.path, NORMAL, LANE_CHANGE_STEPS if self.mode else PROMISE_STEPS
-        )
-        if self._endangered(current):
-            return self._rescue(situation)
-        if self.mode:
-            if current.rows[:, VELOCITY].max() > AT_REST:
-                return current
-            # The path's clock has stopped with the car, so waiting for its end could take for ever.
-            self._settled_for += STEP
-            if abs(self.position - self.road.lane_centre(self.lane)) < IN_LANE * self.road.lane_width:
-                self.mode, self.origin = "", self.lane
-        for side, passing in moves:
-            if self._settled_for < (ONWARD_DWELL if side == self._last_side else DWELL):
-                self.held_back = self.held_back or SETTLING
-                continue
-            path = self._change_to(situation, self.lane + side)
-            change = situation.evaluate(self.lane + side, path, NORMAL, LANE_CHANGE_STEPS)
-            objection = self._objection(situation, change, current)
+class Outlook(NamedTuple):
+    """One step's view of the road, in which candidates are tried."""
+
+    limits: Limits
+    route: Route
+    traffic: Rows
+    places: Array
+    task: Task
+    lateral_budget: float
+    """The lateral acceleration that the bend leaves for changing lanes, m/s²."""
+    politeness: float
+
+
+class Candidate(NamedTuple):
+    """A reference, and what is wrong with it."""
+
+    path: Path
+    lane: int
+    policy: int
+    points: Rows
+    found: Assessment
+
+
+@kernel
+def evaluate(outlook: Outlook, path: Path, lane: int, policy: int, steps: int) -> Candidate:
+    """Roll a candidate out and judge it."""
+    limits, route, traffic, _, task, _, politeness = outlook
+    points = roll_out(limits, route, traffic, task, path, lane, policy, steps)
+    return Candidate(
+        path, lane, policy, points, assess(limits, route.guide.table, traffic, points, task.s, politeness)
+    )
+
+
+@kernel
+def decide(
+    outlook: Outlook, now: Manoeuvre, moves: tuple[int, int], passing: bool
+) -> tuple[Manoeuvre, Candidate, int]:
+    """The next state, its reference, and why a lane change is held back.
+
+    `moves` are the sides that are wanted, best first; left is +1, and 0 is none.
+    """
+    path, lane, origin, mode, last_side, settled_for = now
+    if mode == Mode.CRUISE.value or path.clock >= path.duration:
+        origin, mode, settled_for = lane, Mode.CRUISE.value, settled_for + STEP
+        path = _kept_in_place(outlook, path, outlook.places[lane])
+    crossing = mode != Mode.CRUISE.value
+    current = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS if crossing else KEEPING_STEPS)
+    if _is_endangered(current.found, mode):
+        best = _rescue(outlook, path, lane, origin)
+        if best.path == path:
+            return Manoeuvre(path, lane, origin, mode, last_side, settled_for), best, HeldBack.NO.value
+        return _begun(best, lane, Mode.ABORT.value if best.lane == origin != lane else Mode.EVADE.value)
+
+    stalled = _falls_short(outlook.limits, current) and current.points[-1].speed < AT_REST
+    if stalled and outlook.task.speed < outlook.limits.lane_change_pace:
+        tighter, objection = _try_change(outlook, current, lane)
+        if not objection:
+            return Manoeuvre(tighter.path, lane, origin, mode, last_side, settled_for), tighter, objection
+    halted = max(outlook.task.speed, current.points[10].speed, current.points[-1].speed) < AT_REST
+    if crossing and halted:  # The path's clock has stopped with the car, so its end might never come.
+        settled_for += STEP
+    held_back = HeldBack.NO.value
+    for side in moves:
+        if side == 0 or (crossing and not halted):
+            continue
+        objection = HeldBack.SETTLING.value
+        if settled_for >= (ONWARD_DWELL if side == last_side or outlook.task.merging else DWELL):
+            change, objection = _try_change(outlook, current, lane + side)
             if not objection:
-                self.held_back = ""
-                return self._adopt(change, "overtake" if passing else "change-lane")
-            self.held_back = self.held_back or objection
-        return current
-
-    def _objection(self, situation: Situation, change: Candidate, current: Candidate) -> str:
-        """Why a lane change must not begin; empty if it may."""
-        limits, faults, lane_y = situation.limits, change.faults, self.road.lane_centre(change.lane)
-        if faults.blocked_time < math.inf:
-            return LANE_OCCUPIED
-        if faults.follower > 1:
-            return FOLLOWER_TOO_CLOSE
-        if faults.leader > 1 or faults.braking > max(limits.acceleration, current.faults.braking) + 1e-6:
-            return LEAD_TOO_CLOSE
-        if abs(change.rows[-1, Y] - lane_y) > IN_LANE * self.road.lane_width:
-            return NO_ROOM
-        # A crawling ego could wait for ever for so long a gap.
-        moving = situation.scene.ego.speed > QUEUE_SPEED
-        if moving and would_be_caught(limits, situation.boxes(0)[0], lane_y, situation.task.cruise):
-            return FASTER_FOLLOWER
-        return ""
-
-    def _endangered(self, current: Candidate) -> bool:
-        faults = current.faults
-        if faults.touch_time < math.inf:
-            return True
-        crowded = faults.blocked_time <= PROMISE_STEPS * STEP or max(faults.follower, faults.leader) > 1.4
-        return self.mode in ("overtake", "change-lane") and crowded
-
-    def _rescue(self, situation: Situation) -> Candidate:
-        """The least harmful of going on, going back and, if a collision is expected, anything else."""
-        current = situation.evaluate(self.lane, self.path, NORMAL, LANE_CHANGE_STEPS)
-        best, least = current, _harm(situation.limits, current.faults)
-        for lane, path, policy in self._alternatives(current, situation.spare):
-            candidate = situation.evaluate(lane, path, policy, LANE_CHANGE_STEPS)
-            # A new path has to be clearly better, or two bad ones would take turns.
-            harm = _harm(situation.limits, candidate.faults) + (0.1 if path is self.path else 3.0)
-            swerving_in_vain = lane not in (self.lane, self.origin) and candidate.faults.touch_time < math.inf
-            if harm < least and not swerving_in_vain:
-                best, least = candidate, harm
-        if best.path is self.path:
-            return best
-        return self._adopt(best, "abort" if best.lane == self.origin else "evade")
-
-    def _alternatives(self, current: Candidate, spare: float) -> Iterator[tuple[int, Array, int]]:
-        collision = current.faults.touch_time < math.inf
-        here = self.road.lane_at(current.rows[0, Y])
-        lanes = {self.origin, *((here - 1, here, here + 1) if collision else ())} - {self.lane}
-        paths = {self.lane: self.path}
-        paths |= {
-            lane: self._path_to(lane, spare, URGENT_JERK) for lane in lanes if 0 <= lane < self.road.lanes
-        }
-        for lane, path in paths.items():
-            for policy in (NORMAL, PRESS_ON, FULL_BRAKING) if collision else (NORMAL,):
-                if (lane, policy) != (self.lane, NORMAL):
-                    yield lane, path, policy
-
-    def _change_to(self, situation: Situation, lane: int) -> Array:
-        if situation.task.speed > AT_REST:
-            return self._path_to(lane, min(LANE_CHANGE_ACCELERATION, situation.spare), LANE_CHANGE_JERK)
-        y, rate, _ = path_at(self.path, self.path[CLOCK])
-        return path_from_rest(situation.limits, y, rate, self.road.lane_centre(lane))
-
-    def _path_to(self, lane: int, acceleration: float, jerk: float) -> Array:
-        return fit_path(
-            *path_at(self.path, self.path[CLOCK]), self.road.lane_centre(lane), acceleration, jerk
-        )
-
-    def _adopt(self, candidate: Candidate, mode: str) -> Candidate:
-        self._last_side = 1 if candidate.lane > self.lane else -1
-        self.origin, self.lane, self.path = self.lane, candidate.lane, candidate.path
-        self.mode, self._settled_for = mode, 0.0
-        return candidate
+                return _begun(change, lane, Mode.OVERTAKE.value if passing else Mode.CHANGE_LANE.value)
+        held_back = held_back or objection
+    return Manoeuvre(path, lane, origin, mode, last_side, settled_for), current, held_back
 
 
-def _harm(limits: Limits, faults: Assessment) -> float:
-    """Ranks faults: a collision, then a blocked corridor, then close gaps and hard braking."""
-    harm = 4 * (max(min(faults.follower, 6) - 1, 0) + max(min(faults.leader, 6) - 1, 0))
-    harm += max(faults.braking - limits.acceleration, 0) + 30 / (1 + faults.blocked_time / 3)
-    if faults.touch_time < math.inf:
-        harm += 1000 + 10 * faults.touch_speed - 10 * faults.touch_time
-    return harm
+@kernel
+def _begun(candidate: Candidate, origin: int, mode: int) -> tuple[Manoeuvre, Candidate, int]:
+    side = 1 if candidate.lane > origin else -1
+    return Manoeuvre(candidate.path, candidate.lane, origin, mode, side, 0.0), candidate, HeldBack.NO.value
+
+
+@kernel
+def _kept_in_place(outlook: Outlook, path: Path, place: float) -> Path:
+    """The path, bent to the lane's place if that has moved."""
+    limits = outlook.limits
+    if not abs(place - path.target) > LEAST_SHIFT + limits.rules.position_error / 6:
+        return path
+    # A lane that swings across the road has to be kept up with.
+    urgency = 1 + 4 * abs(path_at(path, path.clock)[1])
+    return path_to(outlook, path, place, urgency * SHIFT_ACCELERATION, min(urgency * SHIFT_JERK, URGENT_JERK))
+
+
+@kernel
+def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float) -> Path:
+    """From where `path` is now. A slow car gets one that its steering can follow down to rest."""
+    limits, speed = outlook.limits, outlook.task.speed
+    if speed >= limits.lane_change_pace:
+        pace = limits.lane_change_pace * math.sqrt(max(jerk / LANE_CHANGE_JERK, 1.0))
+        pace = min(pace, speed)
+        jerk = min(jerk, LANE_CHANGE_JERK * (pace / limits.lane_change_pace) ** 2)
+        start = state_at_pace(path, speed, pace)
+        return fit_path(start, target, min(acceleration, outlook.lateral_budget), jerk, pace)
+    y, rate, bend = state_at_pace(path, speed, CREEP_SPEED)
+    if (
+        speed < CREEP_SPEED and abs(target - y) > 1
+    ):  # So slow a car feels no jerk, and can begin at its sharpest.
+        bend = math.copysign(limits.creep_acceleration, target - y) if rate * (target - y) < 0.5 else bend
+    return fit_path((y, rate, bend), target, limits.creep_acceleration, limits.creep_jerk, CREEP_SPEED)
+
+
+@kernel
+def _try_change(outlook: Outlook, current: Candidate, lane: int) -> tuple[Candidate, int]:
+    """A path to a lane, and why it must not begin."""
+    place, y = outlook.places[lane], current.points[0].y
+    change, objection = current, HeldBack.NO_ROOM.value
+    for short in SHORT_OF_MIDDLE:
+        target = place - math.copysign(short, place - y)
+        path = path_to(outlook, current.path, target, LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK)
+        change = evaluate(outlook, path, lane, NORMAL, max(CHANGING_STEPS, int(path.duration / STEP)))
+        objection = _objection(outlook, change, current)
+        if change.found.overhang == 0 or outlook.task.speed >= outlook.limits.lane_change_pace:
+            break
+    return change, objection
+
+
+@kernel
+def _objection(outlook: Outlook, change: Candidate, current: Candidate) -> int:
+    limits, found = outlook.limits, change.found
+    if found.squeeze_time < math.inf:
+        return HeldBack.LANE_OCCUPIED.value
+    if found.follower > 1:
+        return HeldBack.FOLLOWER_TOO_CLOSE.value
+    bearable = limits.acceleration + (1 - outlook.politeness) * limits.firm_braking
+    if found.leader > 1 or found.braking > max(bearable, current.found.braking) + 1e-6:
+        return HeldBack.LEAD_TOO_CLOSE.value
+    if found.overhang > 0 or (_falls_short(limits, change) and not outlook.task.merging):
+        return HeldBack.NO_ROOM.value
+    # A crawling or merging ego could wait for ever for so long a gap.
+    by_choice = outlook.task.speed > QUEUE_SPEED and outlook.politeness == 1
+    if by_choice and would_be_caught(limits, outlook.traffic, change.lane, outlook.task.cruise):
+        return HeldBack.FASTER_FOLLOWER.value
+    return HeldBack.NO.value
+
+
+@kernel
+def _falls_short(limits: Limits, candidate: Candidate) -> bool:
+    return abs(candidate.points[-1].y - candidate.path.target) > IN_LANE * limits.lane_width
+
+
+@kernel
+def _is_endangered(found: Assessment, mode: int) -> bool:
+    crowded = found.squeeze_time <= KEEPING_STEPS * STEP or max(found.follower, found.leader) > ABORT_RATIO
+    return found.contact_time < math.inf or (
+        crowded and mode in (Mode.OVERTAKE.value, Mode.CHANGE_LANE.value)
+    )
+
+
+@kernel
+def _rescue(outlook: Outlook, path: Path, lane: int, origin: int) -> Candidate:
+    """The least harmful of going on, going back and, if a contact is expected, anything else."""
+    limits, table, s = outlook.limits, outlook.route.guide.table, outlook.task.s
+    best = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS)
+    least, contact = cost(limits, best.found), best.found.contact_time < math.inf
+    here = nearest_lane(table, best.points[0].y, s)
+    aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance + SIDE_MARGIN
+    ways = [(lane, path.target), (origin, outlook.places[origin])]
+    if contact:
+        ways += [
+            (other, outlook.places[other])
+            for other in range(max(here - 1, 0), min(here + 2, len(outlook.places)))
+        ]
+        ways += [(here, outlook.places[here] - aside), (here, outlook.places[here] + aside)]
+    for way, (other, target) in enumerate(ways):
+        if math.isnan(target) or (way and abs(target - path.target) < 0.1):
+            continue
+        swerve = path_to(outlook, path, target, math.inf, URGENT_JERK) if way else path
+        for policy in (NORMAL, PRESS_ON, FULL_BRAKING):
+            if (policy != NORMAL and not contact) or (policy == NORMAL and not way):
+                continue
+            candidate = evaluate(outlook, swerve, other, policy, CHANGING_STEPS)
+            total = cost(limits, candidate.found) + (NEW_PATH_COST if way else NEW_POLICY_COST)
+            in_vain = way > 1 and candidate.found.contact_time < math.inf
+            if total < least and not in_vain:
+                best, least = candidate, total
+    return best

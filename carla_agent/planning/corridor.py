@@ -1,30 +1,24 @@
-"""What both planners hand to a controller, and the online step within it."""
+"""What a controller is handed, and the online step within it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from carla_agent.arrays import Array, kernel
-from carla_agent.sets.online import choose_input, holds, smallest_level
-from carla_agent.vehicle.bicycle import LATERAL_STATES
-from carla_agent.world.decision import PlanPicture
-from carla_agent.world.state import Command, EgoState
+import numpy as np
 
-# An error is the five lateral states, then these.
-DISTANCE, SPEED_ERROR = LATERAL_STATES, LATERAL_STATES + 1
-ERROR_STATES = LATERAL_STATES + 2
+from carla_agent.arrays import Array, kernel
+from carla_agent.perception.scene import Scene
+from carla_agent.safety.gate import Gate, Verdict
+from carla_agent.safety.reference import DISTANCE, Reference
+from carla_agent.sets.online import choose_input, holds, smallest_level
+from carla_agent.sets.table import LEVELS
+from carla_agent.world.state import Command, EgoState
 
 # The columns of `Corridor.stages`.
 CENTRE_Y, CENTRE_X, LATERAL_TOP, LONGITUDINAL_TOP = range(4)
 
-# What a planner can find wrong with its corridor.
-OUTSIDE_SETS = "state outside the sets"
-OUTSIDE_BANDS = "speed outside the bands"
-BLOCKED = "corridor not clear"
-OFF_ROAD = "corridor leaves the road"
-BEYOND_SIGHT = "too fast to stop within the sensor's range"
-BEYOND_GRIP = "too fast for the bend"
-NO_ESCAPE = "too close to stop behind a vehicle"
+STEP_EXAMPLE = (*np.empty((3, 1, 1)), np.empty(1))
+"""Of the types of a corridor's tables, stages and error, to prepare a kernel for."""
 
 
 class Preview(NamedTuple):
@@ -41,7 +35,7 @@ class Preview(NamedTuple):
     curvature: Array
     """(steps,): the road's, over each step."""
     boxes: Array
-    """(steps + 1, vehicles, columns): the traffic, as `prediction.predict` gives it."""
+    """(steps + 1, vehicles, columns): the traffic, as `boxes.grown_boxes` gives it."""
 
 
 @dataclass(slots=True)
@@ -59,20 +53,46 @@ class Corridor:
     A stage that is not clear of the traffic has NaN for its centre, and so holds no state."""
     error: Array
     """(7,): the ego's state less the origin's."""
-    arrival: Array
-    """(7,): the same from the previous corridor's origin, which tells how the last step went."""
     origin_input: Command
     """The input that keeps a nominal car on the origin."""
-    crawl_step: float
-    """In the crawl band, the distance that its model covers in a step; else 0."""
     reference: EgoState
     preview: Callable[[int], Preview]
     """Gives so many steps of the reference; valid until the next plan."""
-    picture: Callable[[], PlanPicture]
-    mode: str
-    flaw: str
-    """The planner's assumption that failed; empty if none did."""
-    held_back: str
+
+
+class Tracking:
+    """Makes the corridor around the gate's reference: one family, that of the speed band."""
+
+    def __init__(self, gate: Gate) -> None:
+        sets = gate.setting.sets
+        self._gate, self._lateral, self._longitudinal = gate, [sets.crawl, *sets.rolling], sets.longitudinal
+        tops = [(table[LEVELS, 0] - 1, sets.longitudinal[LEVELS, 0] - 1) for table in self._lateral]
+        self._stages = [np.array([[0.0, 0.0, *top]]) for top in tops]
+        self._band = -1
+
+    def corridor(self, scene: Scene, verdict: Verdict, preview: Callable[[int], Preview]) -> Corridor:
+        """For the step that the gate has just decided."""
+        reference, band, ego = verdict.reference, verdict.band, scene.motion
+        renewed, self._band = band != self._band or bool(verdict.refusal) or not verdict.verified, band
+        tables = self._lateral[band], self._longitudinal, self._stages[band]
+        command = Command(reference.steer, reference.acceleration)
+        return Corridor(renewed, *tables, self._gate.error, command, state_of(reference, ego.s), preview)
+
+
+def state_of(reference: Reference, ego_s: float) -> EgoState:
+    """A reference in the road frame."""
+    y, yaw, lateral_speed, yaw_rate, _ = reference.lateral
+    return EgoState(ego_s + reference.lead, y, yaw, reference.speed, lateral_speed, yaw_rate)
+
+
+class OnlineStep(NamedTuple):
+    """Where the error is, and the feedback that is added to the origin's input."""
+
+    family: int
+    level: int
+    steer: tuple[float, float, float]
+    """The input, and the least and the most that are admissible."""
+    acceleration: tuple[float, float, float]
 
 
 @kernel
@@ -89,16 +109,16 @@ def locate(lateral: Array, longitudinal: Array, stages: Array, error: Array) -> 
 
 @kernel
 def online_step(
-    lateral: Array, longitudinal: Array, stages: Array, error: Array, min_max: bool, out: Array
-) -> None:
-    """Find the first set that holds the error, and an input that is sure to reach the set below it.
-
-    `out` gets the family, the level, and (input, lowest, highest) for steering and for acceleration.
-    """
+    lateral: Array, longitudinal: Array, stages: Array, error: Array, min_max: bool
+) -> OnlineStep:
+    """Find the first set that holds the error, and an input that is sure to reach the set below it."""
     family = locate(lateral, longitudinal, stages, error)
     stage, along = stages[family], error[DISTANCE:]  # Outside every set, −1 aims at the nearest stage.
     across_level = smallest_level(lateral, int(stage[LATERAL_TOP]), error, stage[CENTRE_Y])
     along_level = smallest_level(longitudinal, int(stage[LONGITUDINAL_TOP]), along, stage[CENTRE_X])
-    out[0], out[1] = family, max(across_level, along_level) if family >= 0 else -1
-    out[2], out[3], out[4] = choose_input(lateral, across_level, error, stage[CENTRE_Y], min_max)
-    out[5], out[6], out[7] = choose_input(longitudinal, along_level, along, stage[CENTRE_X], min_max)
+    return OnlineStep(
+        family,
+        max(across_level, along_level) if family >= 0 else -1,
+        choose_input(lateral, across_level, error, stage[CENTRE_Y], min_max),
+        choose_input(longitudinal, along_level, along, stage[CENTRE_X], min_max),
+    )

@@ -1,16 +1,33 @@
 """What the agent needs of a planner."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import Corridor
-from carla_agent.planning.intent import Intent
+from carla_agent.planning.corridor import Corridor, Preview
+from carla_agent.safety.reference import Reference
+from carla_agent.world.decision import PlanPicture
+
+
+class Proposal(NamedTuple):
+    """A planner's wish for the coming step. The gate decides."""
+
+    reference: Reference
+    mode: str
+    held_back: str
+    corridor: Corridor | None = None
+    """Sets of the planner's own. What is proposed is then the controller's command within them."""
 
 
 class Planner(Protocol):
-    """Built from a `Mission`."""
+    """Built from a `Mission` and the gate's `Setting`."""
 
-    intent: Intent
+    set_speed: float
 
-    def plan(self, scene: Scene) -> Corridor:
-        """The corridor for this step. Call once a step."""
+    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+        """Call once a step. `hindered`: the last step had no stop, or traffic had its proposal refused."""
+
+    def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
+        """The gated reference, and after its present input what the planner intends."""
+
+    def picture(self, scene: Scene, reference: Reference) -> PlanPicture:
+        """The latest plan."""

@@ -1,11 +1,16 @@
-"""The numbers that bound a plan, worked out once for a mission."""
+"""The numbers that a plan keeps within, worked out once for a mission.
+
+They are chosen so that the gate accepts the plan with room to spare. Nothing is certified by them.
+"""
 
 import math
 from typing import NamedTuple
 
-from carla_agent.constants import GRAVITY, STEP
-from carla_agent.planning.blocks import Band, Block
-from carla_agent.world.settings import NOISE_BOUND, Mission
+from carla_agent.constants import STEP
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.rules import Rules
+from carla_agent.safety.stop import PATH_TOLERANCE
+from carla_agent.world.settings import Mission
 
 LANE_CHANGE_ACCELERATION = 1.1
 """Peak of an ordinary lane change, m/s²."""
@@ -13,93 +18,100 @@ LANE_CHANGE_ACCELERATION = 1.1
 LANE_CHANGE_JERK = 2.4
 """At the path's ends, where it peaks for an instant, m/s³."""
 
-SIDE_MARGIN = 0.1
-"""A vehicle is in line when it comes this close to the ego's tube, m."""
+CREEP_SPEED = 2.2
+"""For steering round a standing vehicle. It lies in the crawl band, where the wheels turn fastest, m/s."""
+
+SIDE_MARGIN = 0.08
+"""Beyond what the gate needs beside the ego, m."""
 
 STANDSTILL_GAP = 8.0
 """Between bumpers at the least, which keeps the paper's 12 m between centres, m."""
 
+STEERING_USE = 0.85
+"""The share of the reference's steering angle and rate that a path is shaped for."""
+
+TRACKING_DISTANCE, TRACKING_SPEED = 1.4, 0.6
+"""Allowed for the ego's error from the reference along the road; m and m/s."""
+
 
 class Limits(NamedTuple):
-    """Limits on the reference: the vehicle's, less what the tracking families use for feedback."""
+    """Accelerations are in m/s², and lengths in m."""
 
-    lanes: int
-    lane_width: float
-    road_end: float
+    rules: Rules
     half_length: float
     half_width: float
-    tube_x: float
-    """How far the ego can be from the reference along the road, m."""
-    tube_y: float
-    """The same across the road, for any corner of the body, m."""
-    tube_speed: float
+    pivot: float
+    """From the ego's centre back to its rear axle."""
+    side_clearance: float
+    """Between the reference's body and an edge or a vehicle."""
+    lane_width: float
+    """Of a typical lane."""
+
     acceleration: float
-    """Comfort limit, both ways, m/s²."""
-    surge: float
-    """The most that the ego can really accelerate, with feedback and its error, m/s²."""
+    """Comfort limit of the reference, both ways."""
     firm_braking: float
-    """For a lead that may be stopping: within comfort as long as feedback adds little, m/s²."""
+    """For a lead that may be stopping: within comfort as long as feedback adds little."""
+    max_acceleration: float
+    """The most that the ego really accelerates, with feedback and its error."""
     lateral_acceleration: float
-    """For a bend and a lane change together, m/s²."""
-    cornering: float
-    """A plan that needs more than this sideways is not certified, m/s²."""
-    steering: float
-    steering_step: float
-    """The most that the reference's command leads its wheels by, rad."""
-    creep_speed: float
-    """Below it a lane change keeps its shape and takes longer, so that the steering suffices, m/s."""
+    """For a bend and a lane change together."""
+    creep_acceleration: float
+    """With `creep_jerk`, what the steering gives across the road at `CREEP_SPEED`."""
+    creep_jerk: float
+    lane_change_pace: float
+    """The steering suffices for an ordinary lane change down to this speed, m/s."""
     grip: float
-    """The most that the tyres are asked for, m/s²."""
+
     braking: float
-    """Full braking is min(braking, braking_at_rest + braking_per_speed · v), m/s²."""
+    """Full braking is min(braking, braking_at_rest + braking_per_speed · v)."""
     braking_at_rest: float
     braking_per_speed: float
-    traffic_braking: float
+    braking_error: float
+    reaction: float
+    """From a lead's braking to the ego's, s."""
+
     time_gap: float
     standstill_gap: float
-    """Between bumpers, m."""
-    position_doubt: float
-    """The most that an estimated position is off, m."""
-    speed_doubt: float
-    pass_on_right: bool
+    """Between bumpers."""
+    can_pull_out: bool
+    """The road has a second lane."""
+    passing_side: int
+    """+1 where traffic passes on the left."""
+    pass_on_either_side: bool
 
 
-def limits_for(mission: Mission, bands: tuple[Band, ...], longitudinal: Block) -> Limits:
-    """The limits of a mission driven with these tracking families."""
-    vehicle, road, settings = mission.vehicle, mission.road, mission.settings
-    grip = 0.92 * GRAVITY * road.friction
-    traffic_braking = settings.traffic_braking * road.friction
-    feedback = 1 / float(longitudinal.family.system.D.max())
-    steering = (1 - bands[0].design.steering_share) * vehicle.steering.max_angle
-    brakes = vehicle.brakes
+def limits_for(mission: Mission, setting: Setting) -> Limits:
+    """The limits of a mission behind this gate."""
+    vehicle, capability, bands = mission.vehicle, setting.capability, setting.bands
+    comfort, grip = vehicle.limits, capability.grip
+    per_lead = STEERING_USE * (1 - math.exp(-STEP / vehicle.steering.lag)) / STEP / vehicle.wheelbase
+    crawl_turning, rolling_turning = (per_lead * float(lead) for lead in bands["steering_lead"][[0, 2]])
+    sharpest = math.tan(STEERING_USE * capability.steering) / vehicle.wheelbase
     return Limits(
-        lanes=road.lanes,
-        lane_width=float(road.lane_width),
-        road_end=float(road.end),
-        half_length=vehicle.length / 2,
-        half_width=vehicle.width / 2,
-        tube_x=float(longitudinal.reach[-1]),
-        tube_y=max(float(band.body_reach(vehicle.length)[-1]) for band in bands),
-        tube_speed=float(longitudinal.family.extents([0, 1])[-1]),
-        acceleration=min(vehicle.limits.acceleration - feedback, 0.35 * grip),
-        surge=float(vehicle.limits.acceleration + vehicle.uncertainty.acceleration),
-        firm_braking=min(vehicle.limits.acceleration - feedback / 4, 0.45 * grip),
-        lateral_acceleration=min(
-            vehicle.limits.lateral_acceleration - bands[0].design.acceleration, 0.45 * grip
+        rules=setting.rules,
+        half_length=capability.half_length,
+        half_width=capability.half_width,
+        pivot=max(vehicle.rear_axle - vehicle.centre_of_mass_offset, 0.5),
+        side_clearance=float(bands["tube"].max()) + PATH_TOLERANCE + SIDE_MARGIN,
+        lane_width=float(mission.road.lane_width),
+        acceleration=min(comfort.acceleration - capability.feedback, 0.35 * grip),
+        firm_braking=min(comfort.acceleration - capability.feedback / 4, 0.45 * grip),
+        max_acceleration=comfort.acceleration + capability.acceleration_error,
+        lateral_acceleration=min(0.6 * comfort.lateral_acceleration, 0.45 * grip),
+        creep_acceleration=min(sharpest * CREEP_SPEED**2, 0.8 * float(bands["cornering"][0])),
+        creep_jerk=min(crawl_turning * CREEP_SPEED**2, LANE_CHANGE_JERK),
+        lane_change_pace=math.sqrt(
+            max(LANE_CHANGE_JERK / rolling_turning, LANE_CHANGE_ACCELERATION / sharpest)
         ),
-        cornering=min(vehicle.limits.lateral_acceleration, 0.8 * grip),
-        steering=steering,
-        steering_step=STEP * min(vehicle.steering.max_rate, 1.0) / 2,
-        creep_speed=math.sqrt(LANE_CHANGE_ACCELERATION * vehicle.wheelbase / math.tan(steering)),
         grip=grip,
-        # The escape compares stopping points, which is sound only if the ego brakes no harder than its lead.
-        braking=min(brakes.deceleration, grip, traffic_braking),
-        braking_at_rest=float(brakes.at_rest or brakes.deceleration),
-        braking_per_speed=float(brakes.per_speed),
-        traffic_braking=traffic_braking,
-        time_gap=float(settings.time_gap),
+        braking=capability.braking,
+        braking_at_rest=capability.braking_at_rest,
+        braking_per_speed=capability.braking_per_speed,
+        braking_error=capability.acceleration_error,
+        reaction=STEP + capability.braking_lag,
+        time_gap=float(mission.settings.time_gap),
         standstill_gap=STANDSTILL_GAP,
-        position_doubt=2 * NOISE_BOUND * mission.sensor.position_noise,
-        speed_doubt=2 * NOISE_BOUND * mission.sensor.speed_noise,
-        pass_on_right=settings.pass_on_right,
+        can_pull_out=mission.road.lanes > 1,
+        passing_side=1 if mission.road.side == "right" else -1,
+        pass_on_either_side=mission.settings.pass_on_right,
     )

@@ -1,23 +1,18 @@
-"""A candidate reference: the speed law rolled out along a lateral path, among the predicted boxes."""
+"""A candidate reference: the speed law rolled out along a path, among the forecast traffic."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Row, Rows, kernel
 from carla_agent.constants import STEP
 from carla_agent.planning import speed as law
-from carla_agent.planning.lane_change import CLOCK, DURATION, TARGET, clock_rate, path_at
-from carla_agent.planning.limits import SIDE_MARGIN, Limits
-from carla_agent.planning.prediction import FRONT, LANE_Y, LEFT, REAR, RIGHT, SPEED
-from carla_agent.planning.pulling_out import CREEP_SLACK, side_clearance
-from carla_agent.road.frame import CurvatureTable, curvature_at
-
-# The columns of a roll-out. X is from where the ego is now; SLOPE is the tangent of the course;
-# HELD_UP is 1 where another vehicle sets the speed.
-X, VELOCITY, ACCELERATION, Y, SLOPE, PATH_CLOCK, HELD_UP = range(7)
-COLUMNS = 7
+from carla_agent.planning.forecast import NO_LANE, Box, Forecast, blocks, box_at, passing_distance
+from carla_agent.planning.limits import CREEP_SPEED, Limits
+from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
+from carla_agent.planning.road_speed import Route, road_speed
+from carla_agent.road.frame import curvature_at
 
 # How the speed is chosen: by the speed law, without regard to vehicles not yet in line, or braking fully.
 NORMAL, PRESS_ON, FULL_BRAKING = range(3)
@@ -29,7 +24,16 @@ PASSING_SPEED = 8.5
 """The paper keeps within 10 m/s of the lead; the rest is for the lead's waver and for feedback."""
 
 MERGING_HEADWAY = 0.65
-"""Behind a vehicle to its left, the ego stays far enough back to pull in, s."""
+"""Behind a vehicle that it may not pass, the ego stays far enough back to pull in, s."""
+
+COURTESY_BRAKING = 1.0
+"""The most that the ego slows to let in a vehicle whose lane ends, m/s²."""
+
+CREEP_SLACK = 0.3
+"""By how much the ego may exceed a path's pace while it steers round a vehicle, m/s."""
+
+ROAD_PREVIEW = 1.2
+"""The speed law lags by about this much, s."""
 
 
 class Task(NamedTuple):
@@ -41,171 +45,182 @@ class Task(NamedTuple):
     """Of the reference, from the ego."""
     speed: float
     acceleration: float
+    heading: float
+    """Of the reference's body, from the direction that the road's bend alone gives it."""
     cruise: float
     """The speed to keep on a free road."""
     stop_within: float
     """The distance beyond which nothing is known, while observations fail; else infinite."""
-    goal_x: float
-    """Where the goal is now; NaN without one."""
-    goal_speed: float
+    mark_x: float
+    """A place in the traffic to go to, such as the goal or a gap to merge into; NaN without one."""
+    mark_speed: float
+    merging: bool
+    """The ego's lane ends, so it may pass on either side."""
+
+
+class Point(Row):
+    """One step of a roll-out. Its acceleration is held until the next."""
+
+    x: float
+    """From where the ego is now."""
+    speed: float
+    acceleration: float
+    y: float
+    heading: float
+    clock: float
+    held_up: bool
+    """Another vehicle sets the speed."""
+
+
+POINT = Point.dtype()
 
 
 @kernel
 def roll_out(
-    limits: Limits, bends: CurvatureTable, boxes: Array, path: Array, task: Task, policy: int
-) -> Array:
-    """(len(boxes), 7). A row's acceleration is the one held from that row to the next."""
-    rows = np.empty((len(boxes), COLUMNS))
-    x, speed, acceleration, clock = task.x, task.speed, task.acceleration, path[CLOCK]
-    for step in range(len(boxes)):
-        y, rate, _ = path_at(path, clock)
-        sine = min(max(rate / max(speed, limits.creep_speed), -0.8), 0.8)
-        cosine = math.sqrt(1 - sine**2)
-        row = rows[step]
-        row[X], row[VELOCITY], row[ACCELERATION] = x, speed, acceleration
-        row[Y], row[SLOPE], row[PATH_CLOCK] = y, sine / cosine, clock
-        wished, demanded = _free_road(limits, bends, task, row, step * STEP)
-        unhindered = wished
-        for vehicle in range(boxes.shape[1]):
-            wish, demand = _behind(limits, boxes[step, vehicle], path, task, row, policy)
+    limits: Limits, route: Route, traffic: Rows, task: Task, path: Path, lane: int, policy: int, steps: int
+) -> Rows:
+    """`steps` + 1 points of a reference that is bound for `lane`."""
+    points = np.zeros(steps + 1, POINT)
+    leads = [row for row in range(len(traffic)) if _may_matter(limits, traffic[row], path, lane)]
+    x, speed, acceleration, heading, clock = task.x, task.speed, task.acceleration, task.heading, path.clock
+    for step in range(steps + 1):
+        point, t = points[step], step * STEP
+        point.x, point.speed, point.acceleration = x, speed, acceleration
+        point.y, point.heading, point.clock = path_at(path, clock)[0], heading, clock
+        allowed = road_speed(limits, route, task.s + x, task.s + x + ROAD_PREVIEW * speed)
+        unhindered, demanded = _free_road(limits, task, point, t, allowed, route.guide.end)
+        if speed > 1.15 * curvature_at(route.bend_speeds, task.s + x) + 0.5:  # Comfort yields to the bend.
+            demanded = min(demanded, -0.4 * limits.grip)
+        wished = unhindered
+        for row in leads:
+            wish, demand = _behind(limits, traffic[row], t, path, lane, task, point, policy)
             wished, demanded = min(wished, wish), min(demanded, demand)
-        row[HELD_UP] = wished < min(unhindered, limits.acceleration)
-        if policy == FULL_BRAKING:
-            demanded = -math.inf
-        acceleration = row[ACCELERATION] = law.settle(limits, wished, demanded, speed, acceleration)
-        mean_speed = speed + STEP * acceleration / 2
-        x += STEP * mean_speed * cosine
-        clock += STEP * clock_rate(mean_speed, limits.creep_speed)
+        point.held_up = wished < min(unhindered, limits.acceleration)
+        demanded = -math.inf if policy == FULL_BRAKING else demanded
+        acceleration = point.acceleration = law.limit_jerk(limits, wished, demanded, speed, acceleration)
+
+        mean_speed, sine = speed + STEP * acceleration / 2, course_sine(path, clock, speed)
+        distance = STEP * mean_speed
+        x += distance * math.sqrt(1 - sine**2)
+        heading += (sine - heading) * distance / (distance + limits.pivot)
+        clock += STEP * clock_rate(path, mean_speed)
         speed = max(speed + STEP * acceleration, 0.0)
-    return rows
+    return points
+
+
+@kernel
+def half_breadth(limits: Limits, point: Point) -> float:
+    """Half of the room that the turned body takes across the road."""
+    return limits.half_width * (1 - point.heading**2 / 2) + limits.half_length * abs(point.heading)
+
+
+@kernel
+def _may_matter(limits: Limits, vehicle: Forecast, path: Path, lane: int) -> bool:
+    """Whether a vehicle is near the path, or in a lane that has a say in the speed."""
+    y, reach = path_at(path, path.clock)[0], passing_distance(limits, vehicle) + limits.half_length / 2
+    right, left = min(y, path.target) - reach, max(y, path.target) + reach
+    near = min(vehicle.y, vehicle.target_y) < left and max(vehicle.y, vehicle.target_y) > right
+    return near or vehicle.merges_into == lane or _may_not_pass(limits, vehicle, lane)
+
+
+@kernel
+def _may_not_pass(limits: Limits, vehicle: Forecast, lane: int) -> bool:
+    on_passing_side = vehicle.lane != NO_LANE and (vehicle.lane - lane) * limits.passing_side > 0
+    return on_passing_side and not limits.pass_on_either_side and vehicle.speed >= QUEUE_SPEED
 
 
 @kernel
 def _free_road(
-    limits: Limits, bends: CurvatureTable, task: Task, row: Array, t: float
+    limits: Limits, task: Task, point: Point, t: float, allowed: float, road_end: float
 ) -> tuple[float, float]:
     """The wished and the demanded acceleration, before traffic."""
-    speed, s = row[VELOCITY], task.s + row[X]
-    allowed = law.road_speed(limits, bends, s)
-    soon = law.road_speed(limits, bends, s + 1.2 * speed)
-    wanted = min(task.cruise, allowed, soon)
-    wished = law.SPEED_GAIN * (wanted - speed) if wanted > 0.2 else -limits.acceleration
-    if not math.isnan(task.goal_x):
-        to_goal = task.goal_x + task.goal_speed * t - row[X]
-        slack = (-PASSING_SPEED, PASSING_SPEED)
-        wished = min(wished, law.approach(limits, to_goal, speed, task.goal_speed, slack))
-    room = min(task.stop_within, limits.road_end - task.s) - row[X] - limits.half_length - 2
-    demanded = -(speed**2) / (2 * max(room, 0.1))
-    # At 1.3 times its speed limit a bend takes most of the grip, and comfort has to yield.
-    if speed > 1.3 * allowed + 1:
-        demanded = min(demanded, -0.4 * limits.grip)
+    wanted = min(task.cruise, allowed)
+    wished = law.SPEED_GAIN * (wanted - point.speed) if wanted > law.AT_REST else -limits.acceleration
+    if not math.isnan(task.mark_x):
+        to_mark, slack = task.mark_x + task.mark_speed * t - point.x, (-PASSING_SPEED, PASSING_SPEED)
+        wished = min(wished, law.approach(limits, to_mark, point.speed, task.mark_speed, slack))
+    room = min(task.stop_within, road_end - task.s) - point.x - limits.half_length - 2
+    demanded = -(point.speed**2) / (2 * max(room, 0.1))
     return wished, demanded if demanded < -limits.acceleration else math.inf
 
 
 @kernel
 def _behind(
-    limits: Limits, box: Array, path: Array, task: Task, row: Array, policy: int
+    limits: Limits, vehicle: Forecast, t: float, path: Path, lane: int, task: Task, point: Point, policy: int
 ) -> tuple[float, float]:
     """The wished and the demanded acceleration on account of one vehicle."""
-    free = (math.inf, math.inf)
-    if box[REAR] + box[FRONT] < 2 * row[X]:
+    box, free = box_at(vehicle, t), (math.inf, math.inf)
+    if box.rear + box.front < 2 * point.x:
         return free
-    speed, gap = row[VELOCITY], box[REAR] - row[X] - limits.half_length
-    lanes_left = (box[LANE_Y] - path[TARGET]) / limits.lane_width
-    reach = half_breadth(limits, row) + limits.tube_y + SIDE_MARGIN
-    in_line = box[RIGHT] < row[Y] + reach and box[LEFT] > row[Y] - reach
-    lane_reach = limits.half_width + limits.tube_y + SIDE_MARGIN
-    in_lane = abs(lanes_left) < 0.5 or (
-        box[RIGHT] < path[TARGET] + lane_reach and box[LEFT] > path[TARGET] - lane_reach
-    )
-    if not in_line and (policy == PRESS_ON or not in_lane):
-        if lanes_left > 0.5 and policy == NORMAL:
-            return _not_passing_on_right(limits, box, task, gap, speed), math.inf
-        return free
-    needed = law.needed_braking(limits, gap, speed, row[ACCELERATION], box)
-    if not in_lane:  # The ego is leaving this one's lane.
-        if creeps_past(limits, box, path, row):
-            return law.SPEED_GAIN * (limits.creep_speed - speed), math.inf
+    speed, gap = point.speed, box.rear - point.x - limits.half_length
+    reach = passing_distance(limits, vehicle) - limits.half_width + half_breadth(limits, point)
+    in_line = abs((box.right + box.left) / 2 - point.y) < reach
+    at_target = blocks(limits, vehicle, path.target)
+    if not (in_line or at_target) or (policy == PRESS_ON and not in_line):
+        return _beside(
+            limits, vehicle, box, lane, task, gap, speed
+        ) if policy == NORMAL else math.inf, math.inf
+    needed = law.needed_braking(limits, gap, speed, point.acceleration, box)
+    if not at_target:  # One of the two is leaving the other's line.
+        if vehicle.target_y == vehicle.y and (gap < 0 or _creeps_past(limits, vehicle, box, path, point)):
+            return law.SPEED_GAIN * (
+                max(path.pace, box.speed) - speed
+            ) if speed < path.pace + 1 else math.inf, math.inf
         # Until it is clear of it, the ego keeps the room to stop and steer round.
-        at_rest = (gap - limits.standstill_gap, speed, box[SPEED], (-2.0, math.inf))
+        at_rest = (gap - vehicle.standstill_gap, speed, box.speed, (-law.DROP_BACK_SPEED, math.inf))
         close = law.approach(limits, *at_rest) if gap < 3 * limits.standstill_gap else math.inf
-        staying = min(law.keep_escape(limits, gap, speed, box), -needed)
-        leaving = law.keep_escape_for(limits, _time_in_line(limits, box, path, row), gap, speed, box)
+        staying = min(law.keep_stop(limits, gap, speed, box), -needed)
+        leaving = law.keep_stop_for(limits, _time_in_line(limits, vehicle, box, path, point), gap, speed, box)
         return close, max(leaving, staying)
-    if not in_line and needed > 0.9 * limits.braking:
+    if not in_line and needed > limits.braking:
         return free  # Braking would only keep the ego beside it.
-    demanded = law.keep_escape(limits, gap, speed, box)
+    demanded = law.keep_stop(limits, gap, speed, box)
     if needed > 0.9 * limits.acceleration:
         demanded = min(demanded, -needed)
     foreseen = law.braking_if_it_stops(limits, gap, speed, box)
     if in_line and foreseen > limits.acceleration:
         demanded = min(demanded, -min(foreseen, limits.firm_braking))
-    return law.follow(limits, gap, speed, box), demanded
+    return law.follow(limits, gap, speed, box, vehicle.standstill_gap), demanded
 
 
 @kernel
-def _time_in_line(limits: Limits, box: Array, path: Array, row: Array) -> float:
-    """Until the ego has surely left a vehicle's line, s."""
-    reach = limits.half_width + limits.tube_y + SIDE_MARGIN + limits.position_doubt / 2
-    clock = row[PATH_CLOCK]
-    while clock < path[DURATION]:
-        y, rate, _ = path_at(path, clock)
-        turned = reach + limits.half_length * abs(rate) / max(row[VELOCITY], limits.creep_speed)
-        if box[RIGHT] >= y + turned or box[LEFT] <= y - turned:
-            break
-        clock += STEP
-    return (clock - row[PATH_CLOCK]) / max(clock_rate(row[VELOCITY], limits.creep_speed), 0.1) + 0.5
-
-
-@kernel
-def _not_passing_on_right(limits: Limits, box: Array, task: Task, gap: float, speed: float) -> float:
-    """What comfort wishes on account of a vehicle ahead in a lane to the left."""
-    edge = limits.lanes * limits.lane_width / 2
-    if limits.pass_on_right or box[SPEED] < QUEUE_SPEED or box[LANE_Y] > edge:
+def _beside(
+    limits: Limits, vehicle: Forecast, box: Box, lane: int, task: Task, gap: float, speed: float
+) -> float:
+    """What comfort wishes on account of a vehicle ahead in another lane."""
+    surplus = gap - MERGING_HEADWAY * box.speed
+    if vehicle.merges_into == lane and gap > 0 and law.braking_to_keep(gap, speed, box) < COURTESY_BRAKING:
+        wish = law.approach(limits, surplus, speed, box.speed, (-law.DROP_BACK_SPEED, math.inf))
+        return max(wish, -COURTESY_BRAKING)
+    if not _may_not_pass(limits, vehicle, lane) or box.speed < QUEUE_SPEED or task.merging:
         return math.inf
-    # Dropping back quickly pays only behind a slow vehicle that can be passed on its left.
-    passable = box[SPEED] < task.cruise - 1.5 and box[LANE_Y] + limits.lane_width < edge
-    surplus = gap - MERGING_HEADWAY * box[SPEED]
-    return law.approach(limits, surplus, speed, box[SPEED], (-1.5 if passable else -0.3, math.inf))
+    # Dropping back quickly pays only behind a slow vehicle that can then be passed on its other side.
+    drop_back = 1.5 if box.speed < task.cruise - 1.5 and vehicle.has_passing_lane else 0.3
+    return law.approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
 
 
 @kernel
-def half_breadth(limits: Limits, row: Array) -> float:
-    """Half of the room that the turned body takes across the road."""
-    return limits.half_width + limits.half_length * abs(row[SLOPE])
+def _time_in_line(limits: Limits, vehicle: Forecast, box: Box, path: Path, point: Point) -> float:
+    """Until the ego has surely left a vehicle's line, s."""
+    reach, middle = passing_distance(limits, vehicle) + 0.3 * vehicle.side_error, (box.right + box.left) / 2
+    clock = point.clock
+    while clock < path.duration:
+        y, rate, _ = path_at(path, clock)
+        if abs(middle - y) >= reach + limits.half_length * abs(rate) / max(point.speed, path.pace):
+            break
+        clock += 2 * STEP
+    return (clock - point.clock) / max(clock_rate(path, point.speed), 0.1) + 0.4
 
 
 @kernel
-def on_road(limits: Limits, rows: Array, s: float) -> bool:
-    """Whether the tube around a roll-out from `s` stays on the carriageway."""
-    edge = limits.lanes * limits.lane_width / 2 - limits.tube_y
-    for row in rows:
-        if abs(row[Y]) + half_breadth(limits, row) > edge:
-            return False
-    return s + rows[-1, X] + limits.half_length + limits.tube_x < limits.road_end
-
-
-@kernel
-def peak_cornering(limits: Limits, road: CurvatureTable, path: Array, rows: Array, s: float) -> float:
-    """The largest lateral acceleration of a roll-out from `s`, from the road's bend and the path's."""
-    peak = 0.0
-    for row in rows:
-        curvature, pace = curvature_at(road, s + row[X]), clock_rate(row[VELOCITY], limits.creep_speed)
-        bend = row[VELOCITY] ** 2 * curvature / max(1 - curvature * row[Y], 0.1)
-        peak = max(peak, abs(bend + pace**2 * path_at(path, row[PATH_CLOCK])[2]))
-    return peak
-
-
-@kernel
-def creeps_past(limits: Limits, box: Array, path: Array, row: Array) -> bool:
+def _creeps_past(limits: Limits, vehicle: Forecast, box: Box, path: Path, point: Point) -> bool:
     """Whether a slow ego's path is clear of a vehicle by the time it gets to where that one is now.
 
-    At the creep speed the path is a fixed curve on the road, so braking does not change the answer.
+    Up to its pace the path is a fixed curve on the road, so braking does not change the answer.
     """
-    if row[VELOCITY] > limits.creep_speed + CREEP_SLACK or row[PATH_CLOCK] >= path[DURATION]:
+    if point.speed > path.pace + CREEP_SLACK or path.pace > CREEP_SPEED:
         return False
-    side = math.copysign(1.0, path[TARGET] - (box[RIGHT] + box[LEFT]) / 2)
-    ahead = max(box[REAR] - limits.position_doubt - limits.tube_x - row[X], 0.0)
-    y = path_at(path, row[PATH_CLOCK] + ahead / (limits.creep_speed + CREEP_SLACK))[0]
-    clearance = y - box[LEFT] if side > 0 else box[RIGHT] - y
-    return clearance > side_clearance(limits)
+    ahead = max(box.rear - limits.rules.position_error - point.x - 0.6, 0.0)
+    y = path_at(path, point.clock + ahead / path.pace)[0]
+    aside = (y - vehicle.y) * math.copysign(1.0, path.target - vehicle.y)
+    return aside > passing_distance(limits, vehicle) + 0.1 * limits.half_width  # The body is turned.

@@ -1,15 +1,13 @@
-"""The reference's acceleration: what comfort wishes, and what safety demands."""
+"""The reference's acceleration: what comfort wishes, and what keeping a stop demands."""
 
 import math
 
-import numpy as np
-
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import kernel
 from carla_agent.constants import STEP
-from carla_agent.planning.escape import REST_GAP, escape_margin, full_braking
-from carla_agent.planning.limits import STANDSTILL_GAP, Limits
-from carla_agent.planning.prediction import BRAKING, BRAKING_TIME, SPEED
-from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.planning.forecast import Box
+from carla_agent.planning.limits import STANDSTILL_GAP, TRACKING_DISTANCE, TRACKING_SPEED, Limits
+from carla_agent.planning.stopping import full_braking, stop_margin
+from carla_agent.safety.rules import CLEARANCE
 
 JERK = 1.8
 """Comfort limit, m/s³; feedback adds a little."""
@@ -24,20 +22,33 @@ GAP_GAIN = 0.4
 """Close to its place, the ego closes the rest at this rate, 1/s."""
 
 BARRIER_RATE = 0.8
-"""The escape's margin may shrink by this share of itself a second."""
+"""The stop's margin may shrink by this share of itself a second."""
 
-BEND_SHARE = 0.8
-"""Of the lateral limit; the rest is for changing lanes."""
+STOP_RESERVE = 5.0
+"""Steady following keeps this much margin on the stop, so that the barrier rests, m."""
+
+DROP_BACK_SPEED = 2.0
+"""A gap that is merely shorter than wanted is opened at this speed, m/s."""
+
+LEAD_BRAKING_SHARE = 0.6
+"""So much of a lead's deceleration is copied at once."""
+
+AT_REST = 0.2
+"""m/s."""
+
+SLOW_LEAD = 6.0
+"""Behind a lead that ends up slower than this, the ego keeps the room to steer round it, m/s."""
 
 
 @kernel
-def following_gap(limits: Limits, lead_speed: float) -> float:
+def following_gap(limits: Limits, lead_speed: float, standstill_gap: float) -> float:
     """The wanted gap between bumpers behind a steady lead."""
-    escape = -escape_margin(limits, 0.0, lead_speed + limits.tube_speed, lead_speed) + limits.tube_x
-    headway = limits.time_gap * lead_speed
-    return max(
-        STANDSTILL_GAP + 0.75 * headway, limits.standstill_gap + 0.3 * headway, 2 + headway, escape + 5
+    for_stop = (
+        TRACKING_DISTANCE + STOP_RESERVE - stop_margin(limits, 0.0, lead_speed + TRACKING_SPEED, lead_speed)
     )
+    headway = limits.time_gap * lead_speed
+    # The standstill gaps blend into the headway as the speed grows.
+    return max(STANDSTILL_GAP + 0.75 * headway, standstill_gap + 0.3 * headway, 2 + headway, for_stop)
 
 
 @kernel
@@ -54,85 +65,86 @@ def approach(
     closing = math.copysign(root - knee, distance)
     if not slack[0] < closing < slack[1]:
         return SPEED_GAIN * (mark_speed + min(max(closing, slack[0]), slack[1]) - speed)
-    if mark_speed + closing < 0.2 and mark_speed < 0.2:
+    if mark_speed + closing < AT_REST and mark_speed < AT_REST:
         return -0.1 - SPEED_GAIN * speed  # Stop, and do not creep up for ever.
     return SPEED_GAIN * (mark_speed + closing - speed) - (speed - mark_speed) * braking / root
 
 
 @kernel
-def follow(limits: Limits, gap: float, speed: float, box: Array) -> float:
+def follow(limits: Limits, gap: float, speed: float, box: Box, standstill_gap: float) -> float:
     """What comfort wishes behind a lead."""
-    surplus = gap - following_gap(limits, box[SPEED])
-    return approach(limits, surplus, speed, box[SPEED], (-2.0, math.inf)) - 0.6 * box[BRAKING]
+    surplus = gap - following_gap(limits, box.speed, standstill_gap)
+    wish = approach(limits, surplus, speed, box.speed, (-DROP_BACK_SPEED, math.inf))
+    return wish - LEAD_BRAKING_SHARE * box.braking
 
 
 @kernel
-def braking_to_keep(room: float, speed: float, box: Array) -> float:
-    """The even deceleration with which the ego gains at most `room` on a lead that moves as predicted."""
+def braking_to_keep(room: float, speed: float, box: Box) -> float:
+    """The even deceleration with which the ego gains at most `room` on a lead that moves as forecast."""
     room = max(room, 0.05)
-    closing, lasts = speed - box[SPEED], box[BRAKING_TIME]
+    closing, lasts = speed - box.speed, box.braking_time
     if closing > 0 and 2 * room / closing < lasts:
-        return box[BRAKING] + closing**2 / (2 * room)
-    lost = box[BRAKING] * lasts
+        return box.braking + closing**2 / (2 * room)
+    lost = box.braking * lasts
     return max(closing + lost, 0.0) ** 2 / (2 * room + lost * lasts)
 
 
 @kernel
-def needed_braking(limits: Limits, gap: float, speed: float, acceleration: float, box: Array) -> float:
+def needed_braking(limits: Limits, gap: float, speed: float, acceleration: float, box: Box) -> float:
     """The even deceleration that avoids a lead. Starting it early spares the full braking later."""
-    final_speed = box[SPEED] - box[BRAKING] * box[BRAKING_TIME]
+    final_speed = box.speed - box.braking * box.braking_time
     needed = braking_to_keep(gap - min(2 + 0.3 * final_speed, gap / 2), speed, box)
-    if final_speed < 6:
-        # Stop far enough back to steer round it later, if that is not much harder.
+    if final_speed < SLOW_LEAD:
         roomy = braking_to_keep(gap - limits.standstill_gap + 0.4, speed, box)
-        # Once comfort is lost anyway, being able to drive on is worth more.
-        extra = max(needed / 2, 2.0 if needed > limits.acceleration and limits.lanes > 1 else 0.0)
+        # The room to steer round is worth half as much braking again; once comfort is lost, 2 m/s² more.
+        extra = max(needed / 2, 2.0 if needed > limits.acceleration and limits.can_pull_out else 0.0)
         needed = max(needed, min(roomy, max(needed + extra, -acceleration)))
     return needed
 
 
 @kernel
-def braking_if_it_stops(limits: Limits, gap: float, speed: float, box: Array) -> float:
+def braking_if_it_stops(limits: Limits, gap: float, speed: float, box: Box) -> float:
     """The even deceleration that stops the ego in its place, should a braking lead not let go."""
-    if box[BRAKING] == 0:
+    if box.braking == 0:
         return 0.0
-    return speed**2 / max(2 * (gap - limits.standstill_gap) + box[SPEED] ** 2 / box[BRAKING], 0.1)
+    return speed**2 / max(2 * (gap - limits.standstill_gap) + box.speed**2 / box.braking, 0.1)
 
 
 @kernel
-def keep_escape(limits: Limits, gap: float, speed: float, box: Array) -> float:
-    """The largest acceleration that lets the escape's margin fade no faster than `BARRIER_RATE`."""
-    fastest = speed + limits.tube_speed
-    margin = escape_margin(limits, gap - limits.tube_x - REST_GAP, fastest, box[SPEED])
-    lead_loses = box[SPEED] * box[BRAKING] / limits.traffic_braking
-    metres_per_speed = 0.2 + fastest / full_braking(limits, fastest)
-    return (BARRIER_RATE * margin + box[SPEED] - speed - lead_loses) / metres_per_speed
+def keep_stop(limits: Limits, gap: float, speed: float, box: Box) -> float:
+    """The largest acceleration that lets the stop's margin fade no faster than `BARRIER_RATE`."""
+    fastest = speed + TRACKING_SPEED
+    margin = stop_margin(limits, gap - TRACKING_DISTANCE - CLEARANCE, fastest, box.speed)
+    lead_loses = box.speed * box.braking / limits.rules.braking
+    metres_per_speed = limits.reaction + fastest / full_braking(limits, fastest)
+    return (BARRIER_RATE * margin + box.speed - speed - lead_loses) / metres_per_speed
 
 
 @kernel
-def keep_escape_for(limits: Limits, time: float, gap: float, speed: float, box: Array) -> float:
-    """The largest even acceleration with which the escape lasts for `time`."""
-    braked = min(time, box[BRAKING_TIME])
-    lead_speed = box[SPEED] - box[BRAKING] * braked
-    room = gap - limits.tube_x - REST_GAP + lead_speed * time + box[BRAKING] * braked**2 / 2
-    low, high = -limits.braking, limits.surge
-    for _ in range(12):
-        middle = (low + high) / 2
+def keep_stop_for(limits: Limits, time: float, gap: float, speed: float, box: Box) -> float:
+    """The largest even acceleration with which a stop behind the lead remains for `time`."""
+    braked = min(time, box.braking_time)
+    lead_speed = box.speed - box.braking * braked
+    room = gap - TRACKING_DISTANCE - CLEARANCE + lead_speed * time + box.braking * braked**2 / 2
+    low, high = -limits.braking, limits.max_acceleration
+    for attempt in range(11):
+        middle = (low + high) / 2 if attempt else high
         moving = min(time, -speed / middle) if middle < 0 else time
         end = speed + middle * moving
-        if escape_margin(limits, room - moving * (speed + end) / 2, end + limits.tube_speed, lead_speed) >= 0:
+        if stop_margin(limits, room - moving * (speed + end) / 2, end + TRACKING_SPEED, lead_speed) < 0:
+            high = middle
+        elif attempt:
             low = middle
         else:
-            high = middle
+            return high
     return low
 
 
 @kernel
-def settle(limits: Limits, wished: float, demanded: float, speed: float, acceleration: float) -> float:
+def limit_jerk(limits: Limits, wished: float, demanded: float, speed: float, acceleration: float) -> float:
     """The next acceleration: `wished` within comfort, unless safety has `demanded` less."""
-    comfort = limits.acceleration
+    comfort, firm = limits.acceleration, -limits.firm_braking
     easing_to_rest = -math.sqrt(JERK * speed) - 0.1
-    firm = -limits.firm_braking
     target = min(max(wished, -comfort, easing_to_rest), max(demanded, firm, easing_to_rest), comfort)
     rising = acceleration + STEP * JERK
     if acceleration < firm:
@@ -140,24 +152,3 @@ def settle(limits: Limits, wished: float, demanded: float, speed: float, acceler
     smooth = min(max(target, acceleration - STEP * JERK), rising)
     chosen = min(smooth, demanded) if demanded < firm else smooth
     return max(chosen, -full_braking(limits, speed), -speed / STEP)
-
-
-@kernel
-def bends_ahead(limits: Limits, road: CurvatureTable) -> CurvatureTable:
-    """For each cell, the curvature whose speed limit also leaves room to slow for the bends that follow."""
-    sharpness = np.abs(road.values)
-    sharpness /= np.maximum(1 - sharpness * (limits.lanes - 1) * limits.lane_width / 2, 0.2)  # Inner lane.
-    lateral = BEND_SHARE * limits.lateral_acceleration
-    squared = lateral / np.maximum(sharpness, 1e-9)
-    count, gained = len(squared), 2 * 0.7 * limits.acceleration * road.spacing
-    for cell in range(2 * count - 1 if road.closed else count - 2, -1, -1):
-        squared[cell % count] = min(squared[cell % count], squared[(cell + 1) % count] + gained)
-    return CurvatureTable(road.start, road.spacing, lateral / squared, road.closed)
-
-
-@kernel
-def road_speed(limits: Limits, bends: CurvatureTable, s: float) -> float:
-    """The speed limit that bends and the road's end set at `s`; `bends` comes from `bends_ahead`."""
-    to_end = max(limits.road_end - s - limits.half_length - STANDSTILL_GAP, 0.0)
-    bend = BEND_SHARE * limits.lateral_acceleration / curvature_at(bends, s)
-    return math.sqrt(min(bend, 2 * 0.7 * limits.acceleration * to_end))

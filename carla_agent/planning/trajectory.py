@@ -1,185 +1,182 @@
-"""The `trajectory` planner: one family, whose centre moves along a smooth reference."""
+"""The `trajectory` planner: it proposes the next step of a smooth reference."""
 
 import math
-from functools import partial
+from functools import cache
 
 import numpy as np
 
-from carla_agent.arrays import Array
+from carla_agent.arrays import Array, Rows, kernel, prepared
 from carla_agent.constants import STEP
-from carla_agent.library.store import library_for
-from carla_agent.perception.scene import Scene
-from carla_agent.planning import rollout
-from carla_agent.planning.assessment import least_escape
-from carla_agent.planning.behaviour import Behaviour
-from carla_agent.planning.blocks import prepare
-from carla_agent.planning.corridor import (
-    BEYOND_GRIP,
-    BEYOND_SIGHT,
-    BLOCKED,
-    NO_ESCAPE,
-    OFF_ROAD,
-    OUTSIDE_BANDS,
-    OUTSIDE_SETS,
-    Corridor,
-    Preview,
+from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
+from carla_agent.perception.tracking import no_tracks
+from carla_agent.planning.behaviour import CHANGING_STEPS, KEEPING_STEPS, Manoeuvre
+from carla_agent.planning.boxes import grown_boxes
+from carla_agent.planning.corridor import Preview
+from carla_agent.planning.forecast import forecast_traffic
+from carla_agent.planning.interface import Proposal
+from carla_agent.planning.limits import (
+    CREEP_SPEED,
+    SIDE_MARGIN,
+    TRACKING_DISTANCE,
+    TRACKING_SPEED,
+    Limits,
+    limits_for,
 )
-from carla_agent.planning.escape import stops_within_sight
-from carla_agent.planning.intent import Intent
-from carla_agent.planning.lane_change import CLOCK, fit_path
-from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, limits_for
-from carla_agent.planning.prediction import PROMISE_STEPS
-from carla_agent.planning.pulling_out import gap_to_pull_out
-from carla_agent.planning.reference import Reference
-from carla_agent.planning.situation import Candidate, Situation
-from carla_agent.planning.speed import bends_ahead
-from carla_agent.planning.tube import Tube
-from carla_agent.vehicle.bicycle import POSITION
+from carla_agent.planning.path import at_clock, clock_rate, fit_path, path_at
+from carla_agent.planning.road_speed import Route, route_for
+from carla_agent.planning.rollout import Task, roll_out
+from carla_agent.planning.steering import drive_along
+from carla_agent.planning.step import NO_MANOEUVRE, Aims, Outcome, plan_step
+from carla_agent.planning.stopping import speed_to_stop_within
+from carla_agent.planning.words import HELD_BACK, MODES, HeldBack, Mode
+from carla_agent.road.frame import curvature_at
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.reference import Reference, on_the_ego
+from carla_agent.safety.rules import CLEARANCE
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
 
-STANDING = 0.02
-"""Slower than this is at rest, m/s."""
+WIDEST_VEHICLE = 2.6
 
-HOLDING = -1.0
-"""The command that keeps a standing car on its brakes, m/s²."""
+_HELD_BACK = tuple(HELD_BACK[reason] for reason in HeldBack)
 
 
 class TrajectoryPlanner:
     """Plans again at every step, from the reference's state, so that the error stays in its set."""
 
-    def __init__(self, mission: Mission) -> None:
-        self._mission, self._road = mission, mission.road
-        self.changes_lanes = True
-        """If not, it leaves its lane only to avoid a collision."""
-        self.moves: list[tuple[int, bool]] = []
-        """The lane changes that were wanted at the latest step."""
-        self._blocks = prepare(library_for(mission.vehicle, "tracking"))
-        self._curvature = mission.road.centre_line.curvature
-        self.limits = limits = limits_for(mission, *self._blocks)
-        if mission.road.lanes > 1:
-            self.limits = limits._replace(standstill_gap=max(limits.standstill_gap, gap_to_pull_out(limits)))
-        self.bends = bends_ahead(self.limits, self._curvature)
-        self.intent = Intent(mission, self.limits, self.bends)
-        self._started = False
+    def __init__(self, mission: Mission, setting: Setting) -> None:
+        road, limits = mission.road, limits_for(mission, setting)
+        if limits.can_pull_out:
+            limits = limits._replace(standstill_gap=max(limits.standstill_gap, _gap_to_pull_out(limits)))
+        self.setting, self.limits, self.route = setting, limits, route_for(road, limits, setting.bands)
+        self.set_speed, self.changes_lanes = mission.set_speed, True
+        self.goal, self._top_speed = mission.goal, mission.vehicle.max_speed
+        self._sight_speed = _sight_speed(mission, limits)
+        keeping_side = 0 if road.side == "right" else road.lanes - 1
+        self.home = min(self.goal.lane, road.lanes - 1) if self.goal else keeping_side
+        self.goal_x, self._goal_speed, self._goal_length = math.nan, 0.0, 0.0
+        """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
+        self.manoeuvre = NO_MANOEUVRE
+        task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+        self.outcome = Outcome(0, 0, (0, 0), False, False, 0, task)
+
+        fixed, ego = (setting, limits, self.route), STANDING_EGO
+        now = ego, no_tracks(), on_the_ego(ego, 0.0, 0.0), NO_MANOEUVRE
+        self._plan_step = prepared(plan_step, *fixed, *now, self._aims())
+        self._look_ahead = prepared(_look_ahead, *fixed, *now, self.outcome, 0)
 
     @property
-    def settled(self) -> bool:
-        """Whether the reference is at rest on the middle of its lane."""
-        off_centre = self.reference.lateral[POSITION] - self._road.lane_centre(self._behaviour.lane)
-        return abs(off_centre) < 0.02 and abs(self.reference.sideways_speed()) < 0.02
+    def fastest(self) -> float:
+        """The most that the ego itself should drive."""
+        return float(min(self.set_speed, self._sight_speed, self._top_speed))
 
-    def plan(self, scene: Scene) -> Corridor:
-        """The corridor for this step. Call once a step."""
-        self.intent.update(scene)
-        if not self._started:
-            return self.take_over(scene, 0.0)
-        self.reference.follow(scene)
-        return self._plan(scene, renewed=False)
+    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+        """Call once a step."""
+        self.watch_goal(scene)
+        return self.plan(scene, reference)
 
-    def take_over(self, scene: Scene, acceleration: float) -> Corridor:
-        """Plan from the ego's own state, for the lane that it is in or about to be in."""
-        self.reference = Reference(self._mission, scene, acceleration)
-        self._tube = Tube(*self._blocks, scene.ego.speed)
-        lane = self._road.lane_at(scene.ego.y + 0.7 * self.reference.sideways_speed())
-        self._behaviour = Behaviour(self._road, lane, self._path_from_reference(scene, lane), lane)
-        off_centre = (scene.ego.y - self._road.lane_centre(lane)) / self._road.lane_width
-        other = self._road.lane_at(scene.ego.y + math.copysign(self._road.lane_width / 2, off_centre))
-        if abs(off_centre) > 0.3 and other != lane:  # Between two lanes, so the other is a way out.
-            self._behaviour.origin, self._behaviour.mode = other, "change-lane"
-        self._started = True
-        return self._plan(scene, renewed=True)
+    def plan(self, scene: Scene, reference: Reference) -> Proposal:
+        """`propose`, where `watch_goal` has been called for this step."""
+        now = scene.motion, scene.others, reference, self.manoeuvre, self._aims()
+        proposal, self.manoeuvre, self.outcome = self._plan_step(self.setting, self.limits, self.route, *now)
+        return Proposal(proposal, MODES[self.outcome.mode], _HELD_BACK[self.outcome.held_back])
 
-    def _plan(self, scene: Scene, renewed: bool) -> Corridor:
-        reference, tube = self.reference, self._tube
-        arrival = reference.error(scene)
-        lost_across, lost_along = tube.recapture(reference, scene, arrival)
-        if lost_across:
-            self._behaviour.path = self._path_from_reference(scene, self._behaviour.lane)
-        standing = reference.speed < STANDING and scene.ego.speed < STANDING
-        if standing:
-            reference.take_longitudinal(scene)  # A standing car cannot close an error, and need not.
+    def start_over(self) -> None:
+        """Plan next for the lane that the reference is in or about to be in, as after another has driven."""
+        self.manoeuvre = NO_MANOEUVRE
 
-        situation, chosen = self._choose(scene)
-        acceleration = float(chosen.rows[0, rollout.ACCELERATION])
-        mean_speed = max(scene.ego.speed + STEP * acceleration / 2, 0.0)
-        renewed |= tube.hand_over(reference, scene, mean_speed) or lost_across or lost_along
-        reference.drive(self.limits, chosen.path, acceleration)
-        holding = standing and acceleration <= 0
-        corridor = Corridor(
-            renewed=renewed,
-            lateral=tube.band.table,
-            longitudinal=tube.longitudinal.table,
-            stages=np.array([[0.0, 0.0, tube.band.family.top, tube.longitudinal.family.top]]),
-            error=reference.error(scene),
-            arrival=arrival,
-            origin_input=reference.input._replace(acceleration=HOLDING) if holding else reference.input,
-            crawl_step=0.0 if tube.band.design.slowest else STEP * tube.band.design.fastest,
-            reference=reference.state(),
-            preview=partial(self._preview, situation, chosen._replace(path=chosen.path.copy())),
-            picture=partial(self._picture, situation, chosen),
-            mode=self._mode(scene, chosen, holding),
-            flaw=OUTSIDE_SETS if lost_across or lost_along else self._flaw(situation, chosen, mean_speed),
-            held_back=self._behaviour.held_back or self.intent.barred,
-        )
-        chosen.path[CLOCK] = chosen.rows[1, rollout.PATH_CLOCK]
-        return corridor
-
-    def _choose(self, scene: Scene) -> tuple[Situation, Candidate]:
-        reference, behaviour = self.reference, self._behaviour
-        task = self.intent.task(scene, behaviour.lane, reference)
-        # The nominal car rounds off jumps in the road's curvature, and that widens the tube around the path.
-        off_path = abs(reference.lateral[POSITION] - behaviour.position)
-        limits = self.limits._replace(tube_y=self.limits.tube_y + float(off_path))
-        self.situation = situation = Situation(limits, self.bends, scene, task)
-        self.moves = self.intent.moves(situation, behaviour.lane)
-        return situation, behaviour.decide(situation, self.moves if self.changes_lanes else [])
-
-    def _path_from_reference(self, scene: Scene, lane: int) -> Array:
-        pace = min(max(scene.ego.speed, 0.0) / self.limits.creep_speed, 1.0)
-        if pace > 0.1:
-            rate = self.reference.sideways_speed() / pace
+    def watch_goal(self, scene: Scene) -> None:
+        """Follow the goal's vehicle for a step."""
+        if self.goal is None:
+            return
+        if self.goal.vehicle in scene.names and not scene.fault:
+            row, others = scene.names.index(self.goal.vehicle), scene.others
+            self.goal_x, self._goal_speed = others["x"].item(row), max(others["speed"].item(row), 0.0)
+            self._goal_length = others["length"].item(row)
         else:
-            rate = self.limits.creep_speed * math.sin(scene.ego.yaw)
-        # A car that is sliding off its lane has to be caught sooner than a lane is changed.
-        acceleration = min(max(LANE_CHANGE_ACCELERATION, abs(rate)), self.limits.lateral_acceleration)
-        jerk = LANE_CHANGE_JERK * max(1.0, 2 * abs(rate))
-        return fit_path(scene.ego.y, rate, 0.0, self._road.lane_centre(lane), acceleration, jerk)
+            self.goal_x += STEP * self._goal_speed - scene.motion.distance
 
-    def _flaw(self, situation: Situation, chosen: Candidate, mean_speed: float) -> str:
-        limits, ego, rows = situation.limits, situation.scene.ego, chosen.rows[: PROMISE_STEPS + 1]
-        if not self._tube.band.covers(mean_speed):
-            return OUTSIDE_BANDS
-        if chosen.faults.blocked_time <= PROMISE_STEPS * STEP:
-            return BLOCKED
-        if not rollout.on_road(limits, rows, ego.s):
-            return OFF_ROAD
-        if rollout.peak_cornering(limits, self._curvature, chosen.path, rows, ego.s) > limits.cornering:
-            return BEYOND_GRIP
-        if least_escape(limits, situation.boxes(0)[0], chosen.path, rows[0], ego.speed, ego.y) < 0:
-            return NO_ESCAPE
-        return "" if stops_within_sight(limits, situation.scene.sight, ego.speed) else BEYOND_SIGHT
+    def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
+        """The gated reference, and after its present input what the planner intends."""
+        now = scene.motion, scene.others, reference, self.manoeuvre, self.outcome
+        return Preview(*self._look_ahead(self.setting, self.limits, self.route, *now, steps))
 
-    def _mode(self, scene: Scene, chosen: Candidate, holding: bool) -> str:
-        if scene.fault:
-            return "safe-stop"
-        if self._behaviour.mode:
-            return self._behaviour.mode
-        if chosen.rows[0, rollout.ACCELERATION] < -self.limits.acceleration - 1e-9:
-            return "brake"
-        if holding:
-            return "hold"
-        return "follow" if chosen.rows[0, rollout.HELD_UP] else "cruise"
+    def picture(self, scene: Scene, reference: Reference) -> PlanPicture:
+        """The latest plan."""
+        crossing = self.manoeuvre.mode != Mode.CRUISE
+        ahead = self.preview(scene, reference, CHANGING_STEPS if crossing else KEEPING_STEPS)
+        path = np.column_stack([self.road_position(scene, ahead.x), ahead.lateral[:, 0]])
+        centres = path[: KEEPING_STEPS + 1 : 3]
+        sizes = np.tile([TRACKING_DISTANCE, self.limits.side_clearance - SIDE_MARGIN], (len(centres), 1))
+        return PlanPicture(np.hstack([centres, sizes]), 0, path[::2], self.drawn_boxes(scene))
 
-    def _preview(self, situation: Situation, chosen: Candidate, steps: int) -> Preview:
-        rows = chosen.rows
-        if steps >= len(rows):
-            rows = situation.evaluate(chosen.lane, chosen.path, chosen.policy, steps).rows
-        return self.reference.preview(self.limits, chosen.path, rows[: steps + 1], situation.boxes(steps))
+    def drawn_boxes(self, scene: Scene) -> Array:
+        """`PlanPicture.boxes`: each vehicle with the sensor's error around it."""
+        others, error = scene.others, self.limits.rules.position_error
+        return np.column_stack(
+            [others["s"], others["y"], others["half_length"] + error, others["half_width"] + error]
+        )
 
-    def _picture(self, situation: Situation, chosen: Candidate) -> PlanPicture:
-        s = situation.road_position(self._curvature, chosen.rows[:, rollout.X])
-        path = np.column_stack([s, chosen.rows[:, rollout.Y]])
-        centres = path[: PROMISE_STEPS + 1 : 3]
-        sizes = np.tile([self.limits.tube_x, self._tube.band.reach[-1]], (len(centres), 1))
-        return PlanPicture(np.hstack([centres, sizes]), 0, path[::2], situation.drawn_boxes(self._curvature))
+    def road_position(self, scene: Scene, x: Array) -> Array:
+        """`s` of places `x` ahead of the ego."""
+        return scene.ego.s + x / max(1 - curvature_at(self.route.curvature, scene.ego.s) * scene.ego.y, 0.1)
+
+    def _aims(self) -> Aims:
+        # The ego may be a little faster than its reference.
+        cruise = min(self.fastest, max(self._sight_speed - TRACKING_SPEED, 0.0))
+        goal = self.goal_x, self._goal_speed, self._goal_length, float(self.goal.by) if self.goal else 0.0
+        return Aims(cruise, self.home, self.changes_lanes, *goal)
+
+
+@kernel
+def _look_ahead(
+    setting: Setting,
+    limits: Limits,
+    route: Route,
+    ego: Ego,
+    others: Rows,
+    reference: Reference,
+    manoeuvre: Manoeuvre,
+    outcome: Outcome,
+    steps: int,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """The fields of a `Preview`. The manoeuvre is already a step on, and so is rolled out from there."""
+    traffic, task = forecast_traffic(limits, route.guide, others, ego.s), outcome.task
+    acceleration = max(reference.acceleration, -reference.speed / STEP)
+    speed = reference.speed + STEP * acceleration
+    path = at_clock(manoeuvre.path, max(manoeuvre.path.clock - STEP * clock_rate(manoeuvre.path, speed), 0.0))
+    task = Task(task.s, reference.lead, reference.speed, task.acceleration, *task[4:])
+    points = roll_out(limits, route, traffic, task, path, manoeuvre.lane, outcome.policy, steps)
+    # Where the gate changed the acceleration, the rest of the plan is that much slower.
+    change, points[0].acceleration = STEP * (acceleration - points[0].acceleration), acceleration
+    for step in range(1, len(points) if abs(change) > 1e-9 else 0):
+        before, point = points[step - 1], points[step]
+        point.speed = max(before.speed + STEP * before.acceleration, 0.0)
+        point.x = before.x + STEP * (before.speed + point.speed) / 2
+        point.acceleration = max(point.acceleration, -point.speed / STEP)
+    states, inputs, curvature = drive_along(setting, reference, path, points, ego.s)
+    boxes = grown_boxes(limits, traffic, steps)
+    return states, points["x"].copy(), points["speed"].copy(), inputs, curvature, boxes
+
+
+def _sight_speed(mission: Mission, limits: Limits) -> float:
+    """The highest speed from which the ego can stop for a vehicle just out of range."""
+    if mission.road.centre_line.curvature.values.any():
+        sideways = 1.2 * limits.lateral_acceleration + mission.vehicle.uncertainty.side_force
+    else:
+        sideways = mission.vehicle.uncertainty.side_force
+    left = math.sqrt(max(limits.grip**2 - sideways**2, 0.1 * limits.grip**2))
+    room = mission.sensor.range - limits.half_length - 2 * limits.rules.position_error - CLEARANCE
+    return speed_to_stop_within(limits._replace(braking=min(limits.braking, left)), room)
+
+
+@cache
+def _gap_to_pull_out(limits: Limits) -> float:
+    """The gap between bumpers from which a standing ego gets round a truck."""
+    sharpest, error = limits.creep_acceleration, limits.rules.position_error
+    path = fit_path((0.0, 0.0, sharpest), limits.lane_width, sharpest, limits.creep_jerk, CREEP_SPEED)
+    aside = min(
+        WIDEST_VEHICLE / 2 + error + 1.1 * limits.half_width + limits.side_clearance, 0.95 * limits.lane_width
+    )
+    clock = next(t for t in np.linspace(0, path.duration, 101).tolist() if path_at(path, t)[0] >= aside)
+    return clock * CREEP_SPEED - limits.half_length + TRACKING_DISTANCE + 3 * error + 0.8

@@ -30,11 +30,24 @@ def explained(table: Array, before: Array, u: float, after: Array, share: float)
             residuals[vertex, state] = row_times(table, whiten + state, w, 0.0)
             point[state] += residuals[vertex, state] / vertices
     for _ in range(ITERATIONS):
-        if (point * point).sum() <= 1:
+        if _dot(point, point) <= 1:
             return True
-        towards = residuals[(residuals * point).sum(axis=1).argmin()] - point
-        descent = -(point * towards).sum()
-        if not descent > 0:
+        best = 0
+        for vertex in range(vertices):
+            best = vertex if _dot(residuals[vertex], point) < _dot(residuals[best], point) else best
+        for state in range(n):
+            w[state] = residuals[best, state] - point[state]
+        if not _dot(point, w) < 0:
             return False
-        point += min(descent / (towards * towards).sum(), 1.0) * towards
+        stride = min(-_dot(point, w) / _dot(w, w), 1.0)
+        for state in range(n):
+            point[state] += stride * w[state]
     return False
+
+
+@kernel
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total

@@ -10,7 +10,7 @@ The μ_i are not convex variables; they are guessed, and refitted from the duals
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -25,6 +25,9 @@ MARGIN = 1e-4
 
 ROUNDNESS = 0.05
 """Weight of the outer set's thinnest axis in the objective; it keeps the sets from going flat."""
+
+NARROWNESS = 10.0
+"""Weight of `Shape.narrow` in the objective."""
 
 
 class NoFamilyError(Exception):
@@ -47,6 +50,10 @@ class Shape:
     """For some levels, the largest half-width along each of `axes`."""
     outer_around: tuple[Array, ...] = ()
     """Shapes that the outer set must hold."""
+    around: Mapping[int, Array] = field(default_factory=dict)
+    """For some levels, a shape that the set must hold."""
+    narrow: Mapping[int, Array] = field(default_factory=dict)
+    """For some levels, rows (k, n) whose largest value over the set is to be small before all else."""
 
 
 def synthesize(system: PolytopicSystem, shape: Shape, mu: Array | None = None, refits: int = 2) -> Family:
@@ -87,7 +94,8 @@ def _has_terminal_set(system: PolytopicSystem, shape: Shape, mu: Array) -> bool:
     if not shape.levels:
         return True
     widths = {0: shape.widths[0]} if 0 in shape.widths else {}
-    return _solve(system, replace(shape, levels=0, widths=widths, outer_around=()), mu[:1]) is not None
+    terminal = Shape(0, shape.state_scale, shape.input_scale, shape.axes, widths)
+    return _solve(system, terminal, mu[:1]) is not None
 
 
 def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None:
@@ -112,7 +120,8 @@ def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None
     constraints = [reach, _stack(M, size) >> 0, unknowns @ ((f @ basis) * f).sum(axis=2) <= 1 - MARGIN]
     if shape.levels:
         constraints.append(_stack((1 - MARGIN) * Q[1:] - Q[:-1], n) >> 0)
-    sets = {level: cp.reshape(Q[level], (n, n), order="C") for level in {0, shape.levels, *shape.widths}}
+    shaped = {0, shape.levels, *shape.widths, *shape.around, *shape.narrow}
+    sets = {level: cp.reshape(Q[level], (n, n), order="C") for level in shaped}
     objective = _shape_terms(shape, sets, square, constraints)
 
     problem = cp.Problem(cp.Maximize(objective), constraints)
@@ -146,6 +155,7 @@ def _shape_terms(
     """Add what `shape` demands to `constraints`, and return what is to be maximised."""
     n = len(square)
     constraints += [(1 - MARGIN) * Q[shape.levels] >> inner / square for inner in shape.outer_around]
+    constraints += [(1 - MARGIN) * Q[level] >> inner / square for level, inner in shape.around.items()]
     slices = []
     for level, widths in shape.widths.items():
         for axis, width in zip(shape.axes, widths, strict=True):
@@ -159,7 +169,11 @@ def _shape_terms(
     thinnest = cp.Variable()
     constraints.append(Q[shape.levels] >> thinnest * np.eye(n))
     # Square roots are lengths, and keep one slice from being given up for another.
-    return sum(cp.sqrt(share) for share in slices) + ROUNDNESS * cp.sqrt(thinnest)
+    size = sum(cp.sqrt(share) for share in slices) + ROUNDNESS * cp.sqrt(thinnest)
+    for level, rows in shape.narrow.items():
+        scaled = rows * shape.state_scale
+        size -= NARROWNESS * cp.max(cp.hstack([row @ Q[level] @ row for row in scaled]))
+    return size
 
 
 def _run(problem: cp.Problem) -> bool:

@@ -63,3 +63,9 @@ def row_times(table: Array, row: int, x: Array, shift: float) -> float:
     for column in range(1, table.shape[1] - 1):
         total += table[row, column] * x[column]
     return total
+
+
+@kernel
+def top_level(table: Array) -> int:
+    """That of the outer set."""
+    return int(table[LEVELS, 0]) - 1

@@ -8,12 +8,10 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.world.scenario import Outage
-from carla_agent.world.settings import NOISE_BOUND, SensorSettings
+from carla_agent.world.settings import NOISE_BOUND, YAW_NOISE_SPEED, SensorSettings
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, Observation, S, Traffic, Y
 
 NOISE_BLOCK = 8192
-YAW_NOISE_SPEED = 10.0
-"""Yaw is off by the lateral speed's error over the speed, or over this for a slower vehicle, m/s."""
 
 
 class Sensor:

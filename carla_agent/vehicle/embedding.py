@@ -35,6 +35,24 @@ class LateralBand:
     """Limit on the mean lateral acceleration of a step, m/s²."""
     steering_share: float
     """The part of the steering angle that this family may use."""
+    steering_lead: float | None = None
+    """How far the input may lead the wheels, rad; by default so far that the rate limit stays idle."""
+    wheel_error: float = 0.0
+    """What the rate limit then holds the wheels back by, rad."""
+    cornering: float = 0.0
+    """Each axle of the reference carries at most the side force of this much steady cornering, m/s²."""
+
+    @cached_property
+    def _tyre_errors(self) -> Array:
+        """(2, 2): the (side force / mass, yaw moment / inertia) that wrong tyres add to the reference's.
+
+        The columns are two corners of a box: both axles wrong alike, and oppositely. The others mirror them.
+        """
+        car = self.vehicle
+        front, rear = self.tyres * self.cornering * np.array([car.rear_axle, car.front_axle]) / car.wheelbase
+        front += self.wheel_error * (1 + self.tyres) * car.tyres.front_stiffness / car.mass
+        arms = np.array([car.front_axle, -car.rear_axle]) * car.mass / car.yaw_inertia
+        return np.array([np.ones(2), arms]) @ np.array([[front, front], [rear, -rear]])
 
     @cached_property
     def _corner_models(self) -> list[tuple[Array, Array, Array]]:
@@ -59,7 +77,7 @@ class LateralBand:
             bezier = [(1 - t) ** 2, 2 * t * (1 - t), t**2]
             weights = np.kron(np.kron([1 - front, front], [1 - rear, rear]), bezier)
             gaps.append(model[:, :6] - np.tensordot(weights, self._vertices, 1))
-            forces.append(model[:, 6:] * self.disturbance)
+            forces.append(model[:, 6:])
         return np.array(gaps), np.array(forces)
 
     def _speed(self, t: float) -> float:
@@ -77,7 +95,7 @@ class LateralBand:
         steering, unit = self.vehicle.steering, np.eye(6)
         rows = [
             unit[5] / (self.steering_share * steering.max_angle),
-            (unit[5] - unit[WHEEL_ANGLE]) / (steering.max_rate * steering.lag),
+            (unit[5] - unit[WHEEL_ANGLE]) / (self.steering_lead or steering.max_rate * steering.lag),
         ]
         for models in self._corner_models:
             low, middle, high = (
@@ -93,7 +111,7 @@ class LateralBand:
 
         Without `outer` the hull is taken for exact, which serves as a first guess.
         """
-        forces = self._samples[1]
+        forces = self._samples[1] * (self.disturbance + np.abs(self._tyre_errors).max(axis=1))
         physical = (forces @ forces.mT).mean(axis=0) + np.diag(UNMODELLED**2)
         candidates = [physical]
         if outer is not None:
@@ -109,8 +127,11 @@ class LateralBand:
     def load(self, W: Array, outer: Array | None) -> float:
         """The largest W-norm of the disturbance and the hull's error together; at most 1 is sound."""
         whiten = np.linalg.inv(np.linalg.cholesky(W))
-        parts = [self._samples[1], *(() if outer is None else self._missed(outer))]
-        return float(np.sum([np.linalg.norm(whiten @ part, 2, axis=(1, 2)) for part in parts], axis=0).max())
+        forces = self._samples[1]
+        parts = [forces * self.disturbance, *(() if outer is None else self._missed(outer))]
+        norms = [np.linalg.norm(whiten @ part, 2, axis=(1, 2)) for part in parts]
+        tyres = np.linalg.norm(whiten @ forces @ self._tyre_errors, axis=1).max(axis=1)
+        return float((sum(norms) + tyres).max())
 
     def _missed(self, outer: Array) -> tuple[Array, Array]:
         """The hull's error as a sum of two images of unit balls, for each sample.
@@ -123,26 +144,35 @@ class LateralBand:
         return (gaps[:, :, :5] - by_input * row[:5]) @ np.linalg.cholesky(outer), by_input
 
 
-def crawl_system(vehicle: Vehicle, top_speed: float, steering_share: float) -> PolytopicSystem:
+def crawl_system(
+    vehicle: Vehicle, top_speed: float, steering_share: float, wheel_error: float
+) -> PolytopicSystem:
     """(y, ψ) of the kinematic bicycle over the distance covered in a step at `top_speed`.
 
     A slower step goes the same way and only part as far, so by convexity it stays in its set.
     The vertices cover the error's gains in a tight turn: cos ψ down to 0.8, and 1 / cos² δ up to 1.3.
+    The disturbances are the side force, and wheels that act as if turned `wheel_error` rad from the command.
     """
     distance = top_speed * STEP
     lever = vehicle.rear_axle - vehicle.centre_of_mass_offset
     corners = list(product((0.8, 1.05), (0.9, 1.3)))
     A = np.array([[[1, distance * cosine], [0, 1]] for cosine, _ in corners])
     B = np.array([[[(lever + distance / 2) * cosine * gain], [gain]] for cosine, gain in corners])
-    slip, curvature = 0.025, 0.015  # rad and 1/m: tyre scrub and the steering's lag
-    # A part of a step turns the car later than the same part of a whole one: a slip that grows with the lock.
+    B *= distance / vehicle.wheelbase
+    steered = wheel_error * B.max(axis=0)[:, 0]
+    # A part of a step turns the car later than the same part of a whole one, which looks like a slip.
     lock = steering_share * vehicle.steering.max_angle
-    slip = max(slip, 0.8 * distance * lock / vehicle.wheelbase)
-    W = np.diag(np.square([slip * distance, curvature * distance]))
+    stiffness = vehicle.tyres.front_stiffness + vehicle.tyres.rear_stiffness
+    slip = (
+        0.65 * distance * lock / vehicle.wheelbase + vehicle.uncertainty.side_force * vehicle.mass / stiffness
+    )
+    slid = np.array([slip * distance + 0.25 * steered[0], 0.0])  # cos ψ varies the first by a quarter.
+    # Each of the two takes at most half of this ellipse.
+    W = 4.1 * (np.outer(steered, steered) + np.outer(slid, slid))
     # The cap on the heading's error keeps the body's corners near the reference's.
-    C = np.array([[0, 0], [0, 1 / 0.08]])
+    C = np.array([[0, 0], [0, 1 / 0.12]])
     D = np.array([[1 / lock], [0]])
-    return PolytopicSystem(A, B * distance / vehicle.wheelbase, W, C, D)
+    return PolytopicSystem(A, B, W, C, D)
 
 
 def longitudinal_system(

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from carla_agent.constants import TOP_SPEED
 from carla_agent.files.model import Section
 
 
@@ -56,7 +57,7 @@ class Brakes(Section):
 
 
 class Limits(Section):
-    """Comfort limits. The sets keep them; only avoiding a collision exceeds them."""
+    """Comfort limits. Only avoiding a collision, or a disturbance near its bound, exceeds them."""
 
     acceleration: float = Field(default=2.0, gt=0, le=6)
     """Speeding up and slowing down, m/s²."""
@@ -118,6 +119,8 @@ class Vehicle(Section):
     """Of one wheel, kg m²."""
     drag_area: float = Field(default=0.65, ge=0, le=15)
     """Drag coefficient times frontal area, m²."""
+    top_speed: float | None = Field(default=None, ge=5, le=100)
+    """m/s. The agent drives no faster, and needs no sets above it. It never exceeds 130 km/h."""
     tyres: Tyres
     steering: Steering = Steering()
     brakes: Brakes = Brakes()
@@ -125,6 +128,11 @@ class Vehicle(Section):
     uncertainty: Uncertainty = Uncertainty()
     carla: CarlaCar | None = None
     """Without it the CARLA backend drives `vehicle.tesla.model3` in this car's place."""
+
+    @property
+    def max_speed(self) -> float:
+        """The fastest that the agent drives it, m/s."""
+        return min(self.top_speed or TOP_SPEED, TOP_SPEED)
 
     @property
     def wheelbase(self) -> float:

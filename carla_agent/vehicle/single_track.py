@@ -6,14 +6,25 @@ It is the nominal car: it carries the reference, and stands in for the ego while
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import kernel
 from carla_agent.constants import STEP
-from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE
 from carla_agent.vehicle.parameters import Vehicle
 
 SUBSTEPS = 10
+
+
+KINEMATIC_SPEED = 1.5
+"""Below it the tyres' slip is nothing, and the motion follows from geometry, m/s."""
+
+
+class Lateral(NamedTuple):
+    """The state (y, ψ, vy, r, δ) of `bicycle.py`."""
+
+    y: float
+    heading: float
+    side_speed: float
+    yaw_rate: float
+    wheel_angle: float
 
 
 class SingleTrack(NamedTuple):
@@ -38,17 +49,17 @@ def single_track(vehicle: Vehicle) -> SingleTrack:
 
 
 @kernel
-def road_velocity(car: SingleTrack, state: Array, speed: float) -> tuple[float, float]:
+def road_velocity(car: SingleTrack, state: Lateral, speed: float) -> tuple[float, float]:
     """The box centre's speed along the road and across it."""
-    sideways = state[SIDE_SPEED] - car.offset * state[TURN_RATE]
-    sine, cosine = math.sin(state[HEADING]), math.cos(state[HEADING])
+    sideways = state.side_speed - car.offset * state.yaw_rate
+    sine, cosine = math.sin(state.heading), math.cos(state.heading)
     return speed * cosine - sideways * sine, speed * sine + sideways * cosine
 
 
 @kernel
 def advance(
-    car: SingleTrack, state: Array, steer: float, start: float, end: float, curvature: float
-) -> Array:
+    car: SingleTrack, state: Lateral, steer: float, start: float, end: float, curvature: float
+) -> Lateral:
     """The lateral state after one step, in which the speed goes evenly from `start` to `end`."""
     y, heading, vy, r, wheel = state
     lf, lr, h = car.front_axle, car.rear_axle, STEP / SUBSTEPS
@@ -78,23 +89,66 @@ def advance(
         turn = h * (mean_r - curvature * along / (1 - curvature * y))
         y += h * (speed * math.sin(heading + turn / 2) + sideways * math.cos(heading + turn / 2))
         heading, vy, r = heading + turn, vy + change_vy, r + change_r
-    return np.array([y, heading, vy, r, wheel])
+    return Lateral(y, heading, vy, r, wheel)
+
+
+@kernel
+def steering_per_curvature(car: SingleTrack, speed: float) -> float:
+    """In steady cornering: the wheelbase, and more for a car that understeers, rad m."""
+    wheelbase = car.front_axle + car.rear_axle
+    compliance = car.rear_axle / car.front_stiffness - car.front_axle / car.rear_stiffness
+    return wheelbase + car.mass / wheelbase * compliance * speed**2
 
 
 @kernel
 def steady_wheel_angle(car: SingleTrack, speed: float, yaw_rate: float) -> float:
     """The wheel angle that holds this yaw rate."""
-    wheelbase = car.front_axle + car.rear_axle
-    understeer = (
-        car.mass / wheelbase * (car.rear_axle / car.front_stiffness - car.front_axle / car.rear_stiffness)
-    )
-    return math.atan(wheelbase * yaw_rate / max(speed, 1.0)) + understeer * speed * yaw_rate
+    wheelbase, curvature = car.front_axle + car.rear_axle, yaw_rate / max(speed, 1.0)
+    return math.atan(wheelbase * curvature) + (steering_per_curvature(car, speed) - wheelbase) * curvature
+
+
+@kernel
+def axle_forces(car: SingleTrack, state: Lateral, speed: float) -> tuple[float, float]:
+    """The front and the rear axle's side force, N."""
+    front_slip = state.wheel_angle - math.atan2(state.side_speed + car.front_axle * state.yaw_rate, speed)
+    rear_slip = math.atan2(car.rear_axle * state.yaw_rate - state.side_speed, speed)
+    return car.front_stiffness * front_slip, car.rear_stiffness * rear_slip
+
+
+@kernel
+def pivot_distance(car: SingleTrack) -> float:
+    """From the box centre back to the rear axle, about which a slow car turns, m."""
+    return max(car.rear_axle - car.offset, 0.5)
+
+
+@kernel
+def course(car: SingleTrack, state: Lateral, speed: float) -> float:
+    """The direction in which the box centre moves, or would from rest, relative to the road."""
+    if speed < KINEMATIC_SPEED:
+        turning = math.tan(state.wheel_angle) / (car.front_axle + car.rear_axle)
+        return state.heading + math.atan(pivot_distance(car) * turning)
+    return state.heading + math.atan((state.side_speed - car.offset * state.yaw_rate) / speed)
+
+
+@kernel
+def steer_to_course(
+    car: SingleTrack, state: Lateral, wanted: float, start: float, end: float, curvature: float
+) -> float:
+    """The command that gives the `wanted` course after one step of `advance`. It knows no limits."""
+    if min(start, end) < KINEMATIC_SPEED:
+        distance = STEP * (start + end) / 2
+        turn = math.tan(min(max(wanted + curvature * distance - state.heading, -1.0), 1.0))
+        return math.atan((car.front_axle + car.rear_axle) / (pivot_distance(car) + distance) * turn)
+    wheel, nudge = state.wheel_angle, 1e-3
+    held = course(car, advance(car, state, wheel, start, end, curvature), end)
+    nudged = course(car, advance(car, state, wheel + nudge, start, end, curvature), end)
+    return wheel + nudge * (wanted - held) / max(nudged - held, 1e-8)
 
 
 @kernel
 def travelled(
-    car: SingleTrack, before: Array, after: Array, start: float, end: float, curvature: float
+    car: SingleTrack, before: Lateral, after: Lateral, start: float, end: float, curvature: float
 ) -> float:
     """How far `s` grew over a step between two lateral states."""
     along = (road_velocity(car, before, start)[0] + road_velocity(car, after, end)[0]) / 2
-    return STEP * along / (1 - curvature * (before[POSITION] + after[POSITION]) / 2)
+    return STEP * along / (1 - curvature * (before.y + after.y) / 2)

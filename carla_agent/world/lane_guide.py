@@ -37,9 +37,9 @@ class LaneGuide(NamedTuple):
     """+1 where traffic passes on the left, −1 where on the right."""
 
 
-def lane_guide(road: Road) -> LaneGuide:
+def lane_guide(road: Road, braking: float = PLANNED_BRAKING) -> LaneGuide:
     """The guide to a road."""
-    table, braking = road.lane_table, min(PLANNED_BRAKING, 0.3 * road.friction * GRAVITY)
+    table, braking = road.lane_table, min(braking, 0.3 * road.friction * GRAVITY)
     knots = np.arange(len(table.lines))
     usable = np.diff(table.lines) >= USABLE_WIDTH
     centres = (table.lines[:, 1:] + table.lines[:, :-1]) / 2

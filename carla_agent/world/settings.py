@@ -12,6 +12,9 @@ from carla_agent.vehicle.parameters import Vehicle
 NOISE_BOUND = 3.0
 """Sensor noise is a Gaussian cut off at this many standard deviations."""
 
+YAW_NOISE_SPEED = 10.0
+"""Yaw is off by the lateral speed's error over the speed, or over this for a slower vehicle, m/s."""
+
 JOINT_BOUNDS = 0.25
 """The largest share of the paper's printed bounds, in steps of 0.025, at which the sedan overtakes."""
 
@@ -39,7 +42,7 @@ class Goal(Section):
     lane: int = Field(default=0, ge=-MOST_LANES)
 
 
-Controller = Literal["stfe", "nlmpc", "nlmpc-rti", "sumo", "idm", "careful-human", "autopilot"]
+Controller = Literal["stfe", "lqr", "nlmpc", "nlmpc-rti", "sumo", "idm", "careful-human", "autopilot"]
 Planner = Literal["trajectory", "waypoints", "joint"]
 
 
@@ -60,7 +63,7 @@ class AgentSettings(Section):
     """Compile the functions of `nlmpc` and `nlmpc-rti` to machine code; needs a C compiler."""
     pass_on_right: bool = False
     time_gap: float = Field(default=1.2, ge=0.5, le=5)
-    """Wanted headway when following, s. The escape may ask for more."""
+    """Wanted headway when following, s. The stop may ask for more."""
     traffic_braking: float = Field(default=9.81, ge=2, le=15)
     """The hardest that another vehicle can brake on a dry road, m/s²."""
 
@@ -75,3 +78,8 @@ class Mission:
     goal: Goal | None = None
     sensor: SensorSettings = field(default_factory=SensorSettings)
     settings: AgentSettings = field(default_factory=AgentSettings)
+
+    @property
+    def traffic_braking(self) -> float:
+        """The hardest that another vehicle can brake on this road, m/s²."""
+        return self.settings.traffic_braking * self.road.friction

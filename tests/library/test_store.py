@@ -4,7 +4,7 @@ import pytest
 from carla_agent import InputError, load_vehicle, verify
 from carla_agent.library import store
 from carla_agent.library.build import _longitudinal, _tracking_family
-from carla_agent.library.contents import family_in, read_file, write_file
+from carla_agent.library.contents import read_file, write_file
 from carla_agent.library.design import design_for
 from carla_agent.library.recipe import SplitRecipe
 from carla_agent.vehicle.parameters import Limits, Tyres
@@ -23,7 +23,7 @@ def builds(tmp_path, monkeypatch):
 
     def build(recipe, advance):
         counted.append(recipe)
-        return {name: family_in(arrays, name) for name in recipe.sizes}
+        return arrays
 
     monkeypatch.setattr(SplitRecipe, "build", build)
     return counted
@@ -77,7 +77,7 @@ def test_an_edit_that_only_the_dense_grid_reveals_is_refused_too(builds):
     W = store.families_for(RECIPE)[5].system.W
     rewrite(path := store.cache_file(RECIPE), **{"lateral5.W": 0.8 * W})
     assert all(margin.passed for margin in RECIPE.check(read_file(path)[1], thorough=False))
-    with pytest.raises(InputError, match="true model"):
+    with pytest.raises(InputError, match="tyre error"):
         store.families_for(RECIPE)
 
 
@@ -108,7 +108,7 @@ def test_synthesis_still_gives_the_shipped_sets():
     assert _longitudinal(design).extents([1, 0]) == pytest.approx(
         shipped.longitudinal.extents([1, 0]), rel=0.02
     )
-    crawl = _tracking_family(SEDAN, design.bands[0], shipped.lateral[1])
+    crawl, _ = _tracking_family(SEDAN, 0, shipped.lateral[1])
     assert crawl.extents([1, 0]) == pytest.approx(shipped.lateral[0].extents([1, 0]), rel=0.02)
 
 
@@ -116,5 +116,5 @@ def test_a_soft_understeering_car_with_a_gentle_limit_gets_a_narrow_tube():
     body = {"mass": 1575.0, "yaw_inertia": 2875.0, "front_axle": 1.2, "rear_axle": 1.6}
     tyres, limits = Tyres(front_stiffness=38e3, rear_stiffness=66e3), Limits(lateral_acceleration=3)
     car = SEDAN.model_copy(update=body | {"tyres": tyres, "limits": limits})
-    family = _tracking_family(car, design_for(car, "tracking").bands[-1], None)
+    family, _ = _tracking_family(car, 8, None)
     assert family.extents(np.eye(5)[0])[-1] <= 0.5

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from carla_agent import Command, EgoState, Mission, Observation, Road, Traffic, load_vehicle
-from carla_agent.perception import scene as column
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.road.frame import Arc
 from carla_agent.world.settings import NOISE_BOUND, SensorSettings
@@ -22,20 +21,20 @@ def observation(t, **cars):
 
 def test_x_is_relative_to_the_ego_and_y_is_the_roads():
     others = perceiver().update(observation(1.0, ahead=(70, -2, 18), behind=(-10, 2, 30)), COAST).others
-    assert others[:, [column.X, column.Y, column.SPEED]].tolist() == [[50, -2, 18], [-30, 2, 30]]
+    assert others[["x", "y", "speed"]].tolist() == [(50, -2, 18), (-30, 2, 30)]
 
 
 def test_on_a_bend_x_is_the_distance_along_the_egos_lane():
     others = perceiver(bend=1 / 100).update(observation(0.0, lead=(50, -2, 20)), COAST).others
-    assert others[0, column.X] == pytest.approx(50 * 102 / 100)
+    assert others[0].x == pytest.approx(50 * 102 / 100)
 
 
 def test_tracks_follow_names_and_not_rows():
     tracker = perceiver(position_noise=0.2, speed_noise=0.2)
     tracker.update(observation(0.0, a=(50, -2, 20), b=(90, 2, 30)), COAST)
     scene = tracker.update(observation(0.1, new=(150, 2, 9), b=(93, 2, 30), a=(52, -2, 20)), COAST)
-    assert scene.others[:, column.X] == pytest.approx([148, 91, 50])
-    assert scene.others[:, column.ACCELERATION] == pytest.approx(0)
+    assert scene.others["x"] == pytest.approx([148, 91, 50])
+    assert scene.others["acceleration"] == pytest.approx(0)
 
 
 def test_estimates_stay_within_twice_the_noise_bound_also_when_the_lead_brakes():
@@ -45,7 +44,7 @@ def test_estimates_stay_within_twice_the_noise_bound_also_when_the_lead_brakes()
         noise = 0.3 * random.standard_normal(3).clip(-NOISE_BOUND, NOISE_BOUND)
         seen = observation(step / 10, lead=noise + np.array([s, -2, speed]))
         lead = tracker.update(seen, COAST).others[0]
-        errors.append(lead[[column.X, column.Y, column.SPEED]] - [s - seen.ego.s, -2, speed])
+        errors.append(np.subtract([lead.x, lead.y, lead.speed], [s - seen.ego.s, -2, speed]))
         after = max(speed - 0.9 * (step >= 200), 0.0)
         s, speed = s + (speed + after) / 20, after
     assert np.abs(errors).max() <= 2 * NOISE_BOUND * 0.3
@@ -56,6 +55,6 @@ def test_an_unseen_vehicle_ahead_is_taken_to_brake_fully():
     tracker = perceiver()
     tracker.update(observation(0.0, lead=(50, -2, 20), follower=(-50, -2, 20)), COAST)
     scene = [tracker.update(None, COAST) for _ in range(10)][-1]
-    assert scene.others[:, column.SPEED] == pytest.approx([20 - 9.81, 20])
-    assert scene.others[0, column.X] == pytest.approx(50 - 9.81 / 2)
-    assert scene.sight == pytest.approx(180)
+    assert scene.others["speed"] == pytest.approx([20 - 9.81, 20])
+    assert scene.others[0].x == pytest.approx(50 - 9.81 / 2)
+    assert scene.motion.sight == pytest.approx(180)

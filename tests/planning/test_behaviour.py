@@ -7,10 +7,11 @@ import pytest
 
 from carla_agent import load_scenario, run
 from carla_agent.files.locations import bundled_names
-from carla_agent.planning.behaviour import FOLLOWER_TOO_CLOSE, LANE_OCCUPIED
-from carla_agent.planning.intent import NOT_ON_THE_RIGHT
+from carla_agent.planning.words import HELD_BACK, HeldBack
 from carla_agent.world.state import S
 
+FOLLOWER_TOO_CLOSE, LANE_OCCUPIED = HELD_BACK[HeldBack.FOLLOWER_TOO_CLOSE], HELD_BACK[HeldBack.LANE_OCCUPIED]
+NOT_ON_THE_RIGHT = HELD_BACK[HeldBack.NOT_ON_THE_RIGHT]
 BUILTIN = [name for name in bundled_names("scenarios") if load_scenario(name).backend == "builtin"]
 
 # name: (the lanes that the ego is in, in order; the vehicles that it ends ahead of)

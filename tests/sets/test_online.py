@@ -4,7 +4,7 @@ import pytest
 from carla_agent.files.locations import bundled_names
 from carla_agent.library.design import KINDS
 from carla_agent.library.store import library_for
-from carla_agent.planning.blocks import prepare
+from carla_agent.library.tables import prepare
 from carla_agent.sets.online import choose_input, holds, smallest_level
 from carla_agent.sets.residual import explained
 from carla_agent.sets.table import COMFORT_GAIN

@@ -64,7 +64,7 @@ def test_the_hull_error_enlarges_the_disturbance():
 
 def test_a_short_car_at_full_lock_stays_within_the_crawl_disturbance():
     car = TESLA.model_copy(update={"front_axle": 0.8, "rear_axle": 1.0, "steering": Steering(max_angle=1.2)})
-    system, share = crawl_system(car, 2.6, 0.4), 0.01
+    system, share = crawl_system(car, 2.6, 0.4, 0.015), 0.01
     part = kinematic(car, *np.array([[share * 2.6], [1.05], [1.3]]))[0]
     w = (part[:, 2] / share - system.B[3, :, 0]) * 0.4 * 1.2
-    assert 0.5 < w @ np.linalg.solve(system.W, w) <= 1
+    assert 0.1 < w @ np.linalg.solve(system.W, w) <= 1

@@ -10,21 +10,21 @@ from carla_agent.agent import Agent
 from carla_agent.arrays import Array
 from carla_agent.baselines.joint.actuator import Actuator
 from carla_agent.baselines.joint.chain import CENTRE_X, CENTRE_Y, TOP, Chains, Space, centres
-from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.library.design import LEAD_WAVER
 from carla_agent.library.joint.embedding import ACROSS, ALONG, JointEmbedding
 from carla_agent.library.joint.recipe import JointRecipe
 from carla_agent.library.store import families_for
 from carla_agent.perception.perceiver import Perceiver
-from carla_agent.perception.scene import HALF_LENGTH, HALF_WIDTH, SPEED, Scene, X, Y
-from carla_agent.planning.escape import escape_margin, stops_within_sight
-from carla_agent.planning.prediction import PROMISE_STEPS, predict
+from carla_agent.perception.scene import Scene, Track
+from carla_agent.planning.boxes import GROWTH_STEPS, grown_boxes
+from carla_agent.planning.forecast import forecast_traffic
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.obstacles import EDGE_MARGIN, obstacles_in_frame
 from carla_agent.planning.waypoints.planner import NO_CORRIDOR
+from carla_agent.safety.gate import Gate
+from carla_agent.safety.reference import on_the_ego
 from carla_agent.sets.socp import ConeStep
-from carla_agent.vehicle.bicycle import WHEEL_ANGLE
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.settings import Goal, Mission
 from carla_agent.world.state import Command, EgoState, Observation
@@ -38,7 +38,7 @@ RETRY_STEPS = 10
 
 
 class JointDriver:
-    """Once the ego is in no clear set, or has no escape, the ordinary agent takes over for good."""
+    """Once the ego is in no clear set, or the gate hinders it, the ordinary agent takes over for good."""
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._goal = mission, _goal_of(mission)
@@ -48,7 +48,9 @@ class JointDriver:
         self._actuator = Actuator(JointEmbedding(mission.vehicle, recipe.design))
         self._chains = Chains(family, self._online, mission.vehicle)
         ordinary = replace(mission, settings=mission.settings.model_copy(update={"planner": "trajectory"}))
-        self._backup, self._limits = Agent(ordinary), TrajectoryPlanner(ordinary).limits
+        self._backup, self._gate = Agent(ordinary), Gate(mission)
+        planner = TrajectoryPlanner(ordinary, self._gate.setting)
+        self._limits, self._guide = planner.limits, planner.route.guide
         self._perceiver = Perceiver(mission)
         self._handed_over = False
         self._seen: Observation | None = None
@@ -81,40 +83,49 @@ class JointDriver:
         scene, chain = self._scene, self._chain[: self._stage + 1]
         places = np.column_stack([self._lead_s + chain[:, CENTRE_X], chain[:, CENTRE_Y]])
         sets = np.hstack([places, self._chains.reach[chain[:, TOP].astype(int)]])
-        boxes = scene.others[:, [X, Y, HALF_LENGTH, HALF_WIDTH]] + (scene.ego.s, 0, 0, 0)
-        return PlanPicture(sets, self._stage, places[::-1], boxes)
+        boxes = np.column_stack([scene.others[name] for name in ("s", "y", "half_length", "half_width")])
+        return PlanPicture(sets, self._stage, places[::-1], boxes, self._gate.drawn_stop())
 
     def _drive(self, scene: Scene) -> Decision | None:
         if self._goal.vehicle not in scene.names:
             return None
         ego, lead = scene.ego, scene.others[scene.names.index(self._goal.vehicle)]
-        lead_stray = abs(lead[SPEED] - self._design.speed)
+        lead_stray = abs(lead.speed - self._design.speed)
         y = ego.y + self._mission.vehicle.centre_of_mass_offset * math.sin(ego.yaw)
         state = np.array(
-            [ego.speed - self._design.speed, ego.lateral_speed, ego.yaw, ego.yaw_rate, y, -lead[X]]
+            [ego.speed - self._design.speed, ego.lateral_speed, ego.yaw, ego.yaw_rate, y, -lead.x]
         )
-        if lead_stray > LEAD_WAVER or not self._has_escape(scene) or not self._plan(scene, lead, state):
+        if lead_stray > LEAD_WAVER or not self._plan(scene, lead, state):
             return None
 
         start = perf_counter_ns()
         self._stage = self._chains.locate(self._chain, state)
         centre = centres(self._chain[self._stage])
         level = self._online.smallest_level(state - centre)
-        wheel = scene.lateral[WHEEL_ANGLE]
+        wheel = scene.motion.lateral.wheel_angle
         successors = self._online.successors(state - centre) + self._actuator.leftover(wheel)
         choice = self._online.choose(level, state - centre, successors)
         elapsed = perf_counter_ns() - start
 
-        reason = "" if choice.admissible else NOT_ADMISSIBLE
+        command = Command(float(self._actuator.command(choice.u[0], wheel)), float(choice.u[1]))
+        self._gate.observe(scene, self._command)
+        verdict = self._gate.decide(scene, on_the_ego(scene.motion, *command))
+        if self._gate.hindered:
+            return None
+        broken, refusal, culprit = self._gate.explain(scene, verdict)
+        if refusal:
+            command = Command(verdict.reference.steer, verdict.reference.acceleration)
+
+        reason = broken or ("" if choice.admissible else NOT_ADMISSIBLE)
         if lead_stray > self._design.lead_speed:
             reason = LEAD_BEYOND
         elif self._expected is not None and not self._online.explained(self._expected, state):
             reason = RESIDUAL
         self._expected = centre + successors @ np.append(choice.u, 1)
-        self._scene, self._lead_s = scene, ego.s + lead[X]
+        self._scene, self._lead_s = scene, ego.s + lead.x
         waiting = self._waited is not None
         return Decision(
-            command=Command(self._actuator.command(choice.u[0], wheel), float(choice.u[1])),
+            command=command,
             reference=self._advance_reference(),
             mode="follow" if waiting else "overtake" if self._stage else "cruise",
             certified=not reason,
@@ -125,14 +136,19 @@ class JointDriver:
             level=level,
             solver_failed=choice.solver_failed,
             controller_us=elapsed / 1000,
+            culprit=culprit,
+            refusal=refusal,
+            stop_margin=verdict.margin,
         )
 
-    def _plan(self, scene: Scene, lead: Array, state: Array) -> bool:
+    def _plan(self, scene: Scene, lead: Track, state: Array) -> bool:
         """Keep the chain, or find one to the goal, or else one that stays in lane; False if there is none."""
         road, chains = self._mission.road, self._chains
-        boxes = predict(self._limits, scene.others, PROMISE_STEPS)
+        boxes = grown_boxes(
+            self._limits, forecast_traffic(self._limits, self._guide, scene.others, scene.ego.s), GROWTH_STEPS
+        )
         edge = road.half_width - self._limits.half_width - EDGE_MARGIN
-        obstacles = obstacles_in_frame(self._limits, boxes, (lead[X], 0.0), lead[SPEED], 0.0, scene.ego.y)
+        obstacles = obstacles_in_frame(self._limits, boxes, (lead.x, 0.0), lead.speed, 0.0, scene.ego.y)
         space = Space(obstacles, (-edge, edge))
         stage = chains.locate(self._chain, state)
         valid = stage >= 0 and chains.clear(self._chain[: stage + 1], space)
@@ -154,18 +170,8 @@ class JointDriver:
             self._chain, self._reference, self._corridors = chain, state, self._corridors + 1
         return valid or chain is not None
 
-    def _may_pass_in(self, lane: int, lead: Array, x: float) -> bool:
-        return x > 0 or self._mission.settings.pass_on_right or lane > self._mission.road.lane_at(lead[Y])
-
-    def _has_escape(self, scene: Scene) -> bool:
-        """Whether full braking will still do after this step, for any vehicle ahead, seen or not."""
-        ego, limits, others = scene.ego, self._limits, scene.others
-        in_line = abs(others[:, Y] - ego.y) < others[:, HALF_WIDTH] + limits.half_width + EDGE_MARGIN
-        return stops_within_sight(limits, scene.sight, ego.speed) and all(
-            escape_margin(limits, other[X] - other[HALF_LENGTH] - limits.half_length, ego.speed, other[SPEED])
-            > STEP * ego.speed
-            for other in others[in_line & (others[:, X] > 0)]
-        )
+    def _may_pass_in(self, lane: int, lead: Track, x: float) -> bool:
+        return x > 0 or self._mission.settings.pass_on_right or lane > self._mission.road.lane_at(lead.y)
 
     def _advance_reference(self) -> EgoState:
         """The reference is the undisturbed roll-out of the hull's middle, under the same control law."""
@@ -190,4 +196,6 @@ def _goal_of(mission: Mission) -> Goal:
         raise InputError("agent.planner: joint plans in the frame of one lead, so it needs a `goal`")
     if np.any(mission.road.centre_line.curvature.values):
         raise InputError("agent.planner: joint needs a straight road")
+    if mission.road.layout is not None and np.ptp(mission.road.layout.lines, axis=0).max() > 0.1:
+        raise InputError("agent.planner: joint needs lanes that do not begin or end")
     return mission.goal

@@ -6,8 +6,8 @@ from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.control.nlmpc import problem
 from carla_agent.planning.assessment import CENTRE_DISTANCE
+from carla_agent.planning.boxes import FRONT, REAR, SAFE_FRONT, SAFE_LEFT, SAFE_REAR, SAFE_RIGHT
 from carla_agent.planning.corridor import Preview
-from carla_agent.planning.prediction import FRONT, REAR, SAFE_FRONT, SAFE_LEFT, SAFE_REAR, SAFE_RIGHT
 from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE
 from carla_agent.world.settings import Mission
 
@@ -18,7 +18,7 @@ FAR = 50.0
 """Stands for no bound on an error, since fatrop fixes which bounds are finite; m or m/s."""
 
 
-def set_bounds(mission: Mission, preview: Preview, lower: Array, upper: Array) -> None:
+def set_bounds(mission: Mission, preview: Preview, s: float, lower: Array, upper: Array) -> None:
     """Fill `lower` and `upper`, (steps, rows), in the rows after the dynamics."""
     vehicle, comfort = mission.vehicle, mission.vehicle.limits
     upper[:, problem.STEER] = vehicle.steering.max_angle
@@ -35,7 +35,7 @@ def set_bounds(mission: Mission, preview: Preview, lower: Array, upper: Array) -
         lower,
         upper,
     )
-    room = vehicle.length / 2, vehicle.width / 2, float(mission.road.half_width)
+    room = vehicle.length / 2, vehicle.width / 2, *mission.road.edges(s)
     _free_space(preview.lateral, preview.x.copy(), preview.boxes, room, lower, upper)
 
 
@@ -58,16 +58,16 @@ def _yield_to_reference(
 
 @kernel
 def _free_space(
-    lateral: Array, x: Array, boxes: Array, room: tuple[float, float, float], lower: Array, upper: Array
+    lateral: Array, x: Array, boxes: Array, room: tuple[float, ...], lower: Array, upper: Array
 ) -> None:
     """Keep to the road, and to that side of each vehicle's grown box on which the reference lies.
 
-    `room` is half of the ego's length, of its width, and of the road's width.
+    `room` is half of the ego's length and of its width, and then the road's right and left edge.
     """
-    half_length, half_width, edge = room
+    half_length, half_width, right_edge, left_edge = room
     for k in range(1, len(x)):
         y, breadth = lateral[k, POSITION], half_width + half_length * abs(lateral[k, HEADING])
-        right, left, ahead = y + edge - breadth, edge - y - breadth, FAR
+        right, left, ahead = y - right_edge - breadth, left_edge - y - breadth, FAR
         for box in boxes[k]:
             middle = (box[REAR] + box[FRONT]) / 2 - x[k]
             gap = min(box[SAFE_REAR] - x[k] - half_length, middle - CENTRE_DISTANCE)

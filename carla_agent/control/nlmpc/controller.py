@@ -12,10 +12,11 @@ from carla_agent.control.nlmpc.bounds import set_bounds
 from carla_agent.control.nlmpc.cost import Tuning
 from carla_agent.control.nlmpc.problem import HORIZON, Instance, Problem, problem_for
 from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, Corridor, Preview
-from carla_agent.planning.prediction import BOX_COLUMNS
-from carla_agent.planning.trajectory import STANDING
-from carla_agent.vehicle.bicycle import LATERAL_STATES, WHEEL_ANGLE
+from carla_agent.planning.boxes import BOX_COLUMNS
+from carla_agent.planning.corridor import Corridor, Preview
+from carla_agent.planning.step import STANDING
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
+from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
 
@@ -42,7 +43,7 @@ class NonlinearController:
         self._regulator, self._instance = ocp.regulator, Instance()
         self._instance.friction[:] = mission.road.friction
         # A first solve sets the solver's memory up, so that no real step waits for that.
-        self._pose(np.zeros(ERROR_STATES), _cruising())
+        self._pose(np.zeros(ERROR_STATES), _cruising(), 0.0)
         self._solver = _solver_for(mission, ocp, self._instance)
         self._solver.solve()
         self._instance.forget()
@@ -50,9 +51,9 @@ class NonlinearController:
     def step(self, scene: Scene, corridor: Corridor) -> Control:
         instance, preview = self._instance, corridor.preview(HORIZON)
         error = np.empty(ERROR_STATES)
-        error[:LATERAL_STATES] = scene.lateral - preview.lateral[0]
+        error[:LATERAL_STATES] = np.subtract(scene.motion.lateral, preview.lateral[0])
         error[DISTANCE], error[SPEED_ERROR] = -preview.x[0], scene.ego.speed - preview.speed[0]
-        self._pose(error, preview)
+        self._pose(error, preview, scene.ego.s)
         posed = np.isfinite(instance.parameters).all()  # fatrop may never return from NaN.
         elapsed = self._solver.solve() if posed else 0
         solved = posed and self._solver.verified()
@@ -61,7 +62,9 @@ class NonlinearController:
         else:
             instance.forget()
             change = self._regulator.at(scene.ego.speed)[1] @ error
-        steer, acceleration = self._within_limits(preview.inputs[0] + change, scene.lateral[WHEEL_ANGLE])
+        steer, acceleration = self._within_limits(
+            preview.inputs[0] + change, scene.motion.lateral.wheel_angle
+        )
         if max(scene.ego.speed, preview.speed[1]) < STANDING:  # The model knows no brake that holds a car.
             acceleration = min(acceleration, corridor.origin_input.acceleration)
         return Control(
@@ -71,7 +74,7 @@ class NonlinearController:
             solver_failed=not solved,
         )
 
-    def _pose(self, error: Array, preview: Preview) -> None:
+    def _pose(self, error: Array, preview: Preview, s: float) -> None:
         """Write this step's parameters, bounds and guess."""
         instance, reference = self._instance, self._instance.reference
         reference[:, :LATERAL_STATES], reference[:, SPEED_ERROR] = preview.lateral, preview.speed
@@ -80,7 +83,7 @@ class NonlinearController:
         reference[:-1, problem.REFERENCE_INPUTS] = preview.inputs
         reference[:-1, problem.CURVATURE] = preview.curvature
         instance.terminal[:] = self._regulator.at(preview.speed[-1])[0]
-        set_bounds(self._mission, preview, *instance.bounds)
+        set_bounds(self._mission, preview, s, *instance.bounds)
         instance.shift()
         instance.error[:] = instance.stages[0, :ERROR_STATES] = error
 

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
 from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE, WHEEL_ANGLE
 from carla_agent.vehicle.parameters import Vehicle
 

@@ -12,7 +12,7 @@ import math
 import casadi as ca
 
 from carla_agent.constants import GRAVITY, STEP
-from carla_agent.planning.corridor import ERROR_STATES
+from carla_agent.safety.reference import ERROR_STATES
 from carla_agent.vehicle.parameters import MagicFormula, Vehicle
 
 SUBSTEPS = 2

@@ -13,7 +13,7 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.control.nlmpc.cost import Regulator, Tuning, weighted_errors
 from carla_agent.control.nlmpc.model import bicycle_step
-from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
 from carla_agent.vehicle.bicycle import LATERAL_STATES, POSITION, WHEEL_ANGLE
 from carla_agent.vehicle.parameters import Vehicle
 

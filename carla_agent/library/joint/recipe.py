@@ -7,11 +7,11 @@ from dataclasses import asdict
 
 from carla_agent.arrays import Array
 from carla_agent.errors import InputError
-from carla_agent.library.contents import Sizes
+from carla_agent.library.contents import Sizes, arrays_of
 from carla_agent.library.joint.design import joint_design
 from carla_agent.library.verification.joint import check_joint
 from carla_agent.library.verification.margins import Margin
-from carla_agent.sets.family import Family, hop
+from carla_agent.sets.family import hop
 from carla_agent.vehicle.loading import source_of
 from carla_agent.vehicle.parameters import Vehicle
 
@@ -28,7 +28,7 @@ class JointRecipe:
         self.about = {"key": hashlib.sha256(text.encode()).hexdigest()[:16], **asdict(self.design)}
         self.sizes = {"joint": Sizes(8, 6, 2, 7)}
 
-    def build(self, advance: Callable[[], None]) -> dict[str, Family]:
+    def build(self, advance: Callable[[], None]) -> dict[str, Array]:
         from carla_agent.library.joint.build import joint_family
         from carla_agent.library.joint.embedding import JointEmbedding
         from carla_agent.sets.synthesis import NoFamilyError
@@ -41,7 +41,7 @@ class JointRecipe:
                 f"{self.design.bounds:g} of the printed bounds; `carla-agent joint-bounds` shows where one is"
             ) from None
         advance()
-        return {"joint": family}
+        return arrays_of({"joint": family})
 
     def check(self, arrays: Mapping[str, Array], thorough: bool) -> tuple[Margin, ...]:
         return check_joint(self.vehicle, self.design, arrays, hop if thorough else None)

@@ -1,18 +1,25 @@
 """Each family against the vehicle itself, rather than against the system that its file states."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
-from carla_agent.library.design import LateralDesign, LongitudinalDesign
+from carla_agent.library.design import (
+    CRAWL_WHEEL_ERROR,
+    SATURATION,
+    LateralDesign,
+    LongitudinalDesign,
+    steering_lead,
+)
 from carla_agent.library.verification import physics
 from carla_agent.library.verification.families import Claim, root
 from carla_agent.library.verification.margins import Margin, tightest
 from carla_agent.vehicle.parameters import Vehicle
 
-CRAWL_HEADING = 0.08
+CRAWL_HEADING = 0.12
 """The largest error of the heading in the crawl band, rad."""
 
 
@@ -36,9 +43,13 @@ def between(share: Array) -> Array:
 
 
 def lateral_margins(
-    claim: Claim, vehicle: Vehicle, band: LateralDesign, speeds: int, tyres: int
+    claim: Claim, vehicle: Vehicle, band: LateralDesign, allowance: Array, speeds: int, tyres: int
 ) -> Iterator[Margin]:
-    """On a grid of so many speeds, and so many stiffnesses of each axle."""
+    """On a grid of so many speeds, and so many stiffnesses of each axle.
+
+    `allowance` is the cornering and the share of the steering rate that the file leaves to the reference.
+    """
+    cornering, rate_share = allowance
     front, rear, t = grid(tyres, tyres, speeds)
     speed = band.slowest + t * (band.fastest - band.slowest)
     scales = 1 + band.tyres * (2 * np.array([front, rear]) - 1)
@@ -47,17 +58,27 @@ def lateral_margins(
     models, G = step[:, :, :6], step[:, :, 6:] * (band.side_force, band.yaw_moment)
     weights = product_weights(between(front), between(rear), np.array([(1 - t) ** 2, 2 * t * (1 - t), t**2]))
     yield claim.covers(models, weights, G, names)
+    steering = vehicle.steering
+    lead = steering.lag * steering.max_rate
+    if cornering:
+        lead = (1 - rate_share) * steering_lead(vehicle)
+        pushes = step[:, :, 6:] @ physics.axle_errors(
+            vehicle, band.tyres * cornering, (1 + band.tyres) * SATURATION
+        )
+        margin = claim.covers(models, weights, G, names, pushes)
+        yield replace(margin, check="tyre error times the reference's cornering")
     yield claim.true_steps(models, G, names)
 
     _, yaw, slide, _, wheel, command = np.eye(6)
-    steering = vehicle.steering
     yield limit_kept(claim, "steering angle", command / (band.steering_share * steering.max_angle), 0)
-    yield limit_kept(claim, "steering rate", (command - wheel) / (steering.lag * steering.max_rate), 1)
+    yield limit_kept(claim, "steering rate", (command - wheel) / lead, 1)
     sideways = (models[:, 2] - slide + speed[:, None] * (models[:, 1] - yaw)) / STEP
     yield claim.keeps("lateral acceleration", sideways / band.acceleration, weights @ claim.limits[2:], names)
 
 
-def crawl_margins(claim: Claim, vehicle: Vehicle, band: LateralDesign, speeds: int) -> Iterator[Margin]:
+def crawl_margins(
+    claim: Claim, vehicle: Vehicle, band: LateralDesign, speeds: int, disturbed: bool
+) -> Iterator[Margin]:
     """A slower step is a share of a step at the band's top speed, so it is stretched to that length."""
     straightness, tightness, t = grid(3, 3, speeds)
     share, cosine, gain = 0.01 + 0.99 * t, 0.8 + 0.2 * straightness, 1 + 0.3 * tightness
@@ -66,6 +87,11 @@ def crawl_margins(claim: Claim, vehicle: Vehicle, band: LateralDesign, speeds: i
     weights = product_weights(between((cosine - 0.8) / 0.25), between((gain - 0.9) / 0.4))
     names = [f"{v:.2f} m/s, cos ψ {c:.1f}, gain {g:.2f}" for v, c, g in zip(speed, cosine, gain, strict=True)]
     yield claim.covers(models, weights, np.zeros((2, 1)), names)
+    if disturbed:
+        stiffness = vehicle.tyres.front_stiffness + vehicle.tyres.rear_stiffness
+        slip = np.array([[band.side_force * vehicle.mass / stiffness * band.fastest * STEP], [0.0]])
+        margin = claim.covers(models, weights, slip, names, models[:, :, 2:] * CRAWL_WHEEL_ERROR)
+        yield replace(margin, check="crawl band's disturbance")
     _, yaw, command = np.eye(3)
     yield limit_kept(claim, "steering angle", command / (band.steering_share * vehicle.steering.max_angle), 0)
     yield limit_kept(claim, "heading", yaw / CRAWL_HEADING, 1)

@@ -105,14 +105,19 @@ class Claim:
             used = np.minimum(used, self._landing(models, G, np.minimum(factor * self.mu[:, None], 0.99)))
         return tightest("one step, true model", used, self.name, self.levels, names)
 
-    def covers(self, models: Array, weights: Array, G: Array, names: Sequence[str]) -> Margin:
+    def covers(
+        self, models: Array, weights: Array, G: Array, names: Sequence[str], corners: Array | None = None
+    ) -> Margin:
         """W holds G times the unit ball and what the hull misses of `models`, for every admissible input.
 
         `weights` pick a point of the hull for each model. Any convex weights are a valid witness.
+        `corners` (models, n, k) span a further disturbance, which W must hold on top.
         """
         whiten = root(self.W, -0.5)
         missed = whiten @ (models - np.tensordot(weights, self.vertices, 1))
         used = stretch(whiten @ G) + self.largest(missed)
+        if corners is not None:
+            used += np.linalg.norm(whiten @ corners, axis=1).max(axis=1)
         return tightest("true model within hull and disturbance", used, self.name, names)
 
     def keeps(self, check: str, wanted: Array, stored: Array, names: Sequence[str]) -> Margin:

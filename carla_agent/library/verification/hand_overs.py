@@ -1,28 +1,41 @@
 """Passing from one family to another: between speed bands, and between waypoints."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.constants import TOP_SPEED
-from carla_agent.library.design import LateralDesign
+from carla_agent.library.design import LARGEST_SPEED_LOSS, LateralDesign
 from carla_agent.library.verification.blocks import half_width
-from carla_agent.library.verification.families import Claim, root
+from carla_agent.library.verification.families import Claim, root, stretch
 from carla_agent.library.verification.margins import Margin, tightest
 
 
-def band_coverage(bands: Sequence[LateralDesign], lowest: float, spread: float) -> Margin:
-    """From `lowest` to 130 km/h no speed lacks a band, and neighbours share at least 2 × `spread` m/s."""
+def band_coverage(bands: Sequence[LateralDesign], lowest: float, top: float, spread: float) -> Margin:
+    """From `lowest` to `top` no speed lacks a band, and neighbours share at least 2 × `spread` m/s."""
     used = [(high.slowest + 2 * spread) / low.fastest for low, high in pairwise(bands)]
     places = [f"at {band.fastest:g} m/s" for band in bands]
-    used.append(TOP_SPEED / bands[-1].fastest if bands[0].slowest <= lowest else np.inf)
-    return tightest(f"bands cover {3.6 * lowest:.0f} to 130 km/h", used, "speed bands", places)
+    used.append(top / bands[-1].fastest if bands[0].slowest <= lowest else np.inf)
+    return tightest(f"bands cover {3.6 * lowest:.0f} to {3.6 * top:.0f} km/h", used, "speed bands", places)
 
 
-def band_hand_overs(claims: Sequence[Claim]) -> Iterator[Margin]:
-    """Any position error of a terminal set, the other errors cleared, is in each neighbour's outer set."""
+def stop_hand_overs(bands: Sequence[LateralDesign], claims: Sequence[Claim]) -> Iterator[Margin]:
+    """A stop takes the whole error from each terminal set into the next slower band's.
+
+    It has to fit a level from which the hardest stop leaves enough steps to descend. The crawl band never
+    has to descend, and keeps the position and the heading only.
+    """
+    for (slow, fast), (taker, giver) in zip(pairwise(bands), pairwise(claims), strict=True):
+        steps = math.floor((fast.slowest - slow.slowest) / LARGEST_SPEED_LOSS) if slow.slowest else 0
+        entry, states = taker.Q[min(steps, len(taker.Q) - 1)], len(taker.W)
+        used = stretch(root(entry, -0.5) @ root(giver.Q[0])[:states])
+        yield tightest("hand-over during a stop", used, f"{giver.name} to {taker.name}")
+
+
+def position_hand_overs(claims: Sequence[Claim]) -> Iterator[Margin]:
+    """Release 1's claim. A terminal set's position error alone is in each neighbour's outer set."""
     for pair in pairwise(claims):
         for giver, taker in (pair, pair[::-1]):
             used = half_width(giver.Q[0], 0) * np.linalg.norm(root(taker.Q[-1], -0.5)[:, 0])

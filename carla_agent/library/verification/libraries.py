@@ -8,7 +8,7 @@ from carla_agent.arrays import Array
 from carla_agent.library.design import Design
 from carla_agent.library.verification import blocks, hand_overs
 from carla_agent.library.verification.families import Claim
-from carla_agent.library.verification.margins import Margin, merged, tightest
+from carla_agent.library.verification.margins import Margin, merged, numbered, tightest
 from carla_agent.vehicle.parameters import Vehicle
 
 Hop = Callable[[Array, Array, Array], float]
@@ -33,9 +33,14 @@ def check_library(
     ]
     longitudinal = Claim.of("longitudinal", arrays, "longitudinal")
     margins = [claim.well_posed() for claim in (*lateral, longitudinal)]
+    allowances = np.zeros((len(lateral), 2))
+    if _is_gated(design):
+        allowances = arrays.get("allowances", allowances)
+        margins.append(_allowances(vehicle, design, allowances))
     if all(margin.passed for margin in margins):
-        margins += _of_families(vehicle, design, lateral, longitudinal, DENSE_GRID if hop else COARSE_GRID)
-        margins += _between_families(design, lateral, longitudinal, hop)
+        grid = DENSE_GRID if hop else COARSE_GRID
+        margins += _of_families(vehicle, design, allowances, lateral, longitudinal, grid)
+        margins += _between_families(design, vehicle.max_speed, lateral, longitudinal, hop)
         margins.append(_shares(vehicle, design))
     return merged(margins)
 
@@ -48,28 +53,51 @@ def planned_hops(claim: Claim, axis: int, hop: Hop) -> Iterator[Margin]:
     )
 
 
+def _is_gated(design: Design) -> bool:
+    """Whether the gate's guarantee rests on such a library. Release 1's claim less."""
+    return design.kind == "tracking" and design.recipe > 1
+
+
+def _allowances(vehicle: Vehicle, design: Design, allowances: Array) -> Margin:
+    check = "the reference's allowances"
+    if allowances.shape != (len(design.bands), 2) or not (allowances > 0).all():
+        return Margin(check, -np.inf, "design, they are missing or not positive")
+    used = allowances / (vehicle.limits.lateral_acceleration, 1)
+    used[1:, 1] += 1e-6  # Above the crawl band, feedback needs some of the rate.
+    return tightest(check, used, "design", numbered("band", len(used)), ("cornering", "steering rate"))
+
+
 def _of_families(
-    vehicle: Vehicle, design: Design, lateral: list[Claim], longitudinal: Claim, grid: tuple[int, int]
+    vehicle: Vehicle,
+    design: Design,
+    allowances: Array,
+    lateral: list[Claim],
+    longitudinal: Claim,
+    grid: tuple[int, int],
 ) -> Iterator[Margin]:
     yield from longitudinal.own_margins()
     yield from blocks.longitudinal_margins(longitudinal, design.longitudinal)
-    for claim, band in zip(lateral, design.bands, strict=True):
+    for claim, band, allowance in zip(lateral, design.bands, allowances, strict=True):
         yield from claim.own_margins()
         if band.slowest == 0:
-            yield from blocks.crawl_margins(claim, vehicle, band, grid[0])
+            yield from blocks.crawl_margins(claim, vehicle, band, grid[0], _is_gated(design))
         else:
-            yield from blocks.lateral_margins(claim, vehicle, band, *grid)
+            yield from blocks.lateral_margins(claim, vehicle, band, allowance, *grid)
 
 
 def _between_families(
-    design: Design, lateral: list[Claim], longitudinal: Claim, hop: Hop | None
+    design: Design, top_speed: float, lateral: list[Claim], longitudinal: Claim, hop: Hop | None
 ) -> Iterator[Margin]:
     if design.kind == "tracking":
-        yield hand_overs.band_coverage(design.bands, 0.0, 0.0)
-        yield from hand_overs.band_hand_overs(lateral)
+        yield hand_overs.band_coverage(design.bands, 0.0, top_speed, 0.0)
+        if _is_gated(design):
+            yield from hand_overs.stop_hand_overs(design.bands, lateral)
+        else:
+            yield from hand_overs.position_hand_overs(lateral)
         return
     # A frame needs a band that holds every speed of the longitudinal terminal set.
-    yield hand_overs.band_coverage(design.bands, WAYPOINTS_FROM, blocks.half_width(longitudinal.Q[0], 1))
+    spread = blocks.half_width(longitudinal.Q[0], 1)
+    yield hand_overs.band_coverage(design.bands, WAYPOINTS_FROM, top_speed, spread)
     if hop:
         for claim in (*lateral, longitudinal):
             yield from planned_hops(claim, 0, hop)
@@ -79,8 +107,9 @@ def _shares(vehicle: Vehicle, design: Design) -> Margin:
     """What the families may use lies within the vehicle file's limits."""
     used = {
         "limits.acceleration": design.longitudinal.acceleration / vehicle.limits.acceleration,
-        "limits.lateral_acceleration": max(band.acceleration for band in design.bands)
-        / vehicle.limits.lateral_acceleration,
         "steering.max_angle": max(band.steering_share for band in design.bands),
     }
+    if not _is_gated(design):
+        cornering = max(band.acceleration for band in design.bands)
+        used["limits.lateral_acceleration"] = cornering / vehicle.limits.lateral_acceleration
     return tightest("shares of the vehicle's limits", list(used.values()), "design", list(used))

@@ -35,6 +35,21 @@ def bicycle(vehicle: Vehicle, speed: Array, front: Array, rear: Array) -> Array:
     return held(np.stack(rates, axis=1))
 
 
+def axle_errors(vehicle: Vehicle, cornering: float, wheel_error: float) -> Array:
+    """(2, 4): side force / mass and yaw moment / inertia when each axle pushes too much or too little.
+
+    Each is off by the force that it carries in this much steady cornering, and the front one also by
+    the force of `wheel_error` rad.
+    """
+    front = np.array([1, 1, -1, -1]) * (
+        vehicle.mass * cornering * vehicle.rear_axle / vehicle.wheelbase
+        + wheel_error * vehicle.tyres.front_stiffness
+    )
+    rear = vehicle.mass * cornering * vehicle.front_axle / vehicle.wheelbase * np.array([1, -1, 1, -1])
+    moment = vehicle.front_axle * front - vehicle.rear_axle * rear
+    return np.array([(front + rear) / vehicle.mass, moment / vehicle.yaw_inertia])
+
+
 def kinematic(vehicle: Vehicle, speed: Array, cosine: Array, gain: Array) -> Array:
     """(grid, 2, 3): from the errors of (y, ψ, δ) to those of (y, ψ), about cos ψ and `gain` = 1 / cos² δ."""
     _, yaw, wheel = np.eye(3)

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, kernel
-from carla_agent.planning.corridor import CENTRE_X, CENTRE_Y, DISTANCE, LONGITUDINAL_TOP
+from carla_agent.planning.corridor import CENTRE_X, CENTRE_Y, LONGITUDINAL_TOP
 from carla_agent.planning.waypoints.cuts import HOP, LEVEL, REACH, Cuts
 from carla_agent.planning.waypoints.obstacles import (
     DRIFT,
     FRONT,
-    NOT_TO_PASS,
+    LANE_Y,
+    PASSING_SIDE,
     REAR,
     polite_room,
     side_room,
 )
+from carla_agent.safety.reference import DISTANCE
 from carla_agent.sets.online import holds
 
 # A chain has the columns of `Corridor.stages`, then the half sizes of each stage's box, and the time at
@@ -42,7 +44,7 @@ def best_chain(
             due[corner] = due[corner - 1] + _time_between(
                 route[corner - 1], route[corner, 0], route[corner, 1]
             )
-        if due[-1] >= least or _passes_on_the_right(obstacles, route, due[-1]):
+        if due[-1] >= least or _passes_on_the_wrong_side(obstacles, route, due[-1]):
             continue
         if _passable(cuts, obstacles, edges, route, due):
             chain = _chain_along(cuts, obstacles, edges, route, due, error)
@@ -163,10 +165,10 @@ def _time_between(corner: Array, x: float, y: float) -> float:
 
 
 @kernel
-def _passes_on_the_right(obstacles: Array, route: Array, duration: float) -> bool:
+def _passes_on_the_wrong_side(obstacles: Array, route: Array, duration: float) -> bool:
     """The route's second corner lies in the lane that it passes in."""
     for row in obstacles:
         ends_behind = (row[REAR] + row[FRONT]) / 2 + row[DRIFT] * duration < route[-1, 0]
-        if ends_behind and row[NOT_TO_PASS] > route[1, 1] + 1:
+        if ends_behind and row[PASSING_SIDE] * (row[LANE_Y] - route[1, 1]) > 1:
             return True
     return False

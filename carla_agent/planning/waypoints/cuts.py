@@ -7,7 +7,7 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.library.contents import Library
-from carla_agent.planning.blocks import Band, Block, prepare
+from carla_agent.library.tables import Band, Block, prepare
 from carla_agent.sets.family import hop
 
 # The columns of a table of cuts. A terminal set HOP from the centre lies wholly in the set at LEVEL.

@@ -6,30 +6,30 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP
-from carla_agent.planning import prediction as box
+from carla_agent.planning import boxes as box
 from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
-from carla_agent.planning.escape import escape_margin
-from carla_agent.planning.limits import SIDE_MARGIN, Limits
+from carla_agent.planning.limits import Limits
 from carla_agent.planning.rollout import QUEUE_SPEED
+from carla_agent.planning.stopping import stop_margin
 
-# The columns of an obstacle. REAR to LEFT are swept over the time that a certificate promises, and no set
+# The columns of an obstacle. REAR to LEFT are swept over the time for which boxes grow, and no set
 # may reach into them. Waypoints also keep out of FAR_REAR to FAR_FRONT. DRIFT is its speed in the frame.
-# NOT_TO_PASS is the middle of its lane if it must not be passed on the right, and else −∞.
-REAR, FRONT, RIGHT, LEFT, FAR_REAR, FAR_FRONT, DRIFT, NOT_TO_PASS = range(8)
+# LANE_Y is where it is bound for, and PASSING_SIDE the side that it must be passed on: +1 left, 0 either.
+REAR, FRONT, RIGHT, LEFT, FAR_REAR, FAR_FRONT, DRIFT, LANE_Y, PASSING_SIDE = range(9)
 
-EDGE_MARGIN = 0.2
-"""Between the body and the road's edge, m."""
+EDGE_MARGIN, VEHICLE_MARGIN = 0.2, 0.1
+"""Between the body and the road's edge, and a vehicle's box, m."""
 
 CLOSING_SPEED = 3.0
-"""The waypoints behind a vehicle leave the escape room for this much more speed than the frame's, m/s."""
+"""The waypoints behind a vehicle leave the stop room for this much more speed than the frame's, m/s."""
 
 
 @kernel
 def obstacles_in_frame(
     limits: Limits, boxes: Array, origin: tuple[float, float], speed: float, stray: float, ego_y: float
 ) -> Array:
-    """(vehicles, 8). `origin` is the frame's (x, y) among the `boxes`; it moves at `speed` + `stray`."""
-    obstacles = np.empty((boxes.shape[1], 8))
+    """(vehicles, 9). `origin` is the frame's (x, y) among the `boxes`; it moves at `speed` + `stray`."""
+    obstacles = np.empty((boxes.shape[1], 9))
     for vehicle in range(boxes.shape[1]):
         now, row = boxes[0, vehicle], obstacles[vehicle]
         centre, bodies = (now[box.REAR] + now[box.FRONT]) / 2, now[box.FRONT] - now[box.REAR]
@@ -42,18 +42,18 @@ def obstacles_in_frame(
                 front, max(then[box.SAFE_FRONT] + limits.half_length, steady + CENTRE_DISTANCE) - frame
             )
             right, left = min(right, then[box.SAFE_RIGHT]), max(left, then[box.SAFE_LEFT])
-        side = limits.half_width + SIDE_MARGIN
+        side = limits.half_width + VEHICLE_MARGIN
         row[REAR], row[FRONT] = rear, front
         row[RIGHT], row[LEFT] = right - side - origin[1], left + side - origin[1]
 
         reach = bodies / 2 + limits.half_length
-        escape = 2 * STEP * speed - escape_margin(limits, 0.0, speed + CLOSING_SPEED, now[box.SPEED])
+        stop = 2 * STEP * speed - stop_margin(limits, 0.0, speed + CLOSING_SPEED, now[box.SPEED])
         follows = centre < 0 and abs(now[box.LANE_Y] - ego_y) < limits.lane_width / 2
-        room = 0.0 if follows else follower_gap(limits, bodies, now[box.SPEED], speed)
-        row[FAR_REAR], row[FAR_FRONT] = centre - origin[0] - reach - escape, centre - origin[0] + reach + room
+        room = 0.0 if follows else follower_gap(limits, bodies, now[box.SPEED], speed, 1.0)
+        row[FAR_REAR], row[FAR_FRONT] = centre - origin[0] - reach - stop, centre - origin[0] + reach + room
         row[DRIFT] = now[box.SPEED] - speed
-        protected = not limits.pass_on_right and now[box.SPEED] >= QUEUE_SPEED and centre > 0
-        row[NOT_TO_PASS] = now[box.LANE_Y] - origin[1] if protected else -math.inf
+        protected = not limits.pass_on_either_side and now[box.SPEED] >= QUEUE_SPEED and centre > 0
+        row[LANE_Y], row[PASSING_SIDE] = now[box.LANE_Y] - origin[1], limits.passing_side if protected else 0
     return obstacles
 
 
@@ -72,7 +72,7 @@ def side_room(
 
 @kernel
 def polite_room(obstacles: Array, x: float, y: float, when: tuple[float, float]) -> float:
-    """The same for the waypoint itself, which keeps an escape and leaves a follower its headway."""
+    """The same for the waypoint itself, which keeps a stop and leaves a follower its headway."""
     room = math.inf
     for row in obstacles:
         back, forth = _drifted(row, when)

@@ -1,22 +1,26 @@
 """The `waypoints` planner: cruise, follow, and overtake only when a corridor exists."""
 
-import copy
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from carla_agent.constants import STEP
 from carla_agent.library.store import library_for
-from carla_agent.perception.scene import Scene, X, Y
-from carla_agent.planning import rollout
-from carla_agent.planning.assessment import least_escape
-from carla_agent.planning.corridor import Corridor
-from carla_agent.planning.lane_change import resting_path
-from carla_agent.planning.situation import Situation, cornering_soon
+from carla_agent.perception.scene import Scene
+from carla_agent.planning.corridor import Preview
+from carla_agent.planning.interface import Proposal
+from carla_agent.planning.road_speed import cornering_soon
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
+from carla_agent.planning.waypoints.rehearsal import rehearse
+from carla_agent.road.lanes import lines_along
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.reference import Reference
+from carla_agent.world.decision import PlanPicture
+from carla_agent.world.lane_guide import allowed_speed
 from carla_agent.world.settings import Mission
 
 NO_CORRIDOR = "no corridor exists"
@@ -31,103 +35,121 @@ RETRY_STEPS = 5
 PAUSE_STEPS = 30
 """Between the end of one manoeuvre and the next."""
 
+SETTLED = 0.02
+"""A manoeuvre begins once the reference is this near to its place, and as slow across; m and m/s."""
+
+EVEN_LANES = 0.1
+"""Waypoints need lanes whose lines move by no more than this, m."""
+
 
 class WaypointPlanner:
-    """Between manoeuvres a `TrajectoryPlanner` keeps the lane. It also takes over when a corridor is lost,
-    and changes lanes itself to give way, and where no waypoint family holds: when slow, in a sharp bend,
-    or on ice.
+    """Between manoeuvres a `TrajectoryPlanner` keeps the lane. It also takes over when a corridor is lost or
+    the gate refuses it, and changes lanes itself to give way, and where no waypoint family holds: when slow,
+    in a sharp bend, on ice, or where the lanes change.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, setting: Setting, rehearsed: bool = False) -> None:
         self._mission, self._road = mission, mission.road
         library = library_for(mission.vehicle, "waypoints")
         self._catalogue = catalogue_of(library, mission.vehicle.length)
-        self._keeper = TrajectoryPlanner(mission)
-        self.intent = self._keeper.intent
+        self._keeper = TrajectoryPlanner(mission, setting)
+        self.set_speed = mission.set_speed
         # What the families leave of the lateral limit, and of the grip, is for the road's bend.
-        usable = min(mission.vehicle.limits.lateral_acceleration, 0.7 * self._keeper.limits.grip)
+        usable = min(mission.vehicle.limits.lateral_acceleration, 0.7 * setting.capability.grip)
         self._cornering = usable - library.design.bands[0].acceleration
         self._manoeuvre: Manoeuvre | None = None
         self._wait = 0
         self._speed = 0.0
+        if not rehearsed:
+            rehearse(mission, partial(WaypointPlanner, rehearsed=True))
 
-    def plan(self, scene: Scene) -> Corridor:
-        """The corridor for this step. Call once a step."""
-        corridor = self._go_on(self._manoeuvre, scene) if self._manoeuvre else self._keep_lane(scene)
+    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+        """Call once a step."""
+        self._keeper.set_speed = self.set_speed
+        self._keeper.watch_goal(scene)
+        if self._manoeuvre:
+            proposal = self._go_on(self._manoeuvre, scene, reference, hindered)
+        else:
+            proposal = self._keep_lane(scene, reference, hindered)
         self._speed = scene.ego.speed
-        return corridor
+        return proposal
 
-    def _keep_lane(self, scene: Scene) -> Corridor:
+    def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
+        """The gated reference. Where it is not the corridor's, the keeper plans what follows."""
+        if self._manoeuvre:
+            self._keeper.start_over()
+            self._keeper.plan(scene, reference)
+        return self._keeper.preview(scene, reference, steps)
+
+    def picture(self, scene: Scene, reference: Reference) -> PlanPicture:
+        """The latest plan."""
+        return self._manoeuvre.picture(scene) if self._manoeuvre else self._keeper.picture(scene, reference)
+
+    def _keep_lane(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
         keeper = self._keeper
-        has_families = self._catalogue.covers(scene.ego.speed) and self._road_allows(scene)
-        keeper.changes_lanes = self.intent.pressed or not has_families
-        corridor = keeper.plan(scene)
+        keeper.changes_lanes = not (self._catalogue.covers(scene.ego.speed) and self._road_allows(scene))
+        proposal = keeper.plan(scene, reference)
         self._wait -= 1
-        if keeper.changes_lanes or not keeper.moves or not keeper.settled:
-            return corridor
-        if self._wait <= 0 and not corridor.flaw and self._has_escape(keeper.situation):
-            for manoeuvre in self._manoeuvres(scene):
-                if begun := manoeuvre.corridor(keeper.situation, self.intent.fastest, corridor.arrival):
-                    self._manoeuvre = manoeuvre
-                    return begun
-            self._wait = RETRY_STEPS
-        corridor.held_back = NO_CORRIDOR
-        return corridor
-
-    def _go_on(self, manoeuvre: Manoeuvre, scene: Scene) -> Corridor:
-        keeper, origin = self._keeper, manoeuvre.frame.origin
-        self.intent.update(scene)
-        manoeuvre.frame.follow(scene)
-        arrival = origin.error(scene)
-        situation = Situation(keeper.limits, keeper.bends, scene, self.intent.task(scene, 0, origin))
-        sound = not scene.fault and self._road_allows(scene) and self._has_escape(situation)
-        if sound and not manoeuvre.arrived(arrival):
-            corridor = manoeuvre.corridor(situation, self.intent.fastest, arrival)
-            if corridor:
-                return corridor
-        self._manoeuvre, self._wait = None, PAUSE_STEPS
-        comfort = keeper.limits.acceleration
-        corridor = keeper.take_over(
-            scene, min(max((scene.ego.speed - self._speed) / STEP, -comfort), comfort)
+        lateral, outcome = reference.lateral, keeper.outcome
+        drift = (
+            reference.speed * lateral.heading
+            + lateral.side_speed
+            - keeper.setting.car.offset * lateral.yaw_rate
         )
-        corridor.arrival = arrival
-        return corridor
+        settled = max(abs(lateral.y - keeper.manoeuvre.path.target), abs(drift)) < SETTLED
+        if keeper.changes_lanes or outcome.tailgated or not any(outcome.moves) or not settled:
+            return proposal
+        if self._wait <= 0 and not hindered:
+            for manoeuvre in self._manoeuvres(scene, reference):
+                if corridor := manoeuvre.corridor(scene):
+                    self._manoeuvre = manoeuvre
+                    return Proposal(reference, manoeuvre.mode, "", corridor)
+            self._wait = RETRY_STEPS
+        return proposal._replace(held_back=NO_CORRIDOR)
 
-    def _manoeuvres(self, scene: Scene) -> Iterator[Manoeuvre]:
+    def _go_on(self, manoeuvre: Manoeuvre, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+        manoeuvre.frame.follow(scene)
+        sound = not (hindered or scene.fault) and self._road_allows(scene)
+        if sound and not manoeuvre.arrived() and (corridor := manoeuvre.corridor(scene)):
+            return Proposal(reference, manoeuvre.mode, "", corridor)
+        self._manoeuvre, self._wait = None, PAUSE_STEPS
+        ego, comfort = scene.motion, self._keeper.limits.acceleration
+        acceleration = min(max((ego.speed - self._speed) / STEP, -comfort), comfort)
+        self._keeper.start_over()
+        return self._keeper.plan(
+            scene, Reference(reference.lateral, 0.0, ego.speed, reference.steer, acceleration)
+        )
+
+    def _manoeuvres(self, scene: Scene, reference: Reference) -> Iterator[Manoeuvre]:
         """Best first: a whole overtake in the lead's frame, then single lane changes at the ego's speed."""
-        lane, goal, moves = self._road.lane_at(scene.ego.y), self.intent.goal, self._keeper.moves
+        keeper = self._keeper
+        lane, goal = keeper.manoeuvre.lane, keeper.goal
 
         def manoeuvre(lead: str | None, destination: tuple[float, int], mode: str) -> Manoeuvre:
-            frame = Frame(copy.copy(self._keeper.reference), scene, lead)
-            return Manoeuvre(self._mission, self._catalogue, frame, destination, mode)
+            frame = Frame(keeper.setting, reference, keeper.manoeuvre.path.target, scene, lead)
+            return Manoeuvre(self._mission, keeper, self._catalogue, frame, destination, mode)
 
-        if any(passing for _, passing in moves):
-            if goal and goal.vehicle in scene.names and 0 < self.intent.target_x < OVERTAKE_WITHIN:
-                yield manoeuvre(goal.vehicle, (goal.by, self.intent.home), "overtake")
+        if keeper.outcome.passing:
+            if goal and goal.vehicle in scene.names and 0 < keeper.goal_x < OVERTAKE_WITHIN:
+                yield manoeuvre(goal.vehicle, (goal.by, keeper.home), "overtake")
             elif lead := self._lead(scene, lane):
                 yield manoeuvre(lead, (PASS_BY, lane), "overtake")
-        for side, _ in moves:
+        for side in filter(None, keeper.outcome.moves):
             yield manoeuvre(None, (0.0, lane + side), "change-lane")
 
     def _lead(self, scene: Scene, lane: int) -> str | None:
-        x, y = scene.others[:, X], scene.others[:, Y]
-        in_lane = abs(y - self._road.lane_centre(lane)) < self._road.lane_width / 2
+        x, y = scene.others["x"], scene.others["y"]
+        in_lane = abs(y - self._road.lane_centre(lane, scene.ego.s)) < self._road.lane_width / 2
         rows = np.flatnonzero(in_lane & (x > 0) & (x < OVERTAKE_WITHIN))
         return scene.names[rows[x[rows].argmin()]] if len(rows) else None
 
     def _road_allows(self, scene: Scene) -> bool:
-        """Whether the road ahead is straight and long enough for the families' share of the limits."""
-        ego = scene.ego
-        long_enough = ego.s + ego.speed**2 + 3 * ego.speed < self._road.end
-        return long_enough and cornering_soon(self._keeper.bends, ego) <= self._cornering
-
-    def _has_escape(self, situation: Situation) -> bool:
-        """Whether the escape will still be there after this step, also if a lead begins to brake now."""
-        ego, row = situation.scene.ego, np.zeros(rollout.COLUMNS)
-        row[rollout.SLOPE] = ego.yaw
-        boxes, path = situation.boxes(0)[0], resting_path(ego.y)
-        margin = min(
-            least_escape(situation.limits, boxes, path, row, ego.speed, y)
-            for y in (ego.y, ego.y + 0.5 * ego.speed * ego.yaw)
-        )
-        return margin > STEP * ego.speed + 1
+        """Whether the road ahead is straight, even and long enough for the families' share of the limits."""
+        ego, route = scene.motion, self._keeper.route
+        far = ego.s + ego.speed**2 + 3 * ego.speed
+        if far >= self._road.end or cornering_soon(route.curvature, ego.s, ego.speed) > self._cornering:
+            return False
+        if self._road.layout is None:
+            return True
+        even = np.ptp(lines_along(self._road.layout, np.linspace(ego.s, far, 20)), axis=0).max() < EVEN_LANES
+        return bool(even) and allowed_speed(route.guide, ego.s, far) >= self._keeper.fastest

@@ -4,8 +4,9 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP
-from carla_agent.planning.corridor import DISTANCE, ERROR_STATES, SPEED_ERROR, online_step
-from carla_agent.vehicle.single_track import SingleTrack, advance
+from carla_agent.planning.corridor import online_step
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
+from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance
 
 
 @kernel
@@ -22,14 +23,16 @@ def roll_shadow(
 
     `tables` are a corridor's lateral and longitudinal tables and its stages; `speed` is the origin's.
     """
-    errors, inputs, out = np.empty((steps + 1, ERROR_STATES)), np.empty((steps, 2)), np.empty(8)
+    errors, inputs = np.empty((steps + 1, ERROR_STATES)), np.empty((steps, 2))
     errors[0] = error
     for step in range(steps):
         now, after = errors[step], errors[step + 1]
-        online_step(tables[0], tables[1], tables[2], now, min_max, out)
-        inputs[step] = out[2], out[5]
-        after[SPEED_ERROR] = now[SPEED_ERROR] + STEP * out[5]
+        found = online_step(tables[0], tables[1], tables[2], now, min_max)
+        steer, acceleration = inputs[step] = found.steer[0], found.acceleration[0]
+        after[SPEED_ERROR] = now[SPEED_ERROR] + STEP * acceleration
         after[DISTANCE] = now[DISTANCE] + STEP * ((now[SPEED_ERROR] + after[SPEED_ERROR]) / 2 - stray)
         start, end = speed + now[SPEED_ERROR], speed + after[SPEED_ERROR]
-        after[:DISTANCE] = advance(car, now[:DISTANCE], out[2], start, end, 0.0)
+        lateral = advance(car, Lateral(now[0], now[1], now[2], now[3], now[4]), steer, start, end, 0.0)
+        for state in range(DISTANCE):
+            after[state] = lateral[state]
     return errors, inputs

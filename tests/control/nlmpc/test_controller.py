@@ -7,9 +7,10 @@ import pytest
 
 from carla_agent.control.nlmpc import problem
 from carla_agent.control.nlmpc.controller import NO_CERTIFICATE, SOLVER_FAILED, NonlinearController, _cruising
-from carla_agent.planning import prediction
+from carla_agent.planning import boxes as prediction
 from carla_agent.road.road import Road
 from carla_agent.vehicle.loading import load_vehicle
+from carla_agent.vehicle.single_track import Lateral
 from carla_agent.world.settings import AgentSettings, Mission
 from carla_agent.world.state import Command
 
@@ -28,8 +29,10 @@ def made(solver):
 
 def step(controller, preview=None, y=0.0, yaw=0.0, faster=0.0):
     preview = preview or _cruising()
-    ego = SimpleNamespace(speed=preview.speed[0] + faster)
-    scene = SimpleNamespace(ego=ego, lateral=preview.lateral[0] + [y, yaw, 0, 0, 0])
+    ego = SimpleNamespace(s=0.0, speed=preview.speed[0] + faster)
+    scene = SimpleNamespace(
+        ego=ego, motion=SimpleNamespace(lateral=Lateral(*preview.lateral[0] + [y, yaw, 0, 0, 0]))
+    )
     return controller.step(scene, SimpleNamespace(preview=lambda _: preview, origin_input=Command(0, -1)))
 
 

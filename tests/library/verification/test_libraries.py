@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,10 +51,14 @@ def test_every_shipped_file_is_in_use_and_passes(tmp_path, monkeypatch):
         ("tracking", "lateral5.Q", (3, 0, 1), 0.5, "shapes are positive definite"),
         ("tracking", "lateral5.Q", 3, -1, "shapes are positive definite"),
         ("tracking", "lateral5.mu", 3, 100, "shapes are positive definite"),
-        ("tracking", "lateral5.Q", ..., 0.1, "hand-over between bands"),
+        ("tracking", "lateral5.Q", ..., 0.5, "hand-over during a stop"),
+        ("tracking", "allowances", (5, 0), 1.4, "tyre error times the reference's cornering"),
+        ("tracking", "allowances", (5, 1), 1.5, "steering rate"),
+        ("tracking", "allowances", (0, 0), 2, "the reference's allowances"),
+        ("tracking", "lateral0.W", ..., 0.5, "crawl band's disturbance"),
         # A file that states a milder system is consistent in itself.
-        ("tracking", "lateral5.W", ..., 0.5, HULL),
-        ("tracking", "lateral5.B", ..., 1.05, HULL),
+        ("tracking", "lateral5.W", ..., 0.04, HULL),
+        ("tracking", "lateral5.B", ..., 1.3, HULL),
         ("tracking", "lateral0.A", (..., 0, 1), 0.3, HULL),
         ("tracking", "longitudinal.W", ..., 0.99, HULL),
         ("tracking", "lateral5.D", 0, 0.9, "steering angle"),
@@ -75,6 +80,13 @@ def test_tampering_fails_even_the_quick_checks(kind, array, part, factor, check)
     arrays = shipped(kind)
     arrays[array][part] *= factor
     assert check in failed(RECIPES[kind].check(arrays, thorough=False))
+
+
+def test_a_tracking_library_of_release_1_still_opens_and_passes_its_own_checks():
+    (path,) = (Path(__file__).parents[1] / "release_1").iterdir()
+    (verdict,) = verify(library=path)
+    assert (verdict.vehicle, verdict.passed) == ("sedan", True)
+    assert "hand-over between bands" in {margin.check for margin in verdict.margins}
 
 
 def test_too_long_a_hop_fails():

@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from carla_agent.planning.lane_change import DURATION, fit_path, path_at
+from carla_agent.planning.path import fit_path, path_at
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(st.floats(-4, 4), st.floats(-1.5, 1.5), st.floats(-1, 1))
 def test_a_path_joins_its_start_smoothly_and_ends_at_rest_within_the_limits(y, rate, bend):
-    path = fit_path(y, rate, bend, 2.0, 1.5, 3.0)
-    clocks = np.linspace(0, path[DURATION] - 1e-9, 200)
+    path = fit_path((y, rate, bend), 2.0, 1.5, 3.0, 6.0)
+    clocks = np.linspace(0, path.duration - 1e-9, 200)
     samples = np.array([path_at(path, clock) for clock in clocks])
     assert samples[0] == pytest.approx([y, rate, bend])
     assert samples[-1] == pytest.approx([2, 0, 0], abs=1e-6)

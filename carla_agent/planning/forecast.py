@@ -1,0 +1,194 @@
+"""What the planner expects of the traffic: each vehicle keeps its speed and lane, or ends what it began.
+
+The end of a lane is forecast as a standing vehicle that fills it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from carla_agent.arrays import Row, Rows, kernel
+from carla_agent.perception.scene import Track
+from carla_agent.planning.limits import Limits
+from carla_agent.road.lanes import lane_bounds, nearest_lane
+from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end, lanes_to_cross
+from carla_agent.world.settings import YAW_NOISE_SPEED
+
+DRIFT = 0.5
+"""The paper's bound on a vehicle's sideways speed within its lane, m/s."""
+
+LEAST_DRIFT = 0.15
+"""Slower sideways motion says nothing of a driver's intent, m/s."""
+
+STOPPING_TIME = 5.0
+"""A vehicle that would stand within this time if it kept braking is expected to, s."""
+
+SWERVE_TIME = 0.8
+"""A sideways acceleration is expected to last this much longer, s."""
+
+MERGE_TIME = 8.0
+"""A vehicle this near to the end of its lane is expected to want the next, s."""
+
+LANE_END_REACH = 800.0
+"""m."""
+
+NO_LANE = -1
+
+
+class Forecast(Row):
+    """One vehicle. x is from the ego's centre now, and y is the road's."""
+
+    x: float
+    y: float
+    half_length: float
+    half_width: float
+    speed: float
+    braking: float
+    braking_time: float
+    lateral_speed: float
+    """With `lateral_acceleration`, towards `target_y` and never negative."""
+    lateral_acceleration: float
+    target_y: float
+    """Where it is bound for, across the road."""
+    side_error: float
+    """What the gate adds to each side for the sensor's error, m."""
+    standstill_gap: float
+    """To be kept behind it, so that the ego can steer round it later, m."""
+    lane: int
+    """The one that it is bound for; `NO_LANE` beside the road."""
+    merges_into: int
+    """The lane that it will need since its own ends; else `NO_LANE`."""
+    has_passing_lane: bool
+    """There is a lane on the side where it may be passed."""
+    is_lane_end: bool
+
+
+FORECAST = Forecast.dtype()
+
+
+class Box(NamedTuple):
+    """A vehicle as it is expected at some time."""
+
+    rear: float
+    front: float
+    right: float
+    left: float
+    speed: float
+    braking: float
+    braking_time: float
+    """What is left of it, s."""
+
+
+@kernel
+def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego_s: float) -> Rows:
+    """A `Forecast` for each track, in their order, and then for each lane that ends ahead."""
+    lanes = guide.centres.shape[1]
+    forecasts, count = np.zeros(len(others) + lanes, FORECAST), len(others)
+    for row in range(len(others)):
+        _forecast_along(limits, others[row], forecasts[row])
+        _forecast_across(limits, guide, others[row], forecasts[row])
+    for lane in range(lanes if len(guide.centres) > 1 else 0):
+        end = lane_end(guide, lane, ego_s)
+        if ego_s <= end < min(ego_s + LANE_END_REACH, guide.end - limits.standstill_gap):
+            right, left = lane_bounds(guide.table, lane, max(end - 30, ego_s))
+            wall = forecasts[count]
+            wall.x, wall.half_length, wall.half_width = end - ego_s + 15, 15.0, (left - right) / 2
+            wall.y = wall.target_y = (right + left) / 2
+            wall.standstill_gap = 2 * limits.standstill_gap
+            wall.lane, wall.merges_into, wall.is_lane_end = lane, NO_LANE, True
+            count += 1
+    return forecasts[:count]
+
+
+@kernel
+def _forecast_along(limits: Limits, track: Track, forecast: Forecast) -> None:
+    forecast.x, forecast.half_length, forecast.speed = track.x, track.half_length, max(track.speed, 0.0)
+    forecast.braking, forecast.standstill_gap = track.braking, limits.standstill_gap
+    # Gentle braking is soon over; hard braking, or any close to rest, is expected to end in a stop.
+    lasts = 0.5 + 0.1 * track.braking**2 if track.braking > 0 else 0.0
+    if forecast.speed < track.braking * max(lasts, STOPPING_TIME):
+        lasts = forecast.speed / track.braking
+    forecast.braking_time = lasts
+
+
+@kernel
+def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: Forecast) -> None:
+    rules = limits.rules
+    forecast.y = forecast.target_y = track.y
+    forecast.half_width, forecast.merges_into = track.half_width, NO_LANE
+    swing = rules.speed_error / max(track.speed, YAW_NOISE_SPEED) * track.length / 2
+    forecast.side_error = rules.position_error + swing + rules.speed_error**2 / (2 * rules.sideways_braking)
+
+    lane = nearest_lane(guide.table, track.y, track.s)
+    right, left = lane_bounds(guide.table, lane, track.s)
+    middle, slope = centre_at(guide, lane, track.s)
+    forecast.lane = lane if right <= track.y <= left else NO_LANE
+    sideways = track.lateral_speed - slope * track.speed
+    side = 1 if sideways > 0 else -1
+    # Two thirds of the sensor's bound is about four standard deviations of a filtered estimate.
+    drift, blur = abs(sideways) - 2 * rules.speed_error / 3, rules.position_error / 3
+    swerve = max(side * track.lateral_acceleration - 8 * rules.speed_error, 0.0)
+    outwards, half_lane = side * (track.y - middle), (left - right) / 2
+    at_line = outwards + track.half_width + 0.4 * abs(sideways) > half_lane + blur
+    # Leaving the middle, a vehicle that wavers slows its drift; one that changes lanes speeds it up.
+    setting_out = swerve > 0.02 and drift + swerve * SWERVE_TIME > LEAST_DRIFT and outwards > 0.002 + blur
+    leaving = outwards > 0.1 + blur and (drift > 1.1 * DRIFT or (at_line and drift > LEAST_DRIFT))
+    if leaving or setting_out:
+        forecast.target_y, forecast.lane = middle + side * 2 * half_lane, NO_LANE
+        if 0 <= lane + side < guide.centres.shape[1]:
+            forecast.lane = lane + side
+    elif drift > 1.1 * DRIFT or (outwards < -half_lane / 2 and drift > LEAST_DRIFT):
+        forecast.target_y, forecast.lane = (middle if outwards < 0 else track.y), lane
+    elif len(guide.centres) > 1 and 0 < lane_end(guide, lane, track.s) - track.s < MERGE_TIME * track.speed:
+        across = lanes_to_cross(guide, lane, track.s)
+        forecast.merges_into = lane + np.sign(across) if across else NO_LANE
+    forecast.has_passing_lane = 0 <= forecast.lane + limits.passing_side < guide.centres.shape[1]
+    if forecast.target_y != track.y:
+        forecast.lateral_speed, forecast.lateral_acceleration = abs(track.lateral_speed), swerve
+
+
+@kernel
+def order_along_road(traffic: Rows) -> Rows:
+    """The rows from the rearmost on, by insertion: numpy's sort takes seconds to compile."""
+    order = np.empty(len(traffic), np.int64)
+    for row in range(len(traffic)):
+        place = row
+        while place > 0 and traffic[order[place - 1]].x > traffic[row].x:
+            order[place], place = order[place - 1], place - 1
+        order[place] = row
+    return order
+
+
+@kernel
+def box_at(forecast: Forecast, t: float) -> Box:
+    """Where a vehicle is expected after `t` seconds."""
+    braked = min(t, forecast.braking_time)
+    x = forecast.x + forecast.speed * t - forecast.braking * braked * (t - braked / 2)
+    swerved = min(t, SWERVE_TIME)
+    reach = forecast.lateral_speed * t + forecast.lateral_acceleration * swerved * (t - swerved / 2)
+    y = forecast.y + math.copysign(
+        min(reach, abs(forecast.target_y - forecast.y)), forecast.target_y - forecast.y
+    )
+    return Box(
+        x - forecast.half_length,
+        x + forecast.half_length,
+        y - forecast.half_width,
+        y + forecast.half_width,
+        max(forecast.speed - forecast.braking * braked, 0.0),
+        forecast.braking if t < forecast.braking_time else 0.0,
+        forecast.braking_time - braked,
+    )
+
+
+@kernel
+def passing_distance(limits: Limits, forecast: Forecast) -> float:
+    """The least distance between the ego's centre and a vehicle's, across the road, at which it is passed."""
+    # The gate remembers a vehicle's best measurement, so a good part of the sensor's error does not count.
+    return limits.half_width + limits.side_clearance + forecast.half_width + 0.7 * forecast.side_error
+
+
+@kernel
+def blocks(limits: Limits, forecast: Forecast, y: float) -> bool:
+    """Whether a vehicle will be in the way of an ego that drives along `y`."""
+    return abs(forecast.target_y - y) < passing_distance(limits, forecast)

@@ -1,0 +1,85 @@
+"""Where across each lane the ego would drive: its middle, unless an edge or a vehicle needs room."""
+
+import numpy as np
+
+from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.planning.forecast import Forecast, order_along_road, passing_distance
+from carla_agent.planning.limits import Limits
+from carla_agent.road.lanes import lane_bounds, narrowest_edges
+from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end
+
+PREVIEW_TIME = 1.5
+"""A lane that moves across the road is aimed at this far ahead, s."""
+
+NOTICE_TIME, NOTICE_DISTANCE = 16.0, 30.0
+"""Room is made for a vehicle that the ego would reach within this time and distance more; s and m."""
+
+COMFORT_PER_SPEED = 0.03
+"""The faster a vehicle is passed, the more room it gets where there is some, m per m/s."""
+
+STANDING_SPEED = 1.0
+"""m/s."""
+
+
+@kernel
+def place_in_lanes(
+    limits: Limits, guide: LaneGuide, traffic: Rows, s: float, speed: float, cruise: float
+) -> Array:
+    """The `y` to drive at in each lane; NaN for one that cannot be used here."""
+    places = np.full(guide.centres.shape[1], np.nan)
+    order, closed = order_along_road(traffic), True
+    for lane in range(len(places)):
+        if lane_end(guide, lane, s - limits.half_length) > s:
+            places[lane], blocked = _place(limits, guide, traffic, order, lane, s, speed, cruise, False)
+            closed = closed and blocked
+    if closed:  # Something stands in every lane, but there may be a way between.
+        for lane in [lane for lane in range(len(places)) if np.isfinite(places[lane])]:
+            y, blocked = _place(limits, guide, traffic, order, lane, s, speed, cruise, True)
+            places[lane] = places[lane] if blocked else y
+    return places
+
+
+@kernel
+def _place(
+    limits: Limits,
+    guide: LaneGuide,
+    traffic: Rows,
+    order: Rows,
+    lane: int,
+    s: float,
+    speed: float,
+    cruise: float,
+    astride: bool,
+) -> tuple[float, bool]:
+    """The place, and whether something stands in its way. `astride` lets the body cross the lane's lines."""
+    ahead = min(s + PREVIEW_TIME * speed, lane_end(guide, lane, s))
+    middle, room = centre_at(guide, lane, ahead)[0], limits.half_width + limits.side_clearance
+    right, left = lane_bounds(guide.table, lane, ahead)
+    reach = max((left - right) / 2 - (0.0 if astride else limits.half_width), 0.0)
+    right, left = narrowest_edges(guide.table, ahead - limits.half_length, ahead)
+    if left - right < 2 * room:
+        return (right + left) / 2, False
+    lowest = min(max(middle - reach, right + room), left - room)
+    highest = max(min(middle + reach, left - room), lowest)
+
+    low, high, blocked = lowest, highest, False  # Between these there is also room for comfort.
+    for row in order:
+        vehicle: Forecast = traffic[row]
+        bodies, closing = vehicle.half_length + limits.half_length, max(cruise - vehicle.speed, 0.0)
+        passed = vehicle.x < -bodies - 1 - max(vehicle.speed - speed, 0.0)
+        if (
+            passed
+            or vehicle.x > bodies + NOTICE_DISTANCE + NOTICE_TIME * closing
+            or vehicle.target_y != vehicle.y
+        ):
+            continue
+        least = passing_distance(limits, vehicle) + 0.03
+        wanted = least + 0.6 * vehicle.side_error + COMFORT_PER_SPEED * closing
+        if vehicle.y < middle and vehicle.y + least <= highest:
+            lowest, low = max(lowest, vehicle.y + least), max(low, vehicle.y + wanted)
+        elif vehicle.y > middle and vehicle.y - least >= lowest:
+            highest, high = min(highest, vehicle.y - least), min(high, vehicle.y - wanted)
+        else:
+            blocked = blocked or (vehicle.speed < STANDING_SPEED and not vehicle.is_lane_end)
+    y = min(max(middle, low), high) if low <= high else (low + high) / 2
+    return min(max(y, lowest), highest), blocked

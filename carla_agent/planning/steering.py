@@ -1,0 +1,78 @@
+"""Steering the nominal car along a path."""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.constants import STEP
+from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
+from carla_agent.road.frame import mean_curvature
+from carla_agent.safety.capability import Setting, band_for
+from carla_agent.safety.reference import Reference
+from carla_agent.vehicle.bicycle import LATERAL_STATES
+from carla_agent.vehicle.single_track import (
+    KINEMATIC_SPEED,
+    Lateral,
+    advance,
+    course,
+    steer_to_course,
+)
+
+STIFFNESS, DAMPING = 1.6, 2.4
+"""Of the nominal car's return to its path; 1/s² and 1/s."""
+
+RETURN_DISTANCE = 3.0
+"""At walking pace it returns over this distance, m."""
+
+BEND_WINDOW = 0.2
+"""Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
+
+
+@kernel
+def steer_along(
+    setting: Setting, state: Lateral, path: Path, clock: float, s: float, speed: float, acceleration: float
+) -> float:
+    """The command that keeps the nominal car on a path, within the reference's share of the steering."""
+    car, end = setting.car, max(speed + STEP * acceleration, 0.0)
+    next_clock = clock + STEP * clock_rate(path, (speed + end) / 2)
+    sine, off_path = course_sine(path, next_clock, end), path_at(path, clock)[0] - state.y
+    if speed < KINEMATIC_SPEED:
+        sine += off_path / RETURN_DISTANCE
+    else:
+        # A slow car's gains are by distance, as at 4 m/s.
+        pace, drift = (
+            min(speed / 4, 1.0),
+            course_sine(path, clock, speed) - math.sin(course(car, state, speed)),
+        )
+        sine += STEP * pace * (DAMPING * drift + STIFFNESS * pace * off_path / speed) - drift
+    middle, window = s + STEP * speed / 2, BEND_WINDOW * speed
+    bend = mean_curvature(setting.curvature, middle - window, middle + window)
+    steer = steer_to_course(car, state, math.asin(min(max(sine, -0.9), 0.9)), speed, end, bend)
+    # The gate may take the band that reaches a little above the speed.
+    bands, lock = setting.bands, setting.capability.steering
+    lead = bands[band_for(bands, speed + STEP * (max(acceleration, 0.0) + 1.2) * 1.2)].steering_lead
+    return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
+
+
+@kernel
+def drive_along(
+    setting: Setting, reference: Reference, path: Path, points: Rows, s: float
+) -> tuple[Array, Array, Array]:
+    """The nominal car's states, inputs and the road's curvature along a roll-out, after its present input."""
+    steps, road = len(points) - 1, setting.curvature
+    states, inputs, curvature = np.empty((steps + 1, LATERAL_STATES)), np.empty((steps, 2)), np.empty(steps)
+    state, steer = reference.lateral, reference.steer
+    for step in range(steps + 1):
+        for column in range(LATERAL_STATES):
+            states[step, column] = state[column]
+        if step < steps:
+            point, following = points[step], points[step + 1]
+            if step:
+                steer = steer_along(
+                    setting, state, path, point.clock, s + point.x, point.speed, point.acceleration
+                )
+            inputs[step, 0], inputs[step, 1] = steer, point.acceleration
+            curvature[step] = mean_curvature(road, s + point.x, s + following.x)
+            state = advance(setting.car, state, steer, point.speed, following.speed, curvature[step])
+    return states, inputs, curvature

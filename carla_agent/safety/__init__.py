@@ -1,0 +1,1 @@
+"""All that the guarantee rests on beside the sets: the rules, the stop, and the gate."""

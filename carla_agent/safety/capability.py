@@ -1,0 +1,193 @@
+"""What the ego can be counted on to do, worked out once for a mission."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from carla_agent.arrays import Array, Row, Rows, kernel
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.library.contents import Library
+from carla_agent.library.design import steering_lead
+from carla_agent.library.store import library_for
+from carla_agent.library.tables import prepare
+from carla_agent.road.frame import CurvatureTable
+from carla_agent.road.lanes import LaneTable
+from carla_agent.safety.rules import Rules, rules_for
+from carla_agent.vehicle.single_track import SingleTrack, single_track
+from carla_agent.world.settings import Mission
+
+USABLE_GRIP = 0.92
+"""The share of friction × g that the tyres are asked for."""
+
+CORNERING_GRIP = 0.6
+"""The share of that grip which a reference may use for cornering, or for speeding up."""
+
+
+class Capability(NamedTuple):
+    """The ego's size, brakes and steering. Accelerations are in m/s²."""
+
+    half_length: float
+    half_width: float
+    grip: float
+    braking: float
+    """Full braking is min(braking, braking_at_rest + braking_per_speed · v)."""
+    braking_at_rest: float
+    braking_per_speed: float
+    braking_lag: float
+    """The pedals follow a command at least as fast as a first-order lag with this time constant, s."""
+    braking_decay: float
+    """What that lag leaves of a change after a step."""
+    acceleration: float
+    """The engine gives at least this much when it is asked to."""
+    acceleration_error: float
+    feedback: float
+    """The most that the controller adds to the reference's acceleration."""
+    side_force: float
+    tyre_error: float
+    steering: float
+    """The reference's share of the steering angle, rad."""
+    steering_lead: float
+    """How far a command may lead the wheels, feedback included, rad."""
+
+
+class Band(Row):
+    """What one speed band's sets allow the reference, and the room that they need."""
+
+    slowest: float
+    fastest: float
+    cornering: float
+    steering_lead: float
+    """The reference's share, rad."""
+    tube: float
+    """How far a corner of the body can be from the reference's, in a stop that begins in this band, m."""
+
+
+class Sets(NamedTuple):
+    """The tracking families as tables for the online step."""
+
+    crawl: Array
+    rolling: Array
+    """(bands − 1, rows, columns)."""
+    longitudinal: Array
+
+
+class Setting(NamedTuple):
+    """All that the gate knows before the drive."""
+
+    rules: Rules
+    capability: Capability
+    car: SingleTrack
+    bands: Rows
+    sets: Sets
+    curvature: CurvatureTable
+    lanes: LaneTable
+    road_end: float
+
+
+def setting_for(mission: Mission) -> Setting:
+    """Reads or builds the vehicle's tracking library. Raises `InputError`."""
+    vehicle, road, brakes = mission.vehicle, mission.road, mission.vehicle.brakes
+    library = library_for(vehicle, "tracking")
+    grip, lead = USABLE_GRIP * GRAVITY * road.friction, steering_lead(vehicle)
+    capability = Capability(
+        half_length=vehicle.length / 2,
+        half_width=vehicle.width / 2,
+        grip=grip,
+        # Followers allow for no harder braking than the traffic's.
+        braking=min(brakes.deceleration, grip, mission.traffic_braking),
+        braking_at_rest=brakes.at_rest or brakes.deceleration,
+        braking_per_speed=brakes.per_speed,
+        braking_lag=brakes.lag,
+        braking_decay=math.exp(-STEP / brakes.lag),
+        acceleration=vehicle.limits.acceleration,
+        acceleration_error=vehicle.uncertainty.acceleration,
+        feedback=library.design.longitudinal.acceleration,
+        side_force=vehicle.uncertainty.side_force,
+        tyre_error=vehicle.uncertainty.tyre_stiffness,
+        steering=(1 - library.design.bands[0].steering_share) * min(vehicle.steering.max_angle, 0.6),
+        steering_lead=lead,
+    )
+    bands = _bands_of(library, vehicle.length).copy()
+    bands["cornering"] = np.minimum(bands["cornering"], CORNERING_GRIP * grip)
+    bands["steering_lead"] *= lead
+    tables = road.centre_line.curvature, road.lane_table, float(road.end)
+    capability = Capability(*map(float, capability))
+    return Setting(rules_for(mission), capability, single_track(vehicle), bands, _sets_of(library), *tables)
+
+
+@cache
+def _bands_of(library: Library, length: float) -> Rows:
+    """`steering_lead` is left as a share."""
+    design, families = library.design, prepare(library)[0]
+    bands = np.zeros(len(families), Band.dtype())
+    bands["slowest"], bands["fastest"] = np.array([(each.slowest, each.fastest) for each in design.bands]).T
+    cornering, bands["steering_lead"] = np.array(library.allowances).T
+    bands["cornering"] = np.minimum.accumulate(cornering)  # A stop may be slower than it is counted to be.
+    # A stop begins within level 1 of its own band, and enters each slower one at the level of its dwell.
+    reach = [family.body_reach(length) for family in families]
+    entered = [reach[band][design.dwell(band)] for band in range(len(reach) - 1)]
+    bands["tube"] = [max([own[min(band, 1)], *entered[:band]]) for band, own in enumerate(reach)]
+    return bands
+
+
+@cache
+def _sets_of(library: Library) -> Sets:
+    (crawl, *rolling), longitudinal = prepare(library)
+    return Sets(crawl.table, np.array([band.table for band in rolling]), longitudinal.table)
+
+
+@kernel
+def lateral_table(sets: Sets, band: int) -> Array:
+    """The family of a band."""
+    return sets.rolling[band - 1] if band else sets.crawl
+
+
+@kernel
+def band_for(bands: Rows, speed: float) -> int:
+    """The slowest band that reaches up to a speed, or else the fastest."""
+    band = 0
+    while band < len(bands) - 1 and speed > bands[band].fastest:
+        band += 1
+    return band
+
+
+@kernel
+def handed_down(bands: Rows, band: int, speed: float) -> int:
+    """During a stop, a band is kept until the speed falls below it."""
+    while band > 0 and speed < bands[band].slowest:
+        band -= 1
+    return band
+
+
+@kernel
+def full_braking(capability: Capability, speed: float, cornering: float) -> float:
+    """The deceleration to command for a step: the brakes', or what cornering leaves of the grip."""
+    slowest = max(speed - STEP * capability.braking / 2, 0.0)
+    brakes = min(capability.braking, capability.braking_at_rest + capability.braking_per_speed * slowest)
+    sideways = (1 + capability.tyre_error) * abs(cornering) + capability.side_force
+    return min(brakes, math.sqrt(max(capability.grip**2 - sideways**2, 0.1 * capability.grip**2)))
+
+
+@kernel
+def holding(capability: Capability) -> float:
+    """The command that keeps a standing car on its brakes, whatever the disturbance, m/s²."""
+    return -min(
+        max(1.0, capability.feedback + capability.acceleration_error), full_braking(capability, 0.0, 0.0)
+    )
+
+
+@kernel
+def pedal_response(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
+    """Of pedals that are as slow as they may be: the mean acceleration of a step, and the final one."""
+    decay = capability.braking_decay
+    return command + (earlier - command) * (1 - decay) * capability.braking_lag / STEP, command + (
+        earlier - command
+    ) * decay
+
+
+@kernel
+def most_acceleration(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
+    """`pedal_response` for pedals that may also be quick, and were at most at `earlier`."""
+    return pedal_response(capability, max(earlier, command), command)

@@ -1,0 +1,57 @@
+"""The reference: a nominal car on which the sets are centred.
+
+Its lateral part is stepped after the fact, at the speed and on the curvature that the ego really had, so that
+the ego's error from it obeys the polytopic model.
+"""
+
+from typing import NamedTuple
+
+from numba.extending import register_jitable
+
+from carla_agent.arrays import Array, kernel
+from carla_agent.constants import STEP
+from carla_agent.perception.scene import Ego
+from carla_agent.road.frame import CurvatureTable, mean_curvature
+from carla_agent.vehicle.bicycle import LATERAL_STATES
+from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance
+
+# An error is the five lateral states, then these.
+DISTANCE, SPEED_ERROR = LATERAL_STATES, LATERAL_STATES + 1
+ERROR_STATES = LATERAL_STATES + 2
+
+
+class Reference(NamedTuple):
+    """The nominal car now, and its input over the coming step."""
+
+    lateral: Lateral
+    lead: float
+    """How far it is ahead of the ego, m."""
+    speed: float
+    steer: float
+    acceleration: float
+
+
+@register_jitable
+def on_the_ego(ego: Ego, steer: float, acceleration: float) -> Reference:
+    """A reference from which the ego has no error. Its input is then the whole command."""
+    return Reference(ego.lateral, 0.0, ego.speed, steer, acceleration)
+
+
+@kernel
+def followed(
+    car: SingleTrack, road: CurvatureTable, reference: Reference, before: Ego, ego: Ego
+) -> Reference:
+    """The reference after the step that the ego has just taken."""
+    curvature = mean_curvature(road, before.s, ego.s)
+    lateral = advance(car, reference.lateral, reference.steer, before.speed, ego.speed, curvature)
+    speed = max(reference.speed + STEP * reference.acceleration, 0.0)
+    lead = reference.lead + STEP * (reference.speed + speed) / 2 - ego.distance
+    return Reference(lateral, lead, speed, reference.steer, reference.acceleration)
+
+
+@kernel
+def write_error(reference: Reference, ego: Ego, error: Array) -> None:
+    """The ego's state less the reference's."""
+    for state in range(LATERAL_STATES):
+        error[state] = ego.lateral[state] - reference.lateral[state]
+    error[DISTANCE], error[SPEED_ERROR] = -reference.lead, ego.speed - reference.speed

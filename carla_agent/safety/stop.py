@@ -1,0 +1,185 @@
+"""The stop behind a command: one step of it, then full braking along a `StopPath` until the ego stands."""
+
+import math
+from typing import NamedTuple
+
+from carla_agent.arrays import Row, Rows, kernel
+from carla_agent.constants import STEP
+from carla_agent.perception.scene import Ego
+from carla_agent.road.frame import curvature_at, mean_curvature
+from carla_agent.safety.capability import (
+    Capability,
+    Setting,
+    full_braking,
+    handed_down,
+    holding,
+    most_acceleration,
+)
+from carla_agent.safety.reference import Reference
+from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
+from carla_agent.safety.violations import Violation
+from carla_agent.vehicle.single_track import (
+    KINEMATIC_SPEED,
+    Lateral,
+    SingleTrack,
+    advance,
+    axle_forces,
+    pivot_distance,
+    steer_to_course,
+    travelled,
+)
+
+MOST_STEPS = 1000
+"""Enough to stop on ice."""
+
+PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.02, 0.1
+"""The nominal car keeps its corners this near to the path's, and this share of the path's way across, m."""
+
+RETURN_TIME, RETURN_DISTANCE = 1.0, 3.0
+"""The nominal car heads back to the path within the longer of these; s and m."""
+
+
+class Cell(Row):
+    """One step of a stop. Until its end, the ego's body is within this cell or an earlier one."""
+
+    s: float
+    """The farthest that the ego's centre gets."""
+    y: float
+    sine: float
+    """Of the body's heading."""
+    margin: float
+    """Around the body, across the road: the tube, the tolerance, and the step's own sideways motion, m."""
+    half_length: float
+    """With `half_width`, of a box along the road around the body and its margin."""
+    half_width: float
+    braking: float
+    """To be commanded, as far as the brakes give it, m/s²."""
+
+
+class Stop(NamedTuple):
+    """A stop whose steps are the rows `first` to `end` of an array of cells."""
+
+    path: StopPath
+    first: int
+    end: int
+    right: float
+    """With `left`, the strip of road that it takes."""
+    left: float
+
+
+NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0)
+
+
+@kernel
+def lay_out_stop(
+    setting: Setting, ego: Ego, reference: Reference, pedals: tuple[float, float], band: int, cells: Rows
+) -> tuple[Stop, int]:
+    """Fill `cells`; return the stop, and the violation if the ego cannot be counted on to drive it.
+
+    `pedals` is the first step's `most_acceleration`.
+    """
+    capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
+    expected = max(ego.speed + STEP * reference.acceleration, 0.0)
+    bend = mean_curvature(road, ego.s, ego.s + STEP * (ego.speed + expected) / 2)
+    after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
+    start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
+    path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
+    if _axle_cornering(car, after, expected) > bands[band].cornering:
+        return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
+
+    tube, sharpest = bands[band].tube, 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
+    s, speed, braking = ego.s, ego.speed, 0.0
+    y, heading, right, left = reference.lateral.y, reference.lateral.heading, math.inf, -math.inf
+    for step in range(len(cells)):
+        next_speed = max(speed + STEP * (pedals[0] + capability.acceleration_error), 0.0)
+        distance = STEP * (speed + next_speed) / 2 / max(1 - bend * y, 0.5)
+        s, speed = s + distance, next_speed
+        next_y, slope, curvature = path_at(path, s)
+        bend = curvature_at(road, s)
+        curvature += bend / max(1 - bend * y, 0.5)
+        band = handed_down(bands, band, speed)
+        cornering = speed**2 * curvature
+        if abs(cornering) > bands[band].cornering or (abs(curvature) > sharpest and step):
+            return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
+
+        next_heading = _trailed(car, heading, slope, bend, cornering, distance) if step else after.heading
+        margin = tube + PATH_TOLERANCE + TOLERANCE_PER_METRE * abs(next_y - path.y)
+        margin += abs(bend) * capability.half_length**2 / 2  # A straight body on a bend.
+        cell = cells[step]
+        _fill(cell, capability, s, (y, next_y), (heading, next_heading), margin)
+        cell.braking = braking
+        right, left = min(right, cell.y - cell.half_width), max(left, cell.y + cell.half_width)
+        y, heading, braking = next_y, next_heading, full_braking(capability, speed, cornering)
+        pedals = most_acceleration(capability, pedals[1], -braking)
+        if speed == 0 and pedals[0] + capability.acceleration_error <= 0:
+            return Stop(path, 0, step + 1, right, left), Violation.NONE.value
+    return Stop(path, 0, 0, 0.0, 0.0), Violation.BEYOND_SIGHT.value
+
+
+@kernel
+def stopping_reference(
+    setting: Setting, ego: Ego, reference: Reference, band: int, stop: Stop, cells: Rows
+) -> Reference:
+    """The reference with the input that drives the next step of a stop, or of a new one if there is none."""
+    capability, car, road, state = setting.capability, setting.car, setting.curvature, reference.lateral
+    braking, path = full_braking(capability, ego.speed, ego.speed * state.yaw_rate), stop.path
+    if stop.end and stop.first:
+        braking = min(full_braking(capability, ego.speed, 0.0), cells[stop.first].braking)
+    elif not stop.end:
+        path = shortest_path(
+            capability, car, setting.bands[band], state, ego.s, ego.speed, curvature_at(road, ego.s)
+        )
+    if ego.speed == 0:
+        return Reference(state, 0.0, 0.0, state.wheel_angle, holding(capability))
+
+    end = max(ego.speed - STEP * braking, 0.0)
+    mean = (ego.speed + end) / 2
+    ahead = ego.s + travelled(car, state, state, ego.speed, end, curvature_at(road, ego.s))
+    stray = path_at(path, ego.s)[0] - state.y
+    wanted = math.atan(path_at(path, ahead)[1] + stray / max(RETURN_TIME * mean, RETURN_DISTANCE))
+    steer = steer_to_course(car, state, wanted, ego.speed, end, mean_curvature(road, ego.s, ahead))
+    lead = setting.bands[handed_down(setting.bands, band, mean)].steering_lead
+    steer = min(max(steer, state.wheel_angle - lead), state.wheel_angle + lead)
+    return Reference(
+        state, 0.0, ego.speed, min(max(steer, -capability.steering), capability.steering), -braking
+    )
+
+
+@kernel
+def _axle_cornering(car: SingleTrack, state: Lateral, speed: float) -> float:
+    """The steady cornering in which the busier axle would carry its present force, m/s²."""
+    if speed < 2 * KINEMATIC_SPEED:
+        return abs(speed * state.yaw_rate)
+    front, rear = axle_forces(car, state, speed)
+    load = max(abs(front) / car.rear_axle, abs(rear) / car.front_axle)
+    return load * (car.front_axle + car.rear_axle) / car.mass
+
+
+@kernel
+def _trailed(
+    car: SingleTrack, heading: float, slope: float, bend: float, cornering: float, distance: float
+) -> float:
+    """The body's heading once its centre has gone on: the rear axle trails the centre, and slips outwards."""
+    pivot = pivot_distance(car)
+    slip = cornering * car.mass * car.front_axle / (car.front_axle + car.rear_axle) / car.rear_stiffness
+    settled = (math.atan(slope) if slope else 0.0) - pivot * bend + slip
+    return heading + (settled - heading) * distance / (distance + pivot)
+
+
+@kernel
+def _fill(
+    cell: Cell,
+    capability: Capability,
+    s: float,
+    y: tuple[float, float],
+    heading: tuple[float, float],
+    margin: float,
+) -> None:
+    """`y` and `heading` are those at the step's start and at its end."""
+    mean = (heading[0] + heading[1]) / 2
+    sine = mean - mean**3 / 6 + mean**5 / 120
+    cosine = math.sqrt(max(1 - sine**2, 0.0))
+    cell.s, cell.y, cell.sine = s, (y[0] + y[1]) / 2, sine
+    cell.margin = margin + (abs(y[1] - y[0]) + capability.half_length * abs(heading[1] - heading[0])) / 2
+    cell.half_length = capability.half_length * cosine + capability.half_width * abs(sine)
+    cell.half_width = capability.half_length * abs(sine) + capability.half_width * cosine + cell.margin

@@ -1,0 +1,192 @@
+"""Verifying the stop behind one command, and finding the nearest command that has one."""
+
+import math
+from typing import NamedTuple
+
+from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.constants import STEP
+from carla_agent.perception.scene import Ego
+from carla_agent.safety.capability import (
+    CORNERING_GRIP,
+    Setting,
+    band_for,
+    full_braking,
+    lateral_table,
+    most_acceleration,
+)
+from carla_agent.safety.clearance import check_road, check_traffic
+from carla_agent.safety.reference import DISTANCE, Reference, write_error
+from carla_agent.safety.stop import NO_STOP, Stop, lay_out_stop
+from carla_agent.safety.violations import NOBODY, Finding, Violation
+from carla_agent.sets.online import holds
+from carla_agent.sets.table import top_level
+from carla_agent.vehicle.single_track import steering_per_curvature
+
+BISECTIONS = 7
+
+NEGLIGIBLE = 0.05
+"""A change of acceleration that is not worth a search for a smaller one, m/s²."""
+
+
+class Situation(NamedTuple):
+    """One step, as a verification needs it."""
+
+    ego: Ego
+    others: Rows
+    reserved: Array
+    """See `check_traffic`."""
+    band: int
+    """Of the last step."""
+    pedals: float
+    """The most acceleration that the last commands may have left, m/s²."""
+
+
+class Workspace(NamedTuple):
+    """Arrays that a verification fills."""
+
+    cells: Rows
+    reserved: Array
+    error: Array
+
+
+class Trial(NamedTuple):
+    """A command, and the stop behind it."""
+
+    reference: Reference
+    band: int
+    stop: Stop
+    finding: Finding
+    margin: float
+    """From the stop to the nearest thing that it must stay short of, m."""
+
+
+@kernel
+def verify(setting: Setting, now: Situation, reference: Reference, work: Workspace) -> Trial:
+    """The stop behind one step of `reference`. It is verified if the finding has no violation."""
+    capability, ego = setting.capability, now.ego
+    reference, band, pedals = _fit_to_sets(setting, now, reference, work.error)
+    violation = _check_command(setting, ego, reference, band, pedals[0])
+    stop, margin = NO_STOP, math.nan
+    if not violation:
+        stop, violation = lay_out_stop(setting, ego, reference, pedals, band, work.cells)
+    if violation:
+        return Trial(reference, band, stop, Finding(violation, NOBODY), margin)
+
+    violation, margin = check_road(setting, ego, stop, work.cells)
+    finding, room = check_traffic(setting, ego, now.others, stop, work.cells, now.reserved, work.reserved)
+    if ego.speed == 0 and pedals[0] + capability.acceleration_error <= 0:  # Standing still causes nothing.
+        finding = Finding(Violation.NONE.value, NOBODY)
+    elif violation:
+        finding = Finding(violation, NOBODY)
+    return Trial(reference, band, stop, finding, min(margin, room))
+
+
+@kernel
+def _fit_to_sets(
+    setting: Setting, now: Situation, reference: Reference, error: Array
+) -> tuple[Reference, int, tuple[float, float]]:
+    """The reference, moved onto the ego if its error is too large; its band; and the most acceleration."""
+    capability, ego, acceleration = setting.capability, now.ego, reference.acceleration
+    write_error(reference, ego, error)
+    longitudinal = setting.sets.longitudinal
+    if not holds(longitudinal, top_level(longitudinal), error[DISTANCE:], 0.0):
+        reference = Reference(reference.lateral, 0.0, ego.speed, reference.steer, acceleration)
+    command = acceleration + (capability.feedback if reference.lead or reference.speed != ego.speed else 0.0)
+    command = max(command, -full_braking(capability, ego.speed, ego.speed * ego.lateral.yaw_rate))
+    pedals = most_acceleration(capability, now.pedals, command)
+
+    rising = (STEP + capability.braking_lag / 2) * max(max(pedals) + capability.acceleration_error, 0.0)
+    band = band_for(setting.bands, ego.speed + rising)
+    # From level 1 the error is in the terminal set before a hand-over. The crawl band need not descend.
+    if not holds(lateral_table(setting.sets, band), min(band, 1), error, 0.0):
+        steer = ego.lateral.wheel_angle + reference.steer - reference.lateral.wheel_angle
+        reference = Reference(ego.lateral, reference.lead, reference.speed, steer, acceleration)
+    return reference, band, pedals
+
+
+@kernel
+def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, pedals: float) -> int:
+    capability, speeds = setting.capability, setting.bands[band]
+    if not math.isfinite(reference.steer + reference.acceleration):
+        return Violation.NOT_A_COMMAND.value
+    # With no error there is no feedback, and the reference may have the whole of the steering rate.
+    lead = capability.steering_lead if reference.lateral == ego.lateral else speeds.steering_lead
+    braking = full_braking(capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
+    # Asking for more than the brakes give is harmless, but the tyres have to keep their side force.
+    beyond_grip = reference.acceleration < -braking - 1e-6 and braking < full_braking(
+        capability, ego.speed, 0.0
+    )
+    if (
+        abs(reference.steer) > capability.steering + 1e-9
+        or abs(reference.steer - reference.lateral.wheel_angle) > lead + 1e-9
+        or not -capability.braking - 1e-6 <= reference.acceleration <= CORNERING_GRIP * capability.grip
+        or beyond_grip
+    ):
+        return Violation.BEYOND_ACTUATORS.value
+    mean, end = ego.speed + STEP * reference.acceleration / 2, ego.speed + 2 * STEP * max(pedals, 0.0)
+    if (band and mean < speeds.slowest) or (band == len(setting.bands) - 1 and end > speeds.fastest):
+        return Violation.OUTSIDE_BANDS.value
+    return Violation.NONE.value
+
+
+@kernel
+def nearest_verified(
+    setting: Setting, now: Situation, wanted: Reference, stopping: Reference, work: Workspace
+) -> Trial:
+    """The verified command nearest to a refused one, on the way to the command that begins to stop at once.
+
+    `work` is left holding the trial that is returned. If none is verified, that is the one for `stopping`.
+    """
+    capability, ego, steer, acceleration = setting.capability, now.ego, wanted.steer, wanted.acceleration
+    if not math.isfinite(steer + acceleration):
+        wanted, steer, acceleration = stopping, stopping.steer, -capability.acceleration
+    acceleration = min(max(acceleration, stopping.acceleration), CORNERING_GRIP * capability.grip)
+    wheel, lead = wanted.lateral.wheel_angle, capability.steering_lead
+    steer = min(max(steer, wheel - lead, -capability.steering), wheel + lead, capability.steering)
+    full, straight = stopping.acceleration, stopping.steer
+
+    # Give up either the acceleration or the steering, whichever changes the car's acceleration less.
+    start, best, least = stopping, (straight, full), math.inf
+    braked, found = _bisect(setting, now, wanted, (steer, full), (steer, acceleration), work)
+    if found:
+        start, best, least = wanted, braked, acceleration - braked[1]
+    if least > NEGLIGIBLE and steer != straight:
+        steered, found = _bisect(
+            setting, now, stopping, (straight, acceleration), (steer, acceleration), work
+        )
+        cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
+        if found and abs(steer - steered[0]) * cornering_per_angle < least:
+            start, best, least = stopping, steered, 0.0
+    if least == math.inf:
+        best, _ = _bisect(setting, now, stopping, best, (straight, acceleration), work)
+    return verify(setting, now, _with_input(ego, start, best), work)
+
+
+@kernel
+def _bisect(
+    setting: Setting,
+    now: Situation,
+    reference: Reference,
+    safe: tuple[float, float],
+    wanted: tuple[float, float],
+    work: Workspace,
+) -> tuple[tuple[float, float], bool]:
+    """The last verified (steer, acceleration) on the line from `safe` to `wanted`; False if `safe` is not."""
+    best, low, high = safe, 0.0, 1.0
+    for attempt in range(BISECTIONS + 2):
+        share = float(attempt) if attempt < 2 else (low + high) / 2
+        command = safe[0] + share * (wanted[0] - safe[0]), safe[1] + share * (wanted[1] - safe[1])
+        if not verify(setting, now, _with_input(now.ego, reference, command), work).finding.violation:
+            best, low = command, share
+        elif attempt:
+            high = share
+        else:
+            return safe, False
+        if low == 1:
+            break
+    return best, True
+
+
+@kernel
+def _with_input(ego: Ego, reference: Reference, command: tuple[float, float]) -> Reference:
+    return Reference(reference.lateral, 0.0, ego.speed, *command)

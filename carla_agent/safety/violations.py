@@ -1,0 +1,62 @@
+"""Why a stop was not verified, or which rule was broken."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+NOBODY = -1
+
+
+class Violation(IntEnum):
+    """`PHRASES` has the words for each."""
+
+    NONE = 0
+    # What can be wrong with a proposal's stop.
+    NOT_A_COMMAND = 1
+    BEYOND_ACTUATORS = 2
+    OUTSIDE_BANDS = 3
+    CORNERING = 4
+    OFF_ROAD = 5
+    BEYOND_SIGHT = 6
+    CLOSE_AHEAD = 7
+    CLOSE_BESIDE = 8
+    CLOSE_BEHIND = 9
+    # The ego's rules.
+    LATERAL_DISTURBANCE = 10
+    LONGITUDINAL_DISTURBANCE = 11
+    OUTSIDE_SETS = 12
+    # The traffic's rules.
+    SPEED_CHANGE = 13
+    REVERSING = 14
+    CUT_IN = 15
+    FOLLOWER = 16
+    APPEARED = 17
+
+
+PHRASES = {
+    Violation.NONE: "",
+    Violation.NOT_A_COMMAND: "command missing or not finite",
+    Violation.BEYOND_ACTUATORS: "command beyond the steering or the grip",
+    Violation.OUTSIDE_BANDS: "speed outside the bands",
+    Violation.CORNERING: "too fast for the bend",
+    Violation.OFF_ROAD: "stop leaves the road",
+    Violation.BEYOND_SIGHT: "too fast to stop within the sensor's range",
+    Violation.CLOSE_AHEAD: "too close to stop behind a vehicle",
+    Violation.CLOSE_BESIDE: "too close beside a vehicle",
+    Violation.CLOSE_BEHIND: "no safe gap for a vehicle behind",
+    Violation.LATERAL_DISTURBANCE: "lateral disturbance beyond its bound",
+    Violation.LONGITUDINAL_DISTURBANCE: "longitudinal disturbance beyond its bound",
+    Violation.OUTSIDE_SETS: "state outside the sets",
+    Violation.SPEED_CHANGE: "a vehicle changed speed beyond the bound",
+    Violation.REVERSING: "a vehicle is reversing",
+    Violation.CUT_IN: "a vehicle cut in without leaving a stop",
+    Violation.FOLLOWER: "a follower is not keeping clear",
+    Violation.APPEARED: "a vehicle came into view without leaving a stop",
+}
+
+
+class Finding(NamedTuple):
+    """The result of a check. Kernels hold the violation as its number."""
+
+    violation: int
+    culprit: int
+    """The vehicle's row in the scene, or `NOBODY`."""

@@ -1,0 +1,120 @@
+"""Watching the rules. A violation is reported only where the sensor's error cannot explain it."""
+
+import math
+
+import numpy as np
+
+from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.constants import STEP
+from carla_agent.perception.scene import Ego
+from carla_agent.road.frame import curvature_at
+from carla_agent.safety.capability import Setting, lateral_table
+from carla_agent.safety.clearance import is_following, room_behind
+from carla_agent.safety.reference import ERROR_STATES, Reference, write_error
+from carla_agent.safety.rules import SURELY, claim_of
+from carla_agent.safety.stop import Stop
+from carla_agent.safety.violations import NOBODY, Finding, Violation
+from carla_agent.sets.online import holds
+from carla_agent.sets.residual import explained
+from carla_agent.sets.table import top_level
+
+SPEED_RESOLUTION = 0.003
+"""m/s."""
+
+LOCKING_SPEED = 1.0
+"""Below it braked wheels may lock, and stop the car within a step, m/s."""
+
+REVERSING_SPEED = 0.2
+"""Less than this is a car that rocks on its springs, m/s."""
+
+
+@kernel
+def watch_ego(
+    setting: Setting,
+    step: tuple[Ego, int, Array, float, tuple[float, float]],
+    ego: Ego,
+    reference: Reference,
+    stop: Stop,
+    cells: Rows,
+) -> int:
+    """The ego's rules. `step` is the last one's ego, band, error, steering feedback and pedals' range."""
+    before, band, earlier_error, feedback, (least, most) = step
+    table, error = lateral_table(setting.sets, band), np.empty(ERROR_STATES)
+    write_error(reference, ego, error)
+    # The crawl band's model is that of a step at its top speed, and a slower one is a share of it.
+    share = 1.0 if band else min(max(ego.distance / (STEP * setting.bands[0].fastest), 0.0), 1.0)
+    if not holds(table, top_level(table), error, 0.0) or (
+        stop.end and not _is_within(setting, ego, stop, cells)
+    ):
+        return Violation.OUTSIDE_SETS.value
+    if before.blind or ego.blind:  # A state that was reckoned tells nothing of disturbances.
+        return Violation.NONE.value
+    if not explained(table, earlier_error, feedback, error, share):
+        return Violation.LATERAL_DISTURBANCE.value
+    bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
+    slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
+    if not slowest <= ego.speed <= max(before.speed + STEP * (most + bound), SPEED_RESOLUTION):
+        return Violation.LONGITUDINAL_DISTURBANCE.value
+    return Violation.NONE.value
+
+
+@kernel
+def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
+    """Whether the ego's body is where its stop has it."""
+    step, capability, body = 0, setting.capability, ego.lateral
+    while step < stop.end - 1 and cells[step].s < ego.s:
+        step += 1
+    cell = cells[step]
+    return (
+        abs(body.y - cell.y) + capability.half_length * abs(math.sin(body.heading) - cell.sine) <= cell.margin
+    )
+
+
+@kernel
+def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Finding:
+    """Rules 1 and 3, for the vehicles in the stop's strip."""
+    rules, capability = setting.rules, setting.capability
+    for row in range(len(others)):
+        track = others[row]
+        apart = (
+            track.measured_y - track.half_width > stop.left
+            or track.measured_y + track.half_width < stop.right
+        )
+        if apart or track.hidden_steps or track.lost_steps:
+            continue
+        if is_following(rules, capability, ego, track):
+            gap = ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error
+            closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
+            if closing**2 > 2 * rules.braking * max(gap, 0.0):
+                return Finding(Violation.FOLLOWER.value, row)
+        elif track.measured_s > ego.s:
+            allowed = STEP * rules.braking + 2 * rules.speed_error + SPEED_RESOLUTION
+            if abs(track.measured_speed_change) > allowed:
+                return Finding(Violation.SPEED_CHANGE.value, row)
+            if track.measured_speed + rules.speed_error < -REVERSING_SPEED:
+                return Finding(Violation.REVERSING.value, row)
+    return Finding(Violation.NONE.value, NOBODY)
+
+
+@kernel
+def find_intruder(
+    setting: Setting, ego: Ego, others: Rows, stop: Stop, cells: Rows, reserved: Array
+) -> Finding:
+    """A vehicle that surely is in the way of a verified stop, and the rule that it must have broken."""
+    rules, capability = setting.rules, setting.capability
+    for row in range(len(others)):
+        track = others[row]
+        if track.hidden_steps or track.lost_steps or is_following(rules, capability, ego, track):
+            continue
+        claim = claim_of(rules, track, curvature_at(setting.curvature, track.measured_s), SURELY)
+        if (
+            claim.front < ego.s - capability.half_length
+            or room_behind(rules, capability, stop, cells, claim) >= 0
+        ):
+            continue
+        if track.sightings == 1:
+            return Finding(Violation.APPEARED.value, row)
+        right, left = reserved[track.earlier_row, 0], reserved[track.earlier_row, 1]
+        came_in = right < left and claim.right < left and claim.left > right
+        return Finding(Violation.CUT_IN.value if came_in else Violation.SPEED_CHANGE.value, row)
+    return Finding(Violation.NONE.value, NOBODY)

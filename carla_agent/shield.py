@@ -1,0 +1,146 @@
+"""The shield: the agent's gate around anyone's driver."""
+
+import logging
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from carla_agent.constants import STEP
+from carla_agent.control.last_resort import stop_unseen
+from carla_agent.control.stfe import SetTheoreticController
+from carla_agent.perception.perceiver import MISSING, Perceiver
+from carla_agent.perception.scene import Scene
+from carla_agent.planning.corridor import Tracking, state_of
+from carla_agent.planning.trajectory import TrajectoryPlanner
+from carla_agent.safety.gate import Gate, Verdict
+from carla_agent.safety.reference import on_the_ego
+from carla_agent.world.decision import Decision, Driver, PlanPicture
+from carla_agent.world.settings import Mission
+from carla_agent.world.state import Command, Observation
+
+NO_COMMAND = Command(math.nan, math.nan)
+
+EASING_JERK = 3.0
+"""After a vehicle has had the acceleration cut, it comes back no faster than this, m/s³."""
+
+BRAKE_RELEASE = 0.4
+"""Or by this share of the braking in a step, if that is more."""
+
+EASING_STEPS = 8
+"""For this long. Otherwise a noisy sensor would let full throttle through between steps of braking."""
+
+_log = logging.getLogger(__name__)
+
+
+class Shield:
+    """Call `step` every 0.1 s, and apply the decision's command until the next call."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission = mission = replace(mission, goal=None)
+        self._perceiver, self._gate = Perceiver(mission), Gate(mission)
+        self._tracking, self._controller = Tracking(self._gate), SetTheoreticController(mission)
+        self._rescuer = TrajectoryPlanner(mission, self._gate.setting)
+        """Drives while there is no verified stop."""
+        self._rescuer.changes_lanes = False
+        self._scene: Scene | None = None
+        self._command = Command(0.0, 0.0)
+        self._easing, self._eased_for = 0, ("", "")
+
+    def step(self, observation: Observation | None, wanted: Command | None) -> Decision:
+        """`wanted` if a stop is verified behind it, else the nearest command with one. Never raises."""
+        wanted = _as_command(wanted)
+        self._scene = scene = self._perceiver.update(observation, self._command)
+        if scene is None:
+            decision = stop_unseen(self._mission, MISSING)
+            decision.refusal = MISSING
+        else:
+            decision = self._filter(scene, wanted)
+        self._command, decision.wanted = decision.command, wanted
+        return decision
+
+    def picture(self) -> PlanPicture | None:
+        """The stop behind the latest decision, and the traffic as it was seen."""
+        if self._scene is None:
+            return None
+        stop = self._gate.drawn_stop()
+        return PlanPicture(stop[:0], -1, stop[:0, :2], self._rescuer.drawn_boxes(self._scene), stop)
+
+    def _filter(self, scene: Scene, wanted: Command) -> Decision:
+        gate, ego, last = self._gate, scene.motion, self._command.acceleration
+        ceiling = last + max(STEP * EASING_JERK, -BRAKE_RELEASE * last) if self._easing else math.inf
+        offered = Command(wanted.steer, ceiling) if wanted.acceleration > ceiling else wanted
+        gate.observe(scene, self._command)
+        verdict = gate.decide(scene, on_the_ego(ego, *offered))
+        reason, refusal, culprit = gate.explain(scene, verdict)
+
+        command, mode = offered, "driver"
+        if not verdict.verified:
+            command, mode, refusal = self._rescue(scene, wanted), "rescue", reason
+        elif refusal:
+            command, mode = self._track(scene, verdict), "shield"
+        elif offered is not wanted:
+            mode, refusal, culprit = "shield", self._eased_for[0], culprit or self._eased_for[1]
+        if verdict.verified:
+            self._rescuer.start_over()
+        self._easing = max(self._easing - 1, 0)
+        if verdict.refusal and culprit and verdict.reference.acceleration < offered.acceleration:
+            self._easing, self._eased_for = EASING_STEPS, (refusal, culprit)
+        reference = state_of(gate.reference, ego.s)
+        return Decision(
+            command,
+            reference,
+            mode,
+            not reason,
+            reason,
+            culprit=culprit,
+            refusal=refusal,
+            stop_margin=verdict.margin,
+        )
+
+    def _track(self, scene: Scene, verdict: Verdict) -> Command:
+        preview = partial(self._rescuer.preview, scene, verdict.reference)
+        return self._controller.step(scene, self._tracking.corridor(scene, verdict, preview)).command
+
+    def _rescue(self, scene: Scene, wanted: Command) -> Command:
+        """The agent's least harmful action. It gains no speed, and brakes at least as the driver wants."""
+        ego, limits = scene.motion, self._rescuer.limits
+        self._rescuer.set_speed = ego.speed
+        start = on_the_ego(ego, self._command.steer, min(self._command.acceleration, 0.0))
+        plan = self._rescuer.plan(scene, start).reference
+        braking = max(wanted.acceleration, -limits.firm_braking) if wanted.acceleration < 0 else 0.0
+        command = Command(plan.steer, min(plan.acceleration, braking))
+        self._gate.drive_unverified(on_the_ego(ego, *command))
+        return command
+
+
+class ShieldedDriver:
+    """A `Driver` behind a `Shield`. If it raises, that step's command counts as missing."""
+
+    def __init__(self, mission: Mission, driver: Driver) -> None:
+        self._shield, self._driver, self._failed_before = Shield(mission), driver, False
+
+    def step(self, observation: Observation | None) -> Decision:
+        try:
+            own = self._driver.step(observation)
+            wanted, mode = own.command, own.mode
+        except Exception as error:
+            if not self._failed_before:
+                _log.warning(
+                    "The driver failed, and the shield stops the car for as long as it does: %s", error
+                )
+            self._failed_before, wanted, mode = True, NO_COMMAND, ""
+        decision = self._shield.step(observation, wanted)
+        if not decision.overridden:
+            decision.mode = mode
+        return decision
+
+    def picture(self) -> PlanPicture | None:
+        return self._shield.picture()
+
+
+def _as_command(wanted: Any) -> Command:
+    try:
+        return Command(*map(float, wanted))
+    except (TypeError, ValueError, OverflowError):
+        return NO_COMMAND
