@@ -170,7 +170,7 @@ class SumoSettings(Section):
     density: float | None = Field(default=None, ge=0, le=120)
     """Vehicles per km and lane. By default 12, or 0 if the scenario lists vehicles."""
     truck_share: float = Field(default=0.1, ge=0, le=1)
-    speed: float = Field(default=30.0, ge=1, le=50)
+    desired_speed: float = Field(default=30.0, ge=1, le=50)
     """The mean speed that cars want, m/s."""
 
 

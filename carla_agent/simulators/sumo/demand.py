@@ -51,8 +51,8 @@ def routes(scenario: Scenario, network: Network, listed: Sequence[Listed]) -> ET
     root, keys = ET.Element("routes"), scenario.sumo
     mix = add(root, "vTypeDistribution", id="mix")
     for name, kind, (length, width), speed, share in (
-        ("car", "passenger", CAR, keys.speed, 1 - keys.truck_share),
-        ("truck", "truck", TRUCK, min(keys.speed, TRUCK_SPEED), keys.truck_share),
+        ("car", "passenger", CAR, keys.desired_speed, 1 - keys.truck_share),
+        ("truck", "truck", TRUCK, min(keys.desired_speed, TRUCK_SPEED), keys.truck_share),
     ):
         add(
             mix,
@@ -86,7 +86,7 @@ def _add_background(root: ET.Element, scenario: Scenario, network: Network, list
     keys, random = scenario.sumo, np.random.default_rng([scenario.seed, 31])
     spacing = 1000 / scenario.sumo_density
     mean_length = CAR[0] + keys.truck_share * (TRUCK[0] - CAR[0])
-    speed = min(max((spacing - mean_length - MIN_GAP) / HEADWAY, 0.0), keys.speed, TRUCK_SPEED)
+    speed = min(max((spacing - mean_length - MIN_GAP) / HEADWAY, 0.0), keys.desired_speed, TRUCK_SPEED)
     # No vehicle that starts farther ahead is seen, or has an effect on one that is.
     closing = scenario.set_speed if speed == TRUCK_SPEED else min(speed + JAM_WAVE, scenario.set_speed)
     last = closing * scenario.duration + scenario.sensor.range + OUT_OF_SIGHT

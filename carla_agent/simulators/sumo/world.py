@@ -58,7 +58,7 @@ class SumoWorld:
         end = min(max(places) + FASTEST_TRAFFIC * scenario.duration + self._reach, road.end)
         speeds = [car.speed for car in scenario.traffic]
         speeds += [event.speed or 0.0 for car in scenario.traffic for event in car.events]
-        top_speed = max(TOP_SPEED, scenario.sumo.speed, scenario.ego.speed, *speeds)
+        top_speed = max(TOP_SPEED, scenario.sumo.desired_speed, scenario.ego.speed, *speeds)
         self._network = Network(road, min(places) - self._reach, end, top_speed)
         self._engine = Engine(self._network, road.centre_line.curvature)
         self._stand_ins = StandIns(self._network)
