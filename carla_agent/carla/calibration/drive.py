@@ -104,14 +104,13 @@ class ProvingGround:
             self._step(log, vehicle, 0.0, _FULL_BRAKING)
         return log
 
-    def rolling_test(self, vehicle: Vehicle, speed: float, ticks: int) -> tuple[float, float]:
-        """The speed after so many ticks in neutral, and one tick after then being put in place."""
+    def rolling_test(self, vehicle: Vehicle, speed: float, ticks: int) -> list[float]:
+        """The speed after each of so many ticks in neutral, and last after being put where the car is."""
         self._begin(vehicle, speed)
-        car, session = self.car, self._session
-        for _ in range(ticks):
-            body = car.body(session.tick([car.control(vehicle_control(gear=0))]))
-        put_in_place, _ = placement(car.actor.id, car.box, body)
-        return body.speed, car.body(session.tick([put_in_place])).speed
+        car, session, neutral = self.car, self._session, vehicle_control(gear=0)
+        bodies = [car.body(session.tick([car.control(neutral)])) for _ in range(ticks)]
+        put_in_place, _ = placement(car.actor.id, car.box, bodies[-1])
+        return [body.speed for body in (*bodies, car.body(session.tick([put_in_place])))]
 
     def _begin(self, vehicle: Vehicle, speed: float) -> Log:
         self._ego = Ego(self._session, self.car, vehicle, self.physics, self._session.world.get_snapshot())

@@ -87,10 +87,10 @@ class Drive:
         seen = f"{distance:.1f} m from {_FAST:g} m/s; the agent counts on {counted:.1f}"
         yield judged("Stopping distance", distance <= counted, seen, f"This is unsafe. {CALIBRATE}")
 
-        rolled, kept = ground.rolling_test(vehicle, _SPEED, _ROLLING_TICKS)
+        first, *_, rolled, kept = ground.rolling_test(vehicle, _SPEED, _ROLLING_TICKS + 1)
         made_up = "Scripted traffic makes up for it; see that line"
-        seen = f"in neutral a car loses {_SPEED - rolled:.2f} m/s in {_ROLLING_TICKS * TICK:g} s"
-        yield judged("Rolling", _SPEED - rolled < _MOST_ROLLING_LOSS, seen, made_up)
+        seen = f"in neutral a car loses {first - rolled:.2f} m/s in {_ROLLING_TICKS * TICK:g} s"
+        yield judged("Rolling", first - rolled < _MOST_ROLLING_LOSS, seen, made_up)
         seen = f"a car that is put in place keeps {kept / rolled:.0%} of its speed"
         yield judged("Repositioning", kept > 0.9 * rolled, seen, made_up)
 
