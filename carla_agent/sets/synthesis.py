@@ -116,10 +116,12 @@ def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None
     below = Q[np.maximum(np.arange(len(mu)) - 1, 0)]
     room = (1 - MARGIN) * below - np.outer(1 / mu, W.ravel())
     slack = room @ np.tile(np.eye(n * n), len(F)) - np.diag(1 / (1 - mu)) @ images
-    reach = _stack(slack, n) >> 0
-    constraints = [reach, _stack(M, size) >> 0, unknowns @ ((f @ basis) * f).sum(axis=2) <= 1 - MARGIN]
+    constraints: list[cp.Constraint] = []
+    reach = _require_semidefinite(slack, n, constraints)
+    _require_semidefinite(M, size, constraints)
+    constraints.append(unknowns @ ((f @ basis) * f).sum(axis=2) <= 1 - MARGIN)
     if shape.levels:
-        constraints.append(_stack((1 - MARGIN) * Q[1:] - Q[:-1], n) >> 0)
+        _require_semidefinite((1 - MARGIN) * Q[1:] - Q[:-1], n, constraints)
     shaped = {0, shape.levels, *shape.widths, *shape.around, *shape.narrow}
     sets = {level: cp.reshape(Q[level], (n, n), order="C") for level in shaped}
     objective = _shape_terms(shape, sets, square, constraints)
@@ -133,7 +135,7 @@ def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None
     family = Family(system, shapes * square, gains * shape.input_scale[:, None] / shape.state_scale, mu)
     if family.violation() >= 0:
         return None
-    duals = np.reshape(reach.dual_value, (len(mu), len(F), n, n))
+    duals = np.reshape([each.dual_value for each in reach], (len(mu), len(F), n, n))
     return _Solution(family, float(problem.value), _refit(duals, W, F @ lifted[:, None] @ F.mT))
 
 
@@ -144,9 +146,22 @@ def _symmetric_basis(size: int) -> Array:
     return basis
 
 
-def _stack(rows: cp.Expression, size: int) -> cp.Expression:
-    """Flattened square matrices as a stack of them."""
-    return cp.reshape(rows, (rows.size // size**2, size, size), order="C")
+def _require_semidefinite(
+    rows: cp.Expression, size: int, constraints: list[cp.Constraint]
+) -> list[cp.Constraint]:
+    """Add to `constraints` that these flattened square matrices are so, and return those with their duals."""
+    count = rows.size // size**2
+    try:
+        cones = [cp.reshape(rows, (count, size, size), order="C") >> 0]
+    except ValueError:
+        # The cvxpy of Python 3.10 takes one matrix at a time, and would compile `rows` anew for each.
+        upper, basis = np.triu_indices(size), _symmetric_basis(size).reshape(-1, size**2)
+        entries = [cp.Variable(len(basis)) for _ in range(count)]
+        flat = cp.reshape(rows, (count, size**2), order="C")
+        constraints.append(cp.vstack(entries) == flat[:, upper[0] * size + upper[1]])
+        cones = [cp.reshape(each @ basis, (size, size), order="C") >> 0 for each in entries]
+    constraints += cones
+    return cones
 
 
 def _shape_terms(
