@@ -14,5 +14,5 @@ drag_area: 0.75
 tyres: {front_stiffness: 138400, rear_stiffness: 95800}  # 14.07 times the axle's load
 steering: {max_rate: 2.0, lag: 0.02}
 # The brakes give 4.4 m/s² and the engine the rest, in third or fourth gear.
-brakes: {deceleration: 8.0, at_rest: 4.0, per_speed: 0.14, lag: 0.21}
+brakes: {deceleration: 8.0, at_rest: 4.2, per_speed: 0.15, lag: 0.21}
 carla: {blueprint: vehicle.lincoln.mkz_2020}

@@ -13,6 +13,6 @@ wheel_radius: 0.37
 drag_area: 0.375
 tyres: {front_stiffness: 155700, rear_stiffness: 99000}  # 14.07 times the axle's load
 steering: {max_rate: 2.0, lag: 0.02}
-# The brakes give about 3 m/s² and the engine the rest; this counts on half of the modelled engine braking.
-brakes: {deceleration: 8.0, at_rest: 2.8, per_speed: 0.2}
+# The brakes give about 3 m/s² and the engine the rest. This line lies just below a real server's full braking.
+brakes: {deceleration: 9.0, at_rest: 3.1, per_speed: 0.36, lag: 0.25}
 carla: {blueprint: vehicle.tesla.model3}
