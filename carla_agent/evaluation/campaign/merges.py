@@ -42,5 +42,5 @@ def merges(journal: Journal) -> Iterator[Part]:
         "This one too",
         "Mean speed, % of SUMO's",
     )
-    note = "A merge is made once the whole car has left the ending lane that it started in."
+    note = "A merge is made if the whole car ends out of the ending lane that it started in."
     yield Part("Merges", header, rows, note if rows else "No other driver has run on the seeds of `sumo`.")

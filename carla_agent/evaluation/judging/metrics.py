@@ -15,7 +15,7 @@ from carla_agent.evaluation.judging.missed_goal import why_missed
 from carla_agent.evaluation.judging.neighbours import in_line_figures
 from carla_agent.evaluation.records.history import History, Trace
 from carla_agent.evaluation.records.summary import Outcome, Summary
-from carla_agent.road.lanes import NO_WIDTH, lines_along
+from carla_agent.road.lanes import NO_WIDTH, lane_bounds, lines_along
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.lane_guide import lane_end, lane_guide
@@ -137,13 +137,15 @@ def _lane_changes(trace: Trace, road: Road) -> int:
 def _merged(trace: Trace, road: Road, vehicle: Vehicle, crashed: bool) -> bool | None:
     if road.layout is None:
         return None
-    s, y, yaw = (trace[name][: max(len(trace["s"]) - crashed, 1)] for name in ("s", "y", "yaw"))
-    lane = road.lane_at(y[0], s[0])
-    if lane_end(lane_guide(road), lane, float(s[0])) >= road.end - vehicle.length:
+    start = float(trace["s"][0])
+    lane = road.lane_at(trace["y"][0], start)
+    end = lane_end(lane_guide(road), lane, start)
+    if end >= road.end - vehicle.length:
         return None
-    right, left = lines_along(road.layout, s).T[lane : lane + 2]
+    s, y, yaw = (float(trace[name][-1]) for name in ("s", "y", "yaw"))
+    right, left = lane_bounds(road.layout, lane, s)
     span = half_span(yaw, vehicle.length, vehicle.width)
-    return bool(((y - span >= left) | (y + span <= right)).any())
+    return bool(s - vehicle.length > end or (not crashed and (y - span >= left or y + span <= right)))
 
 
 def _tracking_errors(trace: Trace) -> dict[str, Any]:

@@ -102,7 +102,7 @@ class Summary(BaseModel):
     mean_speed: float
     lane_changes: int
     merged: bool | None = None
-    """The whole car has left the lane that it started in, if that lane ends."""
+    """At the end, the whole car is out of the lane that it started in, if that lane ends."""
     max_follower_braking: float
     """The hardest that the vehicle behind slowed down after the ego had cut in before it or braked."""
 

@@ -91,3 +91,18 @@ def test_fault(ego, other, fault):
 
 def test_a_collision_with_no_vehicle_is_the_egos_fault():
     assert summary({}, ahead(-50, 0), ending=Ending("collision")).at_fault
+
+
+@pytest.mark.parametrize(
+    ("until", "lanes", "merged"),
+    [
+        (300, (-2, 2, 2), True),
+        pytest.param(300, (-2, 2, -2), False, id="goes back"),
+        pytest.param(300, (-2, -2, 0.5), False, id="astride"),
+        pytest.param(150, (-2, 2, 2), True, id="past the lane's end"),
+    ],
+)
+def test_a_merge_counts_if_the_ego_ends_out_of_its_lane(until, lanes, merged):
+    ego, ramp = {"y": np.interp(T, (0, 5, 10), lanes)}, [f"road.lane_spans=[{{lane: 0, until: {until}}}]"]
+    assert summary(ego, {"s": 500}, ramp).merged is merged
+    assert summary(ego, {"s": 500}).merged is None
