@@ -64,7 +64,7 @@ def draw_legend(
     if picture is not None:
         corridor = TIMED_CORRIDOR if timeline.corridor_is_timed else "corridor"
         planned = (
-            (picture.stop, ("stop", "stored stop", style.GATE, "box")),
+            (picture.stop, ("stop", "stored stop (traffic moves on)", style.GATE, "box")),
             (picture.sets, ("sets", "active set", style.ACTIVE_SET, "ellipse")),
             (picture.sets, ("sets", corridor, style.SET, "ellipse")),
             (picture.path, ("reference", "reference", style.REFERENCE, "line")),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pygame
 
+from carla_agent.evaluation.records.plans import swept
 from carla_agent.evaluation.report.charts import runs
 from carla_agent.evaluation.report.road_lines import dividers_at, lines_at, stations
 from carla_agent.viewer import style
@@ -45,7 +46,7 @@ def draw_overview(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: 
     for y in dividers_at(timeline.road, along):
         for run in (run for run in runs(np.isfinite(y)) if run.stop - run.start > 1):
             pygame.draw.lines(surface, _DIVIDER, False, np.column_stack(pixel(along[run], y[run])).tolist())
-    stop = frame.picture.stop.tolist() if frame.picture else []
+    stop = [*swept(frame.picture.stop, ego.s), *frame.picture.stop[-1:]] if frame.picture else []
     for index, (s, y, half_length, half_width) in enumerate(stop, 1):
         if math.isfinite(s + y + half_length + half_width):
             colour = style.GATE if index == len(stop) else _STOP

@@ -112,7 +112,7 @@ def _draw_plot(
         surface.fill(style.GRID, (box.left, points(np.zeros(1))[0, 1], box.width, 1))
     for column, value, colour in (("refused", 1, style.GATE), ("certified", 0, style.ALARM)):
         for run in runs((timeline.trace[column][steps] == value) & timeline.certifies):
-            surface.fill(colour, (x[run.start], box.top, x[run.stop - 1] - x[run.start] + 1, px(2)))
+            surface.fill(colour, (x[run.start], box.top - px(4), x[run.stop - 1] - x[run.start] + 1, px(2)))
     for values, colour in lines:
         for run in runs(np.isfinite(values)):
             line = points(values)[run].tolist()

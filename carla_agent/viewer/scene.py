@@ -4,6 +4,7 @@ import numpy as np
 import pygame
 
 from carla_agent.arrays import Array
+from carla_agent.evaluation.records.plans import swept
 from carla_agent.evaluation.report.road_lines import lines_at
 from carla_agent.road.road import Road
 from carla_agent.viewer import style
@@ -58,7 +59,7 @@ def draw_scene(
     draw_road(view, road, thin)
     stop = picture.stop if picture is not None and len(picture.stop) and "stop" not in hidden else None
     if stop is not None:
-        _stop(view, stop, thin)
+        _stop(view, stop, ego.s, thin)
     if (goal := timeline.goal_box(frame)) is not None and view.sees(goal[0], goal[2]):
         view.stroke(view.boxes(goal[None]), style.GOAL, thin, closed=True)
     if picture is not None:
@@ -129,10 +130,11 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
         view.fill(view.ellipses(active[None]), style.ACTIVE_SET, 0.18)
 
 
-def _stop(view: Projection, boxes: Array, thin: int) -> None:
+def _stop(view: Projection, boxes: Array, ego_s: float, thin: int) -> None:
     """The ground that the ego's body would cover, and where it would come to rest."""
+    band = swept(boxes, ego_s)
     view.fill(
-        view.boxes(boxes[view.sees(boxes[:, 0], boxes[:, 2])]), style.mixed(style.GATE, style.ASPHALT, 0.2)
+        view.boxes(band[view.sees(band[:, 0], band[:, 2])]), style.mixed(style.GATE, style.ASPHALT, 0.2)
     )
     if view.sees(boxes[-1, 0], boxes[-1, 2]):
         view.stroke(view.boxes(boxes[-1:]), style.GATE, 2 * thin, closed=True)

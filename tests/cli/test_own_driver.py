@@ -112,3 +112,23 @@ def test_a_driver_that_raises_costs_only_its_own_rows(cli, tmp_path):
     rows = json.loads((tmp_path / "out" / "results.json").read_text())["rows"]
     assert [row["outcome"] for row in rows] == ["crashed", "completed"]
     assert "(mine.py, line 13)" in rows[0]["error"]
+
+
+@pytest.mark.parametrize("driver", ["--driver mine:Ram", "--driver mine:Fragile", "--driver mine:Lost"])
+def test_the_shield_keeps_any_driver_from_crashing(cli, driver):
+    result = cli(f"run blocked --set duration=8 {driver} --shield --out out")
+    assert (result.exit_code, "Refused by the gate" in result.output) == (0, True)
+    record = load_record("out")
+    assert record.summary.shield and record.summary.refused_share > 0
+    assert record.decision(-1).wanted != record.decision(-1).command
+
+
+def test_the_shield_reaches_workers_bundled_drivers_and_the_replay_command(cli, tmp_path):
+    campaign = "bench suite.yaml --driver mine:Ram --controller idm --shield --workers 1 --out out"
+    result = cli(f"{campaign} --fail-on failure")
+    assert (result.exit_code, "--driver mine:Ram --shield --controller idm --row N" in result.output) == (
+        0,
+        True,
+    )
+    rows = json.loads((tmp_path / "out" / "results.json").read_text())["rows"]
+    assert [(row["controller"], row["certified_share"]) for row in rows] == [("mine:Ram", 1), ("idm", 1)]

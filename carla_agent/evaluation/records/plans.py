@@ -9,6 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from carla_agent.arrays import Array
 from carla_agent.evaluation.records.archives import open_archive
 from carla_agent.evaluation.records.spool import Spool, in_blocks, release
 from carla_agent.files.atomic import replacing
@@ -53,6 +54,14 @@ class Pictures(NamedTuple):
         shapes = {name: getattr(self, name)[first:end].astype(float) for name, first, end in spans}
         release(*self)
         return PlanPicture(active=int(self.active[step]), **shapes)
+
+
+def swept(stop: Array, ego_s: float) -> Array:
+    """A stop's boxes, each stretched back to the one before it, so that they are drawn as one band."""
+    s, y, half_length, half_width = stop.T
+    front = s + half_length
+    rear = np.minimum(s - half_length, np.r_[ego_s, front][:-1])
+    return np.column_stack([(front + rear) / 2, y, (front - rear) / 2, half_width])
 
 
 class PictureSpool:

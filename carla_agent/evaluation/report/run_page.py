@@ -108,12 +108,12 @@ def _tiles(record: Record) -> list[tuple[str, str]]:
         ("Time to goal", goal) if record.scenario.goal else ("Lane changes", str(summary.lane_changes)),
         ("Certified steps", f"{summary.certified_percent:g} %" if record.certifies else "none"),
         *(
-            [("Refused by the gate", f"{100 * summary.refused_share:.1f} %")]
+            [("Refused steps", f"{100 * summary.refused_share:.1f} %")]
             if summary.shield or summary.refusals
             else []
         ),
         ("Smallest gap", _figure(summary.min_gap, "m")),
-        ("Least time to collision", _figure(summary.min_time_to_collision, "s")),
+        ("Time to collision", _figure(summary.min_time_to_collision, "s")),
         ("Mean speed", _figure(summary.mean_speed, "m/s")),
         ("Median agent step", _figure(summary.agent_us_median, "µs")),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
+from carla_agent.evaluation.records.plans import swept
 from carla_agent.evaluation.records.record import Record
 from carla_agent.evaluation.report.chart_axes import Axis
 from carla_agent.evaluation.report.charts import (
@@ -127,7 +128,9 @@ def _snapshot(record: Record, step: int) -> Chart:
     shown = ego.s - reach, np.nanmax(stop[:, 0] + stop[:, 2] + 5, initial=ego.s + reach)
     chart = _road(record, title, Axis("s (m)", shown), stations(record.road, *shown, _WIDTH), height=120)
     if len(stop):
-        chart.boxes(stop, "stored stop", PURPLE, 0.08).boxes(stop[-1:], "its end", PURPLE, 0.5)
+        chart.boxes(swept(stop, ego.s), "stored stop, while the traffic moves on", PURPLE, 0.08).boxes(
+            stop[-1:], "its end", PURPLE, 0.5
+        )
     if picture is not None and len(picture.sets):
         chart.ellipses(picture.sets, TIMED_CORRIDOR if record.summary.planner == "trajectory" else "corridor")
     if picture is not None and len(picture.path):
