@@ -19,7 +19,7 @@ from carla_agent.vehicle.parameters import Brakes, Vehicle
 DEFAULT_BLUEPRINT = "vehicle.tesla.model3"
 _BOX_TOLERANCE = 0.02
 _BRAKE_MARGIN = 0.9
-_MOST_BRAKING = 8.0
+_MOST_BRAKING = 9.0
 _PEDAL_TRAVEL = 0.1
 """What moving from throttle to brake adds to the lag, s."""
 
@@ -140,7 +140,7 @@ def _stiffness(wheel: Any) -> float:
     return float(wheel.lat_stiff_value * (k - k**2 / 3 + k**3 / 27))
 
 
-def counted_stop(vehicle: Vehicle, speed: float) -> float:
+def promised_stop(vehicle: Vehicle, speed: float) -> float:
     """The distance in which the vehicle file promises a stop from a steady speed on a dry straight, m."""
     brakes, distance, acceleration = vehicle.brakes, 0.0, 0.0
     while speed > 0:

@@ -11,6 +11,7 @@ from carla_agent import load_scenario, load_vehicle, run
 from carla_agent.carla.calibration import calibrate
 from carla_agent.carla.client import connect
 from carla_agent.carla.doctor import examine
+from carla_agent.carla.vehicles import promised_stop
 from carla_agent.world.state import LATERAL_SPEED, SPEED, YAW, Command, S, Y
 from tests.carla_server.experiments import (
     acceleration_errors,
@@ -73,11 +74,7 @@ def test_steering_left_gives_the_bicycles_yaw_rate_to_the_left(connection):
 def test_full_braking_is_as_good_as_the_vehicle_file_says_and_then_holds(connection):
     with started(empty_road("ego.speed=30"), connection) as (simulator, _):
         states = [simulator.step(Command(0, -9.0)).ego for _ in range(90)]
-    brakes, speeds = simulator.vehicle.brakes, np.linspace(0, 30, 301)
-    promised = np.trapezoid(
-        speeds / np.minimum(brakes.deceleration, brakes.at_rest + brakes.per_speed * speeds), speeds
-    )
-    assert states[-1].s < promised
+    assert states[-1].s < promised_stop(simulator.vehicle, 30)
     assert abs(states[-1].speed) < 0.02
     assert states[-1].s == pytest.approx(states[-10].s, abs=0.01)
 

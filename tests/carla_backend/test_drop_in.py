@@ -15,7 +15,8 @@ def script(carla, server, tick, x=100.0, yaw=0.0, blueprint="vehicle.tesla.model
     """A user's world, with a car that has just been spawned in the right lane."""
     client = connect(server.connection)
     world = client.get_world()
-    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=tick))
+    fine = {"max_substeps": 16, "max_substep_delta_time": tick / 16}
+    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=tick, **fine))
 
     def spawn(x, yaw=0.0):
         at = carla.Transform(carla.Location(x, 5.25, 0.3), carla.Rotation(yaw=yaw))

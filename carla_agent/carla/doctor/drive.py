@@ -15,7 +15,7 @@ from carla_agent.carla.doctor.finding import Finding, judged
 from carla_agent.carla.session import TICK, Session, borrowed
 from carla_agent.carla.simulator import CarlaSimulator
 from carla_agent.carla.spawning import set_grip, settle
-from carla_agent.carla.vehicles import carla_vehicle, counted_stop
+from carla_agent.carla.vehicles import carla_vehicle, promised_stop
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.simulators.interface import Connection
@@ -83,7 +83,7 @@ class Drive:
         yield from body_findings(result, ground, vehicle)
 
         stop = ground.full_stop(vehicle, _FAST).states
-        distance, counted = stop[-1].s - stop[0].s, counted_stop(vehicle, stop[0].speed)
+        distance, counted = stop[-1].s - stop[0].s, promised_stop(vehicle, stop[0].speed)
         seen = f"{distance:.1f} m from {_FAST:g} m/s; the agent counts on {counted:.1f}"
         yield judged("Stopping distance", distance <= counted, seen, f"This is unsafe. {CALIBRATE}")
 
