@@ -3,7 +3,6 @@
 import numpy as np
 import pygame
 
-from carla_agent.arrays import Array
 from carla_agent.evaluation.records.plans import swept
 from carla_agent.evaluation.report.road_lines import lines_at
 from carla_agent.road.road import Road
@@ -33,6 +32,7 @@ _CAPTIONS_AND_VERGES = 110
 """The part of the scene's height that the road leaves free, px."""
 _RING = 0.6
 """How much larger than a culprit its mark is, m."""
+_STOP_BAND = style.mixed(style.GATE, style.ASPHALT, 0.2)
 _TRAIL_STEPS = 300
 _MOST_SMOOTHED_PIXELS = 700_000
 """A scene up to this size is drawn at twice its size and shrunk, which smooths edges and motion."""
@@ -59,7 +59,8 @@ def draw_scene(
     draw_road(view, road, thin)
     stop = picture.stop if picture is not None and len(picture.stop) and "stop" not in hidden else None
     if stop is not None:
-        _stop(view, stop, ego.s, thin)
+        band = swept(stop, ego.s)
+        view.fill(view.boxes(band[view.sees(band[:, 0], band[:, 2])]), _STOP_BAND)
     if (goal := timeline.goal_box(frame)) is not None and view.sees(goal[0], goal[2]):
         view.stroke(view.boxes(goal[None]), style.GOAL, thin, closed=True)
     if picture is not None:
@@ -72,6 +73,8 @@ def draw_scene(
         _trail(view, timeline, position, ego, style.EGO, 2 * thin)
     seen = np.flatnonzero(view.sees(traffic.states[:, S], traffic.states[:, LENGTH]))
     view.fill(view.cars(traffic.states[seen][:, [S, Y, YAW, LENGTH, WIDTH]]), style.TRAFFIC)
+    if stop is not None and view.sees(stop[-1, 0], stop[-1, 2]):
+        view.stroke(view.boxes(stop[-1:]), style.GATE, 2 * thin, closed=True)  # a truck must not hide it
     for row in (row for row in seen if traffic.names[row] == culprit):
         ring = traffic.states[row, [S, Y, YAW, LENGTH, WIDTH]] + (0, 0, 0, _RING, _RING)
         view.stroke(view.cars(ring), style.ALARM, 3 * thin, closed=True)
@@ -128,16 +131,6 @@ def _plan(view: Projection, picture: PlanPicture, ego: EgoState, hidden: set[str
         faint = style.mixed(style.ACTIVE_SET, style.ASPHALT, 0.4)
         view.stroke(view.boxes(active[None]), faint, thin, closed=True)
         view.fill(view.ellipses(active[None]), style.ACTIVE_SET, 0.18)
-
-
-def _stop(view: Projection, boxes: Array, ego_s: float, thin: int) -> None:
-    """The ground that the ego's body would cover, and where it would come to rest."""
-    band = swept(boxes, ego_s)
-    view.fill(
-        view.boxes(band[view.sees(band[:, 0], band[:, 2])]), style.mixed(style.GATE, style.ASPHALT, 0.2)
-    )
-    if view.sees(boxes[-1, 0], boxes[-1, 2]):
-        view.stroke(view.boxes(boxes[-1:]), style.GATE, 2 * thin, closed=True)
 
 
 def _framing(road: Road, ego: EgoState, area: pygame.Rect, captions: int, zoom: float) -> tuple[float, float]:
