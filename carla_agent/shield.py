@@ -21,6 +21,9 @@ from carla_agent.world.state import Command, Observation
 
 NO_COMMAND = Command(math.nan, math.nan)
 
+CHANGED_WITHIN_STEP = "command changed to an unsafe one within a step"
+"""The refusal to report where `amend` says no."""
+
 EASING_JERK = 3.0
 """After a vehicle has had the acceleration cut, it comes back no faster than this, m/s³."""
 
@@ -45,6 +48,8 @@ class Shield:
         self._rescuer.changes_lanes = False
         self._scene: Scene | None = None
         self._command = Command(0.0, 0.0)
+        self._passing: Command | None = None
+        """The driver's command that is being applied; None while the shield drives."""
         self._easing, self._eased_for = 0, ("", "")
 
     def step(self, observation: Observation | None, wanted: Command | None) -> Decision:
@@ -57,7 +62,24 @@ class Shield:
         else:
             decision = self._filter(scene, wanted)
         self._command, decision.wanted = decision.command, wanted
+        self._passing = None if decision.overridden else wanted
         return decision
+
+    def amend(self, wanted: Command | None, share: float) -> bool:
+        """Whether `wanted` may take over for the last `share` of this step. If so, it counts as applied.
+
+        Both it and the step's new mean need a verified stop. A step that was overridden stays as it is.
+        """
+        wanted, scene, gate = _as_command(wanted), self._scene, self._gate
+        if scene is None or self._passing is None:
+            return False
+        parts = zip(self._command, wanted, self._passing, strict=True)
+        mean = Command(*(before + share * (new - old) for before, new, old in parts))
+        if not all(gate.allows(on_the_ego(scene.motion, *command)) for command in (wanted, mean)):
+            return False
+        gate.amend(scene, on_the_ego(scene.motion, *mean))
+        self._command, self._passing = mean, wanted
+        return True
 
     def picture(self) -> PlanPicture | None:
         """The stop behind the latest decision, and the traffic as it was seen."""

@@ -89,13 +89,25 @@ class Gate:
     def decide(self, scene: Scene, proposal: Reference) -> Verdict:
         """`proposal` is a nominal car and its input. Nothing about it is trusted."""
         reserved = np.empty((len(scene.others), 2))
-        now = scene.motion, scene.others, self._reserved, self._band, self._pedals[1]
+        self._now = now = scene.motion, scene.others, self._reserved, self._band, self._pedals[1]
         stored = self.reference, self.stop, self.cells, self._broken
         work = self._trial_cells, reserved, self.error
         verdict, self.stop = self._decide(self.setting, now, stored, proposal, work)
         self.reference, self._band, self._reserved = verdict.reference, verdict.band, reserved
         self.hindered = not verdict.verified or (verdict.refusal > 0 and verdict.culprit != NOBODY)
         return verdict
+
+    def allows(self, proposal: Reference) -> bool:
+        """After `decide`: whether that step could have taken `proposal` as it is. Changes nothing."""
+        stored = self.reference, NO_STOP, self._trial_cells, 0
+        work = self._trial_cells, np.empty_like(self._reserved), np.empty(ERROR_STATES)
+        verdict, _ = self._decide(self.setting, self._now, stored, proposal, work)
+        return verdict.verified and not verdict.refusal
+
+    def amend(self, scene: Scene, proposal: Reference) -> None:
+        """Decide the same step again, for a proposal that the gate `allows`."""
+        _, _, self._reserved, self._band, _ = self._now
+        self.decide(scene, proposal)
 
     def explain(self, scene: Scene, verdict: Verdict) -> tuple[str, str, str]:
         """In words: why the step is not certified, why its proposal was refused, and because of whom."""
