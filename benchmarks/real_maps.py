@@ -9,6 +9,7 @@ import itertools
 import logging
 import math
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ import numpy as np
 
 from benchmarks.waypoint_traffic import WaypointCar, corners, overlap, place_traffic, point_of
 from carla_agent import OvertakingAgent
+from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.client import connect
 from carla_agent.road.lanes import NO_WIDTH, lines_along
 from carla_agent.road.opendrive.navigator import Navigator
@@ -27,6 +29,8 @@ TICK, DURATION = 0.1, 15.0
 TARGET_SPEED = 90
 """km/h."""
 FASTEST_START = 15.0
+RUN_UP_TICKS = 6
+"""Setting a velocity leaves the wheels at rest, so it is repeated."""
 CLEAR_RUN = 70
 """A car starts at speed only with this much of its lane ahead before any junction, m."""
 EDGE_TOLERANCE = 0.1
@@ -93,7 +97,13 @@ def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Co
     ego = world.spawn_actor(blueprint, carla.Transform(at.location + carla.Location(z=0.08), at.rotation))
     traffic = place_traffic(world, blueprint, lanes_abreast(start), point_of(start), random)
     speed = starting_speed(start, random)
-    client.apply_batch_sync([carla.command.ApplyTargetVelocity(ego, at.get_forward_vector() * speed)], True)
+    for _ in range(RUN_UP_TICKS):
+        placing = (
+            carla.command.ApplyTransform(ego, at),
+            carla.command.ApplyTargetVelocity(ego, at.get_forward_vector() * speed),
+        )
+        client.apply_batch_sync([carla.command.ApplyVehicleControl(ego, vehicle_control()), *placing])
+        world.tick()
     agent, counts = OvertakingAgent(ego, TARGET_SPEED), Counter[str](starts=1)
     events: dict[str, complex] = {}
     for _ in range(round(DURATION / TICK)):
@@ -120,6 +130,7 @@ def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Co
 
 
 def main(starts: int, files: list[Path]) -> None:
+    warnings.filterwarnings("ignore", "this world's physics substeps")
     logging.getLogger("carla_agent").setLevel(logging.ERROR)
     with Server(teleport_stops=True) as server:
         client = connect(server.connection)
