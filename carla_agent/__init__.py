@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from carla_agent.agent import Agent as Agent
     from carla_agent.carla.drop_in import OvertakingAgent as OvertakingAgent
+    from carla_agent.carla.shield import CarlaShield as CarlaShield
     from carla_agent.errors import InputError as InputError
     from carla_agent.errors import SimulatorError as SimulatorError
     from carla_agent.evaluation.loop import Moment as Moment
@@ -36,6 +37,7 @@ __version__ = "1.0.0"
 _MODULES = {
     "Agent": "agent",
     "AgentSettings": "world.settings",
+    "CarlaShield": "carla.shield",
     "Command": "world.state",
     "Connection": "simulators.interface",
     "Decision": "world.decision",
@@ -62,6 +64,8 @@ __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "gym":
+        return import_module(f"{__name__}.gym")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

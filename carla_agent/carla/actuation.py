@@ -34,7 +34,7 @@ class Actuator:
 
     def __init__(self, physics: Any, vehicle: Vehicle) -> None:
         self.rack = SteeringRack.read(physics, vehicle)
-        self._pedals = Pedals(Drivetrain.read(physics, vehicle.carla))
+        self.pedals = Pedals(Drivetrain.read(physics, vehicle.carla))
         self._angle = 0.0
 
     def command(self, command: Command) -> None:
@@ -42,15 +42,15 @@ class Actuator:
         steer, acceleration = map(float, command)
         self._angle = steer if math.isfinite(steer) else 0.0
         acceleration = min(max(acceleration, _FULL_BRAKING), -_FULL_BRAKING)
-        self._pedals.command(acceleration if math.isfinite(command.acceleration) else _FULL_BRAKING)
+        self.pedals.command(acceleration if math.isfinite(command.acceleration) else _FULL_BRAKING)
 
     def control(self, speed: float, slope: float, tick: float) -> Any:
         """The control for the coming tick: finite, in range, and with at most one pedal pressed."""
         if not math.isfinite(speed + slope):
             return vehicle_control(brake=1.0)
-        throttle, brake, gear = self._pedals.press(speed, slope, tick)
+        throttle, brake, gear = self.pedals.press(speed, slope, tick)
         return vehicle_control(throttle, self.rack.steer_for(self._angle, speed), brake, gear)
 
     def feel(self, body: Body, tick: float, freely: bool = True) -> None:
         """Take in the result of a tick; `freely` is false when the car's velocity was forced."""
-        self._pedals.feel(body.speed, tick, freely)
+        self.pedals.feel(body.speed, tick, freely)

@@ -20,6 +20,11 @@ class Cadence:
         self._before: Observation | None = None
         self._next, self._steps = 0.0, 0
 
+    @property
+    def step_left(self) -> float:
+        """The share of the present step that lies after the latest tick."""
+        return (self._next - self._before.t) / STEP if self._before else 0.0
+
     def due(self, latest: Observation) -> list[Observation]:
         """The observations of the control instants since the last call, interpolated between the ticks."""
         before, self._before = self._before or latest, latest

@@ -60,7 +60,7 @@ class Cockpit:
         self._course: Course | None = None
         self._destination: Destination | None = None
         self._seen: tuple[float, Body] | None = None
-        self._tick, self._last_reading = STEP, -math.inf
+        self.tick, self._last_reading = STEP, -math.inf
         self.latest: Observation | None = None
         """Of the latest tick on this road, at the world's own time."""
         self.destination_s: float | None = None
@@ -74,6 +74,12 @@ class Cockpit:
     def road(self) -> Road | None:
         """With the map's speed limits. None while the car is lost, or has not appeared in the world yet."""
         return self._course.road if self._course and not self.lost else None
+
+    @property
+    def body(self) -> Body:
+        """The car at the latest tick. It is there from the first time that `road` is."""
+        assert self._seen is not None
+        return self._seen[1]
 
     def head_for(self, location: Any) -> None:
         """Take the way to a `carla.Location`. Raises `InputError`, and changes nothing, if there is none."""
@@ -100,25 +106,23 @@ class Cockpit:
             return None
         snapshot, t, body = now
         moved = self._was_moved(t, body)
-        self._tick = snapshot.timestamp.delta_seconds or STEP
+        self.tick = snapshot.timestamp.delta_seconds or STEP
         if self._course is None:
             self._read_road(t, body, self._destination)
         elif moved or (t > self._last_reading + _RETRY and self._needs_new_road(body)):
             self._recover(t, body)
         elif self.latest and self._seen:
-            self._tick = t - self._seen[0]
-            self.actuator.feel(body, self._tick)
+            self.tick = t - self._seen[0]
+            self.actuator.feel(body, self.tick)
         self._seen = t, body
         if self.lost:
             return []
         self.latest = self._perception.observe(t, snapshot, body)
-        return self._cadence.due(self.latest)
+        return self.cadence.due(self.latest)
 
     def control(self) -> Any:
         """The `carla.VehicleControl` that carries out the actuator's latest command in the coming tick."""
-        assert self._seen is not None
-        body = self._seen[1]
-        return self.actuator.control(body.speed, body.pose.pitch, self._tick)
+        return self.actuator.control(self.body.speed, self.body.pose.pitch, self.tick)
 
     def _now(self) -> tuple[Any, float, Body] | None:
         snapshot = self._world.get_snapshot()
@@ -177,7 +181,7 @@ class Cockpit:
             self.actuator = Actuator(physics, self.vehicle)
         self._course, self._seen, self.latest, self.lost = course, (t, body), None, ""
         self.destination_s = course.s_of(destination, 0.0) if destination else None
-        self._cadence = Cadence()
+        self.cadence = Cadence()
         self._perception = Perception(
             self._world, self._map, course.road, self._actor.id, self.vehicle, self._parked
         )

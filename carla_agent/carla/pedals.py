@@ -1,6 +1,7 @@
 """Throttle, brake and gear that make the mean acceleration over each control step equal the command."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ _CREEP = 0.3
 """Below this speed brakes hold rather than slow, so they teach nothing, m/s."""
 _STANDSTILL = 0.05
 _HOLDING_BRAKE = 0.5
+_NO_RATIO = 1e-6
+"""A gear through which the engine neither drives nor brakes."""
 _HORIZON = 0.05
 """The shortest time over which a shortfall is made up, s."""
 _MOST_EXTRA = 5.0
@@ -51,11 +54,20 @@ class Pedals:
             self._sent = 0.0, max(self._sent[1], _HOLDING_BRAKE)
         return (*self._sent, self._motion.gear)
 
+    def expected(self, throttle: float, brake: float, motion: Motion) -> float:
+        """The acceleration at which these pedals settle, by all that has been learnt. Gear 0 is neutral."""
+        drivetrain = self.drivetrain if motion.gear else replace(self.drivetrain, ratios=(_NO_RATIO,))
+        return float(drivetrain.acceleration(throttle, brake, motion, self._response.estimate.corrections))
+
+    def watch(self, throttle: float, brake: float, motion: Motion) -> None:
+        """In place of `press`, when somebody else's pedals act in the coming tick."""
+        self._motion, self._sent = motion, (throttle, brake)
+
     def feel(self, speed: float, tick: float, freely: bool = True) -> None:
         """Take in the speed after a tick; `freely` is false when something else than the pedals set it."""
         before = self._motion.speed
         achieved = (speed - before) / tick
-        telling = freely and math.isfinite(achieved) and min(before, speed) > _CREEP
+        telling = freely and self._motion.gear > 0 and math.isfinite(achieved) and min(before, speed) > _CREEP
         midway = self._motion._replace(speed=(before + speed) / 2 if telling else before)
         self._response.learn(self._sent, midway, achieved if telling else None, tick)
         self._elapsed += tick

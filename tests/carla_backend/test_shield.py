@@ -1,0 +1,129 @@
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from carla_agent import CarlaShield
+from carla_agent.carla.client import connect
+from carla_agent.shield import CHANGED_WITHIN_STEP
+
+pytestmark = [pytest.mark.carla, pytest.mark.filterwarnings("ignore:this world's physics substeps")]
+EXAMPLE = Path(__file__).parents[2] / "examples" / "shield.py"
+LANE_Y, EDGE_Y, HALF_WIDTH, LENGTH = 5.25, 7.0, 1.08, 4.8
+
+
+class Script:
+    """A user's world, with a car at 20 m/s in the right lane."""
+
+    def __init__(self, carla, server, tick, blueprint="vehicle.tesla.model3"):
+        self.carla, self.tick, self.world = carla, tick, connect(server.connection).get_world()
+        fine = {"max_substeps": 16, "max_substep_delta_time": tick / 16}
+        self.world.apply_settings(carla.WorldSettings(True, fixed_delta_seconds=tick, **fine))
+        self.car = self.spawn(100, blueprint)
+        self.car.apply_control(carla.VehicleControl(throttle=0.4, manual_gear_shift=True, gear=1))
+        for _ in range(round(0.6 / tick) + 1):
+            self.world.tick()
+        self.car.set_target_velocity(carla.Vector3D(20, 0, 0))
+        self.world.tick()
+        self.shield = CarlaShield(self.car)
+
+    def spawn(self, x, blueprint="vehicle.tesla.model3"):
+        at = self.carla.Transform(self.carla.Location(x, LANE_Y, 0.3))
+        return self.world.spawn_actor(self.world.get_blueprint_library().find(blueprint), at)
+
+    def drive(self, seconds, policy):
+        """x, y, speed, and whether the control came back itself, at each tick."""
+        rows = []
+        for tick in range(round(seconds / self.tick)):
+            wanted = policy(tick)
+            self.car.apply_control(control := self.shield.filter(wanted))
+            self.world.tick()
+            place = self.car.get_location()
+            rows.append((place.x, place.y, self.car.get_velocity().x, control is wanted))
+        return np.array(rows).T
+
+
+@pytest.mark.parametrize("tick", [0.03, 0.05, 0.1, 0.2])
+def test_a_safe_control_that_changes_at_every_tick_comes_back_itself(carla, server, tick):
+    def wavering(n):
+        return carla.VehicleControl(0.5 + 0.1 * math.sin(n), 0.001 * (-1) ** n)
+
+    assert Script(carla, server, tick).drive(2, wavering)[3].all()
+
+
+@pytest.mark.parametrize(("tick", "steer"), [(0.03, 0.05), (0.05, 0.0), (0.1, 0.05), (0.25, 0.0)])
+def test_full_throttle_ends_on_the_road_behind_a_parked_car(carla, server, tick, steer):
+    script = Script(carla, server, tick)
+    script.spawn(200)
+    x, y, speed, _ = script.drive(11, lambda _: carla.VehicleControl(1.0, steer))
+    assert 180 < x.max() < 200 - LENGTH
+    assert y.max() < EDGE_Y - HALF_WIDTH
+    assert speed[-1] < 1
+
+
+@pytest.mark.parametrize("tick", [0.15, 0.25, 0.5])
+def test_steering_that_a_long_tick_would_hold_too_long_is_refused(carla, server, tick):
+    _, y, _, _ = Script(carla, server, tick).drive(6, lambda _: carla.VehicleControl(0.6, 0.03))
+    assert LANE_Y < y.max() < EDGE_Y - HALF_WIDTH
+
+
+def test_a_control_between_the_steps_does_not_escape(carla, server):
+    script, control = Script(carla, server, 0.05), carla.VehicleControl(0.5)
+
+    def sly(tick):
+        control.steer = tick % 2  # in place, as scripts do
+        return control
+
+    _, y, _, passed = script.drive(2, sly)
+    assert passed.tolist() == [1, 0] * 20
+    assert script.shield.decision.refusal == CHANGED_WITHIN_STEP
+    assert y == pytest.approx(LANE_Y, abs=0.05)
+    assert script.shield.filter(carla.VehicleControl(0.5)).steer == 0
+    assert script.shield.filter(carla.VehicleControl(0.5, 1.0)).steer == 0  # a second call in one tick
+
+
+def test_what_is_no_forward_control_stops_the_car(carla, server):
+    control = carla.VehicleControl
+    bad = [
+        None,
+        "left",
+        control(throttle=math.nan),
+        control(0.5, steer=math.inf),
+        control(1.0, reverse=True),
+        control(1.0, manual_gear_shift=True, gear=-1),
+        control(1.0, manual_gear_shift=True, gear=9),
+        control(0.5, hand_brake=True),
+    ]
+    script = Script(carla, server, 0.1)
+    _, y, speed, passed = script.drive(12, lambda tick: bad[tick % len(bad)])
+    assert not passed.any()
+    assert speed.min() >= 0 and speed[-1] < 0.01
+    assert y == pytest.approx(LANE_Y, abs=0.1)
+    assert script.drive(0.5, lambda _: control(hand_brake=True))[3].all()
+
+
+def test_full_braking_passes_and_a_pedal_out_of_range_is_clipped(carla, server):
+    script = Script(carla, server, 0.1)
+    assert script.shield.filter(carla.VehicleControl(-1.0, 0.0, 7.0)) == carla.VehicleControl(brake=1.0)
+    _, _, speed, passed = script.drive(5, lambda _: carla.VehicleControl(brake=1.0))
+    assert passed.all() and speed[-1] < 0.01
+
+
+def test_it_brakes_before_the_first_tick_and_off_the_road(carla, server):
+    script, onwards = Script(carla, server, 0.1), carla.VehicleControl(0.5)
+    assert CarlaShield(script.spawn(400)).filter(onwards).brake == 1
+    script.car.set_transform(carla.Transform(carla.Location(200, 300, 0)))
+    script.drive(0.2, lambda _: onwards)
+    assert script.shield.filter(onwards).throttle == 0
+    assert script.shield.decision.refusal == "no road"
+
+
+def test_the_example_stays_on_the_road(town_connection):
+    connect(town_connection).load_world("Town04")
+    command = [sys.executable, EXAMPLE, town_connection.host, str(town_connection.port)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
+    assert printed.startswith("On the road: True")
+    assert " 0 km/h" not in printed and " 0 changes" not in printed
