@@ -3,7 +3,7 @@
 set -euo pipefail
 source "$(dirname -- "${BASH_SOURCE[0]}")/environment.sh"
 
-prepare_environment test,cluster,commonroad,highway-env,sumo
+prepare_environment test,cluster,commonroad,gym,highway-env,sumo
 cd "$root"
 status=0
 "$python" -m ruff check . || status=1

@@ -7,17 +7,19 @@ Unavoidable cut-in: the other moved sideways into the way of an ego that was kee
 full braking at the first sign of that nor the careful human of UN R157 would have stayed clear.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.evaluation.judging.replay import is_avoidable
-from carla_agent.evaluation.records.history import History, ego_at
+from carla_agent.evaluation.records.history import History, TrafficHistory, ego_at
 from carla_agent.evaluation.records.summary import Fault
 from carla_agent.road.lanes import lines_along
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y, half_span
+from carla_agent.world.state import LENGTH, WIDTH, YAW, EgoState, Observation, S, Y, half_span
 
 LOOK_BACK = round(3.0 / STEP)
 LONGEST_CUT_IN = round(60.0 / STEP)
@@ -53,6 +55,15 @@ def find_fault(history: History, other_name: str | None, road: Road, vehicle: Ve
         return "ego"
     avoidable = is_avoidable(ego_at(history.trace, steps[sign]), other[sign:], road, vehicle)
     return "ego" if avoidable else "unavoidable-cut-in"
+
+
+def find_fault_in(
+    truths: Sequence[Observation], other_name: str | None, road: Road, vehicle: Vehicle
+) -> Fault:
+    """`find_fault` for a drive of which only the true states, a step apart, were kept."""
+    trace = dict(zip(EgoState._fields, np.array([truth.ego for truth in truths]).T, strict=True))
+    history = History(trace, TrafficHistory.of([truth.traffic for truth in truths]))
+    return find_fault(history, other_name, road, vehicle)
 
 
 def _first_sign(near_side: Array, in_line: np.ndarray) -> int | None:

@@ -16,11 +16,16 @@ YAW_POLE = 155.0
 """Over the speed, this is the car's fastest pole, 1/s."""
 
 
+def substeps_for(speed: float, dt: float) -> int:
+    """As many as keep the integration of the car's equations stable."""
+    return math.ceil(dt * YAW_POLE / max(speed, 1.0))
+
+
 class Car(BicycleVehicle):
     """The same equations, in substeps that keep their integration stable at low speed."""
 
     def step(self, dt: float) -> None:
-        substeps = math.ceil(dt * YAW_POLE / max(self.speed, 1.0))
+        substeps = substeps_for(self.speed, dt)
         for _ in range(substeps):
             super().step(dt / substeps)
 

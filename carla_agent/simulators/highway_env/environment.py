@@ -1,19 +1,17 @@
 """highway-env's own road and traffic."""
 
-import math
 from typing import Any
 
 import gymnasium
-import numpy as np
-from highway_env.road.lane import StraightLane
 from highway_env.vehicle.behavior import IDMVehicle
 
 from carla_agent.constants import STEP
 from carla_agent.road.road import Road
 from carla_agent.simulators.highway_env.car import Car, action_for
+from carla_agent.simulators.highway_env.reader import StateReader
 from carla_agent.world.decision import Decision
 from carla_agent.world.scenario import Scenario
-from carla_agent.world.state import TRAFFIC_COLUMNS, Command, EgoState, Observation, Traffic
+from carla_agent.world.state import Command, EgoState, Observation, Traffic
 
 SIMULATION_FREQUENCY = 20
 """Hz. It has to be a multiple of the control rate: highway-env silently drops the remainder."""
@@ -41,40 +39,16 @@ class Environment:
         # Without a target speed, traffic would think that the ego wants to stop, and never cut in.
         self._ego.target_speed = scenario.set_speed
         road.vehicles[road.vehicles.index(placed)] = self._env.vehicle = self._ego
-        self._others = [car for car in road.vehicles if car is not self._ego]
-        self._names = tuple(f"car{number}" for number in range(1, len(self._others) + 1))
-        self._origin = float(placed.position[0])
-        lanes, width = self._env.config["lanes_count"], float(StraightLane.DEFAULT_WIDTH)
-        self.road = Road(lanes, width, end=float(placed.lane.length) - self._origin)
+        self._reader = StateReader(self._ego)
+        self.road = self._reader.road
         self.driver = OwnDriver(self._ego, self.road) if own_driver else None
 
     def states(self) -> tuple[EgoState, Traffic]:
-        car = self._ego
-        if self.driver:
-            slip = _slip(car)
-            left = -car.speed * math.sin(slip)
-            motion = (car.speed * math.cos(slip), left, left / (car.LENGTH / 2))
-        else:
-            motion = (max(car.speed, 0.0), -car.lateral_speed, -car.yaw_rate)
-        rows = []
-        for other in self._others:
-            course = -other.heading - _slip(other)
-            velocity = other.speed * math.cos(course), other.speed * math.sin(course)
-            rows.append((*self._pose(other), *velocity, other.LENGTH, other.WIDTH))
-        traffic = Traffic(self._names, np.array(rows, float).reshape(-1, TRAFFIC_COLUMNS))
-        return EgoState(*map(float, (*self._pose(car), *motion))), traffic
+        return self._reader.states()
 
     def step(self, command: Command) -> bool:
         self._env.step(action_for(command, self._ego.speed))
         return bool(self._ego.crashed)
-
-    def _pose(self, car: Any) -> tuple[float, float, float]:
-        """highway-env's y is 0 in the middle of the leftmost lane."""
-        return (
-            car.position[0] - self._origin,
-            self.road.lane_centre(self.road.lanes - 1) - car.position[1],
-            -car.heading,
-        )
 
 
 class OwnDriver:
@@ -97,8 +71,3 @@ class OwnDriver:
 
     def picture(self) -> None:
         """There is no plan to show."""
-
-
-def _slip(car: Any) -> float:
-    """From the heading of one of highway-env's kinematic cars to its course."""
-    return math.atan(math.tan(car.action["steering"]) / 2)
