@@ -28,6 +28,8 @@ _OTHER_LEVEL = 3.0
 """A car this far above or below the road is on a bridge or under one, m."""
 _TELEPORT_SPEED = 70.0
 """A car that changes its place faster was put there, m/s."""
+_CRAWL = 1.0
+"""Below this, a reported speed may be only what physics added to a placed car within one tick, m/s."""
 _SAME_WAY = math.cos(math.pi / 6)
 _APPROACH_TIME = 3.0
 """What moves towards the road counts from this long before it gets there, s."""
@@ -46,14 +48,16 @@ class _Track:
     last_seen: tuple[float, Pose] | None = None
 
     def body(self, t: float, state: Any) -> Body:
-        """A car without physics, as replays and co-simulations move them, reports no velocity at all."""
+        """A car that a replay or a co-simulation places tick by tick reports no velocity, or next to none."""
         body, before = self.footprint.body(state), self.last_seen
         self.last_seen = t, body.pose
-        if body.vx or body.vy or before is None or not t > before[0]:
+        reported = math.hypot(body.vx, body.vy)
+        if reported > _CRAWL or before is None or not t > before[0]:
             return body
         then, pose = before
         vx, vy = (body.pose.x - pose.x) / (t - then), (body.pose.y - pose.y) / (t - then)
-        return body._replace(vx=vx, vy=vy) if math.hypot(vx, vy) < _TELEPORT_SPEED else body
+        is_placed = 2 * reported < math.hypot(vx, vy) < _TELEPORT_SPEED
+        return body._replace(vx=vx, vy=vy) if is_placed else body
 
 
 class Perception:

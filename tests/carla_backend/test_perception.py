@@ -69,7 +69,8 @@ def test_oncoming_traffic_is_ignored_unless_it_is_on_our_side(carla, session):
     assert abs(seen.traffic.states[0, YAW]) == pytest.approx(math.pi, abs=1e-3)
 
 
-def test_a_car_that_is_moved_without_physics_has_its_speed_but_a_jump_is_none(carla, server, session):
+@pytest.mark.parametrize("drift", [0.0, 0.3])
+def test_a_car_that_is_placed_each_tick_has_its_speed_but_a_jump_is_none(carla, server, session, drift):
     server.reset(teleport_stops=True)
     session.enter_town("Highway")
     road = load_road(session.map.to_opendrive(), (100, 1.75), 1.0, "Highway")
@@ -77,11 +78,14 @@ def test_a_car_that_is_moved_without_physics_has_its_speed_but_a_jump_is_none(ca
     perception, speeds = Perception(session.world, session.map, road, ego.id, load_vehicle(TESLA)), []
     for tick, x in enumerate((130, 131, 132, 190)):
         snapshot = session.tick(
-            [carla.command.ApplyTransform(other, carla.Transform(carla.Location(x, 1.75)))]
+            [
+                carla.command.ApplyTransform(other, carla.Transform(carla.Location(x, 1.75))),
+                carla.command.ApplyTargetVelocity(other, carla.Vector3D(drift, 0, 0)),
+            ]
         )
         seen = perception.observe(0.05 * tick, snapshot, read_body(snapshot.find(ego.id), read_box(ego)))
         speeds.append(seen.traffic.states[0, SPEED])
-    assert speeds == pytest.approx([0, 20, 20, 0], abs=0.01)
+    assert speeds == pytest.approx([drift, 20, 20, drift], abs=0.01 + drift / 3)
 
 
 @pytest.mark.parametrize("lever", [-1.4, 0.0, 0.4, 0.9])

@@ -76,7 +76,7 @@ class Navigator:
     def __init__(self, text: str, source: str, motorway_only: bool = True) -> None:
         self._source, self._motorway_only = source, motorway_only
         try:
-            self._network = Network(text)
+            self._network = _network_of(text)
         except MapError as error:
             raise InputError(f"{source}: {error}") from None
 
@@ -129,6 +129,12 @@ class Navigator:
             return self._network.places(point, reach)
         except MapError as error:
             raise InputError(f"{self._source}: {error}") from None
+
+
+@functools.lru_cache(maxsize=1)
+def _network_of(text: str) -> Network:
+    """Cached, since all agents of one world read the same map."""
+    return Network(text)
 
 
 def _carla_point(point: complex) -> str:
