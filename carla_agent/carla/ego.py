@@ -14,8 +14,12 @@ from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.state import Command
 
-_SPIN_UP_STEPS = 10
+_FEWEST_SPIN_UP_STEPS, _MOST_SPIN_UP_STEPS = 10, 100
 """Setting a velocity leaves wheels and engine at rest, so it is repeated until they have caught up."""
+_CAUGHT_UP = 0.01
+"""Then the car gains or loses less than this in a tick, m/s."""
+_FULL_REHEARSAL_FRICTION = 0.6
+"""On a more slippery road the rehearsal is gentler."""
 _REHEARSAL = (0.0,) * 4 + (1.0,) * 4 + (-1.0,) * 8 + (1.0,) * 4 + (0.0,) * 6
 """Accelerations, one a step, from which the pedals learn the car before t = 0, m/s²."""
 _SLOWEST_REHEARSAL = 2.0
@@ -41,18 +45,28 @@ class Ego:
         x, world_y, heading = map(float, road.centre_line.to_world(0.0, y))
         bend = curvature_at(road.centre_line.curvature, 0.0)
         steer = math.atan(self._wheelbase * bend / (1 - bend * y))
-        rehearsal = _REHEARSAL if speed >= _SLOWEST_REHEARSAL else ()
-        for acceleration in (None,) * _SPIN_UP_STEPS + rehearsal + (None,):
-            self._actuator.command(Command(steer, acceleration or 0.0))
+
+        def step(command: Command, freely: bool) -> None:
+            self._actuator.command(command)
             for _ in range(TICKS_PER_STEP):
                 body = self.body
-                level = (speed if acceleration is None else body.speed) * math.cos(body.pose.pitch)
+                level = (body.speed if freely else speed) * math.cos(body.pose.pitch)
                 facing = heading - body.yaw_rate * TICK
                 velocity = complex(level, body.lateral_speed) * complex(math.cos(facing), math.sin(facing))
                 vx, vy = velocity.real, velocity.imag
                 self.body = moved(body, x - vx * TICK, world_y - vy * TICK, facing, vx, vy)
                 commands = placement(self._car.actor.id, self._car.box, self.body)
-                self._tick(commands + (others(self.snapshot) if others else []), acceleration is not None)
+                self._tick(commands + (others(self.snapshot) if others else []), freely)
+
+        # With straight wheels, since tyres that still slide would let the car spin.
+        for count in range(1, _MOST_SPIN_UP_STEPS):
+            step(Command(0.0, 0.0), False)
+            if count >= _FEWEST_SPIN_UP_STEPS and abs(self.body.speed - speed) < _CAUGHT_UP:
+                break
+        briskness = min(road.friction / _FULL_REHEARSAL_FRICTION, 1.0)
+        for acceleration in _REHEARSAL if speed >= _SLOWEST_REHEARSAL else ():
+            step(Command(steer, briskness * acceleration), True)
+        step(Command(steer, 0.0), False)
 
     def drive(self, command: Command, others: list[Any] | None = None) -> list[tuple[Any, float]]:
         """One control step; returns each tick's control and the speed after it."""

@@ -180,3 +180,12 @@ def test_small_standing_things_are_props_and_keep_their_size_and_yaw(server):
         states = simulator.step(Command(0, 0)).traffic.states
         assert "static.prop.constructioncone" in server.report()["actors"]
     assert states[:, [S, YAW, LENGTH]] == pytest.approx(np.array([(50, 0, 0.4), (60, 0.5, 4.892)]), abs=0.01)
+
+
+def test_a_run_on_a_snowy_bend_begins_steadily_and_stays_certified(server):
+    record = run(
+        load_scenario("slippery-bend", ["backend=carla", "duration=8"]), connection=server.connection
+    )
+    assert record.trace["speed"][0] == pytest.approx(18, abs=0.05)
+    assert record.summary.outcome == "completed"
+    assert record.summary.certified_share > 0.95
