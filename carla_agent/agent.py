@@ -108,7 +108,7 @@ class Agent:
         """A planner that fails proposes nothing, and the gate then stops the car."""
         try:
             self._planner.set_speed = self._set_speed
-            return self._planner.propose(scene, reference, self._gate.hindered)
+            return self._planner.propose(scene, reference, self._gate.verdict)
         except Exception:
             self._note_failure()
             self._planner = self._new_planner()

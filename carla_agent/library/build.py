@@ -28,15 +28,18 @@ from carla_agent.vehicle.parameters import Vehicle
 Size = TypeVar("Size")
 Found = TypeVar("Found")
 
-FASTEST_WIDTHS = (0.28, 0.45, 0.7, 1.1, 1.8)
+FASTEST_WIDTHS = (0.245, 0.3, 0.45, 0.7, 1.1, 1.8)
 """Half-widths to try for the outer set of the fastest band's tracking family, m."""
 
-WIDENINGS = (1.05, 1.13, 1.3, 1.8)
+NARROW_ENOUGH = 0.28
+"""No band gives up anything to be narrower than this, which lets a car use a 3 m lane, m."""
+
+WIDENINGS = (1.04, 1.12, 1.3, 1.8)
 """To try for each slower band, as multiples of the width that it has to take over."""
 
 TRACKING_LEVELS = 6
 
-CONCESSIONS = ((1.0, 1.0), (1.0, 0.6), (0.8, 0.6), (0.55, 0.45), (0.3, 0.3))
+CONCESSIONS = ((1.0, 1.0), (1.0, 0.6), (0.8, 0.6), (0.55, 0.45), (0.3, 0.3), (0.3, 0.1))
 """To try in turn: the shares of its wanted cornering and steering rate that the reference gets."""
 
 # Half-widths by level, m. The planner cuts a family off at the level that fits the free space,
@@ -123,7 +126,7 @@ def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tup
     if faster is None:
         widths = FASTEST_WIDTHS
     else:
-        widths = tuple(max(each * faster.Q[0, 0, 0] ** 0.5, FASTEST_WIDTHS[0]) for each in WIDENINGS)
+        widths = tuple(max(each * faster.Q[0, 0, 0] ** 0.5, NARROW_ENOUGH) for each in WIDENINGS)
     # Cornering is given up a little for a narrow tube, and much only for one that would fit no lane.
     sizes = [(width, shares) for width in widths for shares in CONCESSIONS[: 3 if width < 0.6 else 4]]
     return _first_found(attempt, [*sizes, *product(widths[-1:], CONCESSIONS[3:])])

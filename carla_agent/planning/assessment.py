@@ -82,7 +82,8 @@ def assess(
         entered, behind = -1, False
         for step in range(len(points)):
             point, box = points[step], box_at(vehicle, step * STEP)
-            if abs((box.right + box.left) / 2 - point.y) >= reach + half_breadth(limits, point):
+            beside = max(box.right - point.y, point.y - box.left) + vehicle.half_width
+            if beside >= reach + half_breadth(limits, point):
                 continue
             if entered < 0:
                 entered, behind = step, box.front < point.x - limits.half_length
@@ -178,5 +179,11 @@ def _meets(limits: Limits, box: Box, point: Point, along: float, across: float) 
     if first > last:
         return False
     half_width = limits.half_width * math.sqrt(1 + slope**2) + across
-    ends = slope * max(first - along, -limits.half_length), slope * min(last + along, limits.half_length)
-    return box.right < point.y + max(ends) + half_width and box.left > point.y + min(ends) - half_width
+    half_width += (box.left - box.right - abs(box.yaw) * (box.front - box.rear)) / 2
+    # Both bodies are strips, so their distance across the road is linear along it.
+    middle_x, middle_y = (box.rear + box.front) / 2 - point.x, (box.right + box.left) / 2 - point.y
+    apart = (
+        middle_y + box.yaw * (first - middle_x) - slope * first,
+        middle_y + box.yaw * (last - middle_x) - slope * last,
+    )
+    return min(apart) < half_width and max(apart) > -half_width

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from carla_agent.arrays import Array, Rows, kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.assessment import Assessment, assess, cost
+from carla_agent.planning.forecast import blocks
 from carla_agent.planning.lane_choice import would_be_caught
 from carla_agent.planning.limits import (
     CREEP_SPEED,
@@ -15,6 +16,7 @@ from carla_agent.planning.limits import (
     Limits,
 )
 from carla_agent.planning.path import Path, fit_path, path_at, state_at_pace
+from carla_agent.planning.placement import is_open
 from carla_agent.planning.road_speed import Route
 from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, Task, roll_out
 from carla_agent.planning.speed import AT_REST
@@ -32,6 +34,9 @@ URGENT_JERK = 6.0
 
 SHIFT_ACCELERATION, SHIFT_JERK = 0.6, 1.0
 """For a move within the lane; m/s² and m/s³."""
+
+SMALL_SHIFT = 0.5
+"""m."""
 
 LEAST_SHIFT = 0.02
 """m, without noise."""
@@ -113,7 +118,13 @@ def decide(
         origin, mode, settled_for = lane, Mode.CRUISE.value, settled_for + STEP
         path = _kept_in_place(outlook, path, outlook.places[lane])
     crossing = mode != Mode.CRUISE.value
-    current = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS if crossing else KEEPING_STEPS)
+    current = evaluate(
+        outlook,
+        path,
+        lane,
+        NORMAL,
+        CHANGING_STEPS if crossing or _is_cut_off(outlook, path) else KEEPING_STEPS,
+    )
     if _is_endangered(current.found, mode):
         best = _rescue(outlook, path, lane, origin)
         if best.path == path:
@@ -135,6 +146,8 @@ def decide(
         objection = HeldBack.SETTLING.value
         if settled_for >= (ONWARD_DWELL if side == last_side or outlook.task.merging else DWELL):
             change, objection = _try_change(outlook, current, lane + side)
+            if objection == HeldBack.NO_ROOM.value and is_open(outlook.places, lane + 2 * side):
+                change, objection = _try_change(outlook, current, lane + 2 * side)  # Across a blocked lane.
             if not objection:
                 return _begun(change, lane, Mode.OVERTAKE.value if passing else Mode.CHANGE_LANE.value)
         held_back = held_back or objection
@@ -153,6 +166,12 @@ def _kept_in_place(outlook: Outlook, path: Path, place: float) -> Path:
     limits = outlook.limits
     if not abs(place - path.target) > LEAST_SHIFT + limits.rules.position_error / 6:
         return path
+    if outlook.task.speed < limits.lane_change_pace and abs(place - path.target) < SMALL_SHIFT:
+        # By distance, as at the pace, so that a slow car's nose does not swing.
+        pace = limits.lane_change_pace
+        return fit_path(
+            state_at_pace(path, outlook.task.speed, pace), place, SHIFT_ACCELERATION, SHIFT_JERK, pace
+        )
     # A lane that swings across the road has to be kept up with.
     urgency = 1 + 4 * abs(path_at(path, path.clock)[1])
     return path_to(outlook, path, place, urgency * SHIFT_ACCELERATION, min(urgency * SHIFT_JERK, URGENT_JERK))
@@ -208,6 +227,18 @@ def _objection(outlook: Outlook, change: Candidate, current: Candidate) -> int:
     if by_choice and would_be_caught(limits, outlook.traffic, change.lane, outlook.task.cruise):
         return HeldBack.FASTER_FOLLOWER.value
     return HeldBack.NO.value
+
+
+@kernel
+def _is_cut_off(outlook: Outlook, path: Path) -> bool:
+    """Whether a vehicle nearby is coming into the ego's way."""
+    cut_off = False
+    for vehicle in outlook.traffic:
+        near = abs(vehicle.x) < vehicle.half_length + 3 * outlook.task.speed
+        cut_off = cut_off or (
+            near and vehicle.target_y != vehicle.y and blocks(outlook.limits, vehicle, path.target)
+        )
+    return cut_off
 
 
 @kernel

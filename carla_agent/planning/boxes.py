@@ -37,7 +37,7 @@ def grown_boxes(limits: Limits, traffic: Rows, steps: int) -> Array:
             right = max(box.right - across, min(lane_right, box.right))
             left = min(box.left + across, max(lane_left, box.left))
             rear = box.rear - min(along, moved) - error  # Nobody reverses.
-            values = (*box[:4], rear, box.front + along + error, right, left, *box[4:], vehicle.target_y)
+            values = (*box[:4], rear, box.front + along + error, right, left, *box[4:7], vehicle.target_y)
             for column in range(BOX_COLUMNS):
                 boxes[step, row, column] = values[column]
     return boxes

@@ -25,7 +25,10 @@ STOPPING_TIME = 5.0
 """A vehicle that would stand within this time if it kept braking is expected to, s."""
 
 SWERVE_TIME = 0.8
-"""A sideways acceleration is expected to last this much longer, s."""
+"""A drift counts for what its acceleration makes of it in this time, s."""
+
+SWERVE_SHARE = 0.8
+"""A lane change is expected to keep this share of its sideways acceleration until it is half done."""
 
 MERGE_TIME = 8.0
 """A vehicle this near to the end of its lane is expected to want the next, s."""
@@ -49,6 +52,8 @@ class Forecast(Row):
     lateral_speed: float
     """With `lateral_acceleration`, towards `target_y` and never negative."""
     lateral_acceleration: float
+    swerve_time: float
+    yaw: float
     target_y: float
     """Where it is bound for, across the road."""
     side_error: float
@@ -78,6 +83,8 @@ class Box(NamedTuple):
     braking: float
     braking_time: float
     """What is left of it, s."""
+    yaw: float
+    """Of a body that is changing lanes; else 0. The box is the one around it."""
 
 
 @kernel
@@ -145,7 +152,14 @@ def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: F
         forecast.merges_into = lane + np.sign(across) if across else NO_LANE
     forecast.has_passing_lane = 0 <= forecast.lane + limits.passing_side < guide.centres.shape[1]
     if forecast.target_y != track.y:
-        forecast.lateral_speed, forecast.lateral_acceleration = abs(track.lateral_speed), swerve
+        forecast.lateral_speed, forecast.lateral_acceleration = (
+            abs(track.lateral_speed),
+            SWERVE_SHARE * swerve,
+        )
+        forecast.yaw = track.yaw if abs(track.yaw) < 1 else 0.0
+        to_half = max(abs(forecast.target_y - track.y) - half_lane, 0.0)
+        fastest = math.sqrt(forecast.lateral_speed**2 + 2 * forecast.lateral_acceleration * to_half)
+        forecast.swerve_time = (fastest - forecast.lateral_speed) / max(forecast.lateral_acceleration, 1e-6)
 
 
 @kernel
@@ -165,19 +179,22 @@ def box_at(forecast: Forecast, t: float) -> Box:
     """Where a vehicle is expected after `t` seconds."""
     braked = min(t, forecast.braking_time)
     x = forecast.x + forecast.speed * t - forecast.braking * braked * (t - braked / 2)
-    swerved = min(t, SWERVE_TIME)
-    reach = forecast.lateral_speed * t + forecast.lateral_acceleration * swerved * (t - swerved / 2)
-    y = forecast.y + math.copysign(
-        min(reach, abs(forecast.target_y - forecast.y)), forecast.target_y - forecast.y
-    )
+    y, half_width, yaw = forecast.y, forecast.half_width, 0.0
+    if forecast.target_y != y:
+        swerved, way = min(t, forecast.swerve_time), abs(forecast.target_y - y)
+        reach = forecast.lateral_speed * t + forecast.lateral_acceleration * swerved * (t - swerved / 2)
+        drift = forecast.lateral_speed + forecast.lateral_acceleration * swerved if reach < way else 0.0
+        course = math.copysign(min(drift / max(forecast.speed, 1.0), 0.5), forecast.target_y - y)
+        y += math.copysign(min(reach, way), forecast.target_y - y)
+        yaw = course + (forecast.yaw - course) * forecast.half_length / (
+            forecast.half_length + x - forecast.x
+        )
+        half_width += forecast.half_length * (abs(yaw) - abs(forecast.yaw))
+    speed = max(forecast.speed - forecast.braking * braked, 0.0)
+    braking = forecast.braking if t < forecast.braking_time else 0.0
+    rear, front = x - forecast.half_length, x + forecast.half_length
     return Box(
-        x - forecast.half_length,
-        x + forecast.half_length,
-        y - forecast.half_width,
-        y + forecast.half_width,
-        max(forecast.speed - forecast.braking * braked, 0.0),
-        forecast.braking if t < forecast.braking_time else 0.0,
-        forecast.braking_time - braked,
+        rear, front, y - half_width, y + half_width, speed, braking, forecast.braking_time - braked, yaw
     )
 
 

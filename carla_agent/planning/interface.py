@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import Corridor, Preview
+from carla_agent.safety.gate import Verdict
 from carla_agent.safety.reference import Reference
 from carla_agent.world.decision import PlanPicture
 
@@ -23,8 +24,8 @@ class Planner(Protocol):
 
     set_speed: float
 
-    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
-        """Call once a step. `hindered`: the last step had no stop, or traffic had its proposal refused."""
+    def propose(self, scene: Scene, reference: Reference, last: Verdict) -> Proposal:
+        """Call once a step. `last` is the gate's verdict on the step before."""
 
     def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
         """The gated reference, and after its present input what the planner intends."""

@@ -21,6 +21,9 @@ LANE_CHANGE_JERK = 2.4
 CREEP_SPEED = 2.2
 """For steering round a standing vehicle. It lies in the crawl band, where the wheels turn fastest, m/s."""
 
+BEND_SHARE = 0.8
+"""Of the comfortable lateral acceleration; the rest is for changing lanes."""
+
 SIDE_MARGIN = 0.08
 """Beyond what the gate needs beside the ego, m."""
 
@@ -67,6 +70,8 @@ class Limits(NamedTuple):
     braking_at_rest: float
     braking_per_speed: float
     braking_error: float
+    bend_braking: float
+    """The most that the grip leaves for braking in the road's sharpest bend."""
     reaction: float
     """From a lead's braking to the ego's, s."""
 
@@ -87,6 +92,9 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
     per_lead = STEERING_USE * (1 - math.exp(-STEP / vehicle.steering.lag)) / STEP / vehicle.wheelbase
     crawl_turning, rolling_turning = (per_lead * float(lead) for lead in bands["steering_lead"][[0, 2]])
     sharpest = math.tan(STEERING_USE * capability.steering) / vehicle.wheelbase
+    lateral = min(0.6 * comfort.lateral_acceleration, 0.45 * grip)
+    cornering = min(BEND_SHARE * lateral, vehicle.max_speed**2 * float(abs(setting.curvature.values).max()))
+    sideways = (1 + capability.tyre_error) * cornering + capability.side_force
     return Limits(
         rules=setting.rules,
         half_length=capability.half_length,
@@ -97,7 +105,7 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         acceleration=min(comfort.acceleration - capability.feedback, 0.35 * grip),
         firm_braking=min(comfort.acceleration - capability.feedback / 4, 0.45 * grip),
         max_acceleration=comfort.acceleration + capability.acceleration_error,
-        lateral_acceleration=min(0.6 * comfort.lateral_acceleration, 0.45 * grip),
+        lateral_acceleration=lateral,
         creep_acceleration=min(sharpest * CREEP_SPEED**2, 0.8 * float(bands["cornering"][0])),
         creep_jerk=min(crawl_turning * CREEP_SPEED**2, LANE_CHANGE_JERK),
         lane_change_pace=math.sqrt(
@@ -108,6 +116,7 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         braking_at_rest=capability.braking_at_rest,
         braking_per_speed=capability.braking_per_speed,
         braking_error=capability.acceleration_error,
+        bend_braking=min(capability.braking, math.sqrt(max(grip**2 - sideways**2, 0.1 * grip**2))),
         reaction=STEP + capability.braking_lag,
         time_gap=float(mission.settings.time_gap),
         standstill_gap=STANDSTILL_GAP,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.forecast import Forecast, order_along_road, passing_distance
 from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, narrowest_edges
@@ -16,6 +17,9 @@ NOTICE_TIME, NOTICE_DISTANCE = 16.0, 30.0
 
 COMFORT_PER_SPEED = 0.03
 """The faster a vehicle is passed, the more room it gets where there is some, m per m/s."""
+
+EDGE_COMFORT = 0.2
+"""m."""
 
 STANDING_SPEED = 1.0
 """m/s."""
@@ -37,6 +41,12 @@ def place_in_lanes(
             y, blocked = _place(limits, guide, traffic, order, lane, s, speed, cruise, True)
             places[lane] = places[lane] if blocked else y
     return places
+
+
+@kernel
+def is_open(places: Array, lane: int) -> bool:
+    """Whether there is such a lane here."""
+    return 0 <= lane < len(places) and np.isfinite(places[lane])
 
 
 @kernel
@@ -66,20 +76,20 @@ def _place(
     for row in order:
         vehicle: Forecast = traffic[row]
         bodies, closing = vehicle.half_length + limits.half_length, max(cruise - vehicle.speed, 0.0)
-        passed = vehicle.x < -bodies - 1 - max(vehicle.speed - speed, 0.0)
-        if (
-            passed
-            or vehicle.x > bodies + NOTICE_DISTANCE + NOTICE_TIME * closing
-            or vehicle.target_y != vehicle.y
-        ):
+        # One behind counts for as long as the gate would not let the ego come nearer to it.
+        behind = bodies + follower_gap(limits, 0.0, vehicle.speed, speed, 0.0)
+        near = -behind < vehicle.x < bodies + NOTICE_DISTANCE + NOTICE_TIME * closing
+        if not near or vehicle.target_y != vehicle.y:
             continue
         least = passing_distance(limits, vehicle) + 0.03
-        wanted = least + 0.6 * vehicle.side_error + COMFORT_PER_SPEED * closing
+        wanted = least + 0.6 * vehicle.side_error + COMFORT_PER_SPEED * closing * (vehicle.x > -bodies)
         if vehicle.y < middle and vehicle.y + least <= highest:
             lowest, low = max(lowest, vehicle.y + least), max(low, vehicle.y + wanted)
         elif vehicle.y > middle and vehicle.y - least >= lowest:
             highest, high = min(highest, vehicle.y - least), min(high, vehicle.y - wanted)
-        else:
-            blocked = blocked or (vehicle.speed < STANDING_SPEED and not vehicle.is_lane_end)
-    y = min(max(middle, low), high) if low <= high else (low + high) / 2
+        elif vehicle.x > 0 and vehicle.speed < STANDING_SPEED and not vehicle.is_lane_end:
+            blocked = True
+    y = middle if blocked else min(max(middle, low), high) if low <= high else (low + high) / 2
+    # A move towards an edge turns the nose there first, so comfort alone stays further from it.
+    y = min(max(y, min(middle, right + room + EDGE_COMFORT)), max(middle, left - room - EDGE_COMFORT))
     return min(max(y, lowest), highest), blocked

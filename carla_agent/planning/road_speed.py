@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel
-from carla_agent.planning.limits import STANDSTILL_GAP, Limits
+from carla_agent.planning.limits import BEND_SHARE, STANDSTILL_GAP, Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.road import Road
 from carla_agent.world.lane_guide import LaneGuide, allowed_speed, lane_guide
-
-BEND_SHARE = 0.8
-"""Of the comfortable lateral acceleration; the rest is for changing lanes."""
 
 CORNERING_RESERVE = 0.15
 """The share of a band's cornering that a bend leaves unused."""

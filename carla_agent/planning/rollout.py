@@ -209,7 +209,7 @@ def _time_in_line(limits: Limits, vehicle: Forecast, box: Box, path: Path, point
         if abs(middle - y) >= reach + limits.half_length * abs(rate) / max(point.speed, path.pace):
             break
         clock += 2 * STEP
-    return (clock - point.clock) / max(clock_rate(path, point.speed), 0.1) + 0.4
+    return (clock - point.clock) / max(clock_rate(path, point.speed), 0.1) + 0.2
 
 
 @kernel

@@ -50,8 +50,9 @@ def steer_along(
     bend = mean_curvature(setting.curvature, middle - window, middle + window)
     steer = steer_to_course(car, state, math.asin(min(max(sine, -0.9), 0.9)), speed, end, bend)
     # The gate may take the band that reaches a little above the speed.
-    bands, lock = setting.bands, setting.capability.steering
-    lead = bands[band_for(bands, speed + STEP * (max(acceleration, 0.0) + 1.2) * 1.2)].steering_lead
+    bands, capability, lock = setting.bands, setting.capability, setting.capability.steering
+    most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
+    lead = bands[band_for(bands, speed + (STEP + capability.braking_lag / 2) * most)].steering_lead
     return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
 
 

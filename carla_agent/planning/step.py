@@ -16,10 +16,10 @@ from carla_agent.planning.lane_choice import (
     is_tailgated,
     lane_gains,
 )
-from carla_agent.planning.limits import LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, SIDE_MARGIN, Limits
+from carla_agent.planning.limits import CREEP_SPEED, LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, Limits
 from carla_agent.planning.merging import gap_to_take, politeness
-from carla_agent.planning.path import Path, at_clock, path_at
-from carla_agent.planning.placement import place_in_lanes
+from carla_agent.planning.path import Path, at_clock, fit_path, path_at
+from carla_agent.planning.placement import is_open, place_in_lanes
 from carla_agent.planning.road_speed import BAND_RESERVE, Route, cornering_soon, road_speed
 from carla_agent.planning.rollout import PASSING_SPEED, Point, Task
 from carla_agent.planning.steering import steer_along
@@ -37,8 +37,11 @@ STANDING = 0.02
 ASTRAY = 0.25
 """A reference that has been taken this far from its path gets a new one, m."""
 
-FIRST_OFFSET = 0.1
+FIRST_OFFSET = 0.13
 """An error that the terminal sets hold, m."""
+
+FULL_LOCK_ANGLE = 0.1
+"""A standing car whose nose points this far from its target turns its wheels fully, rad."""
 
 CORNERING_USE = 0.93
 """The share of a band's cornering that a bend and a lane change may use together."""
@@ -59,6 +62,8 @@ class Aims(NamedTuple):
     """The lane to be in when nothing is to be passed."""
     changes_lanes: bool
     """If not, it leaves its lane only to avoid a collision, or when that ends."""
+    refused: bool
+    """The gate refused the last proposal."""
     goal_x: float
     """Of the goal's vehicle, from the ego; NaN if there is none, or it has not been seen."""
     goal_speed: float
@@ -105,6 +110,8 @@ def plan_step(
         reference = _inside_edges(limits, route, reference, ego.s)
     if manoeuvre.lane == NOT_STARTED or _is_astray(manoeuvre.path, reference):
         manoeuvre = _from_reference(setting, outlook, ego, reference, manoeuvre, lane)
+    elif aims.refused and standing:
+        manoeuvre = Manoeuvre(_turned_at_rest(limits, reference, manoeuvre.path.target), *manoeuvre[1:])
 
     moves, passing, barred = _wanted_moves(outlook, ego, lane, aims, merge_side)
     tailgated = is_tailgated(limits, outlook.traffic, manoeuvre.path.target, ego.speed)
@@ -206,7 +213,7 @@ def _with_any_side(places: Array, lane: int, moves: tuple[int, int]) -> tuple[in
 
 @kernel
 def _if_open(places: Array, lane: int, side: int) -> int:
-    return side if 0 <= lane + side < len(places) and not math.isnan(places[lane + side]) else 0
+    return side if is_open(places, lane + side) else 0
 
 
 @kernel
@@ -222,9 +229,19 @@ def _nearest_open_lane(places: Array, y: float, lane: int) -> int:
 def _inside_edges(limits: Limits, route: Route, reference: Reference, s: float) -> Reference:
     """A first reference may lie a little beside the ego, to keep its tube on a narrow road."""
     right, left = narrowest_edges(route.guide.table, s - limits.half_length, s + limits.half_length)
-    y, room = reference.lateral.y, limits.half_width + limits.side_clearance - SIDE_MARGIN / 2
+    y, room = reference.lateral.y, limits.half_width + limits.side_clearance
     shift = min(max(min(max(y, right + room), left - room) - y, -FIRST_OFFSET), FIRST_OFFSET)
     return Reference(Lateral(y + shift, *reference.lateral[1:]), *reference[1:])
+
+
+@kernel
+def _turned_at_rest(limits: Limits, reference: Reference, target: float) -> Path:
+    """A car that the gate holds at rest can turn its wheels first, so that its nose heads for the target."""
+    y, heading = reference.lateral.y, reference.lateral.heading
+    aside = (target - y) / (2 * limits.half_length) - heading
+    bend = limits.creep_acceleration * min(max(aside / FULL_LOCK_ANGLE, -1.0), 1.0)
+    rate = CREEP_SPEED * math.sin(heading + limits.pivot * bend / CREEP_SPEED**2)
+    return fit_path((y, rate, bend), target, limits.creep_acceleration, limits.creep_jerk, CREEP_SPEED)
 
 
 @kernel

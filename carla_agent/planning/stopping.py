@@ -21,7 +21,7 @@ def stopping_distance(limits: Limits, speed: float) -> float:
     """Reaction, at the most that the ego accelerates, and then full braking to rest."""
     peak = speed + limits.reaction * limits.max_acceleration
     distance = limits.reaction * (speed + peak) / 2
-    slope, most = limits.braking_per_speed, max(limits.braking - limits.braking_error, 0.05)
+    slope, most = limits.braking_per_speed, max(limits.bend_braking - limits.braking_error, 0.05)
     at_rest = max(limits.braking_at_rest - limits.braking_error - slope * STEP * limits.braking, 0.05)
     if slope == 0 or at_rest >= most:
         return distance + peak**2 / (2 * min(at_rest, most))

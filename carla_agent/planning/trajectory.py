@@ -31,6 +31,7 @@ from carla_agent.planning.stopping import speed_to_stop_within
 from carla_agent.planning.words import HELD_BACK, MODES, HeldBack, Mode
 from carla_agent.road.frame import curvature_at
 from carla_agent.safety.capability import Setting
+from carla_agent.safety.gate import Verdict
 from carla_agent.safety.reference import Reference, on_the_ego
 from carla_agent.safety.rules import CLEARANCE
 from carla_agent.world.decision import PlanPicture
@@ -56,7 +57,7 @@ class TrajectoryPlanner:
         self.home = min(self.goal.lane, road.lanes - 1) if self.goal else keeping_side
         self.goal_x, self._goal_speed, self._goal_length = math.nan, 0.0, 0.0
         """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
-        self.manoeuvre = NO_MANOEUVRE
+        self.manoeuvre, self._refused = NO_MANOEUVRE, False
         task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
         self.outcome = Outcome(0, 0, (0, 0), False, False, 0, task)
 
@@ -70,13 +71,13 @@ class TrajectoryPlanner:
         """The most that the ego itself should drive."""
         return float(min(self.set_speed, self._sight_speed, self._top_speed))
 
-    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+    def propose(self, scene: Scene, reference: Reference, last: Verdict) -> Proposal:
         """Call once a step."""
-        self.watch_goal(scene)
+        self.note(scene, last)
         return self.plan(scene, reference)
 
     def plan(self, scene: Scene, reference: Reference) -> Proposal:
-        """`propose`, where `watch_goal` has been called for this step."""
+        """`propose`, where `note` has been called for this step."""
         now = scene.motion, scene.others, reference, self.manoeuvre, self._aims()
         proposal, self.manoeuvre, self.outcome = self._plan_step(self.setting, self.limits, self.route, *now)
         return Proposal(proposal, MODES[self.outcome.mode], _HELD_BACK[self.outcome.held_back])
@@ -85,8 +86,9 @@ class TrajectoryPlanner:
         """Plan next for the lane that the reference is in or about to be in, as after another has driven."""
         self.manoeuvre = NO_MANOEUVRE
 
-    def watch_goal(self, scene: Scene) -> None:
-        """Follow the goal's vehicle for a step."""
+    def note(self, scene: Scene, last: Verdict) -> None:
+        """Take in the gate's verdict, and follow the goal's vehicle for a step."""
+        self._refused = last.refusal > 0
         if self.goal is None:
             return
         if self.goal.vehicle in scene.names and not scene.fault:
@@ -125,7 +127,7 @@ class TrajectoryPlanner:
         # The ego may be a little faster than its reference.
         cruise = min(self.fastest, max(self._sight_speed - TRACKING_SPEED, 0.0))
         goal = self.goal_x, self._goal_speed, self._goal_length, float(self.goal.by) if self.goal else 0.0
-        return Aims(cruise, self.home, self.changes_lanes, *goal)
+        return Aims(cruise, self.home, self.changes_lanes, self._refused, *goal)
 
 
 @kernel
@@ -161,13 +163,8 @@ def _look_ahead(
 
 def _sight_speed(mission: Mission, limits: Limits) -> float:
     """The highest speed from which the ego can stop for a vehicle just out of range."""
-    if mission.road.centre_line.curvature.values.any():
-        sideways = 1.2 * limits.lateral_acceleration + mission.vehicle.uncertainty.side_force
-    else:
-        sideways = mission.vehicle.uncertainty.side_force
-    left = math.sqrt(max(limits.grip**2 - sideways**2, 0.1 * limits.grip**2))
     room = mission.sensor.range - limits.half_length - 2 * limits.rules.position_error - CLEARANCE
-    return speed_to_stop_within(limits._replace(braking=min(limits.braking, left)), room)
+    return speed_to_stop_within(limits, room)
 
 
 @cache

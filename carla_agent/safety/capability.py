@@ -24,6 +24,9 @@ USABLE_GRIP = 0.92
 CORNERING_GRIP = 0.6
 """The share of that grip which a reference may use for cornering, or for speeding up."""
 
+TRACTION = 0.15
+"""The share of it that two driven wheels are sure to give, even while they steer."""
+
 
 class Capability(NamedTuple):
     """The ego's size, brakes and steering. Accelerations are in m/s²."""
@@ -40,7 +43,7 @@ class Capability(NamedTuple):
     braking_decay: float
     """What that lag leaves of a change after a step."""
     acceleration: float
-    """The engine gives at least this much when it is asked to."""
+    """The engine and the driven wheels give at least this much when they are asked to."""
     acceleration_error: float
     feedback: float
     """The most that the controller adds to the reference's acceleration."""
@@ -101,7 +104,7 @@ def setting_for(mission: Mission) -> Setting:
         braking_per_speed=brakes.per_speed,
         braking_lag=brakes.lag,
         braking_decay=math.exp(-STEP / brakes.lag),
-        acceleration=vehicle.limits.acceleration,
+        acceleration=min(vehicle.limits.acceleration, TRACTION * grip),
         acceleration_error=vehicle.uncertainty.acceleration,
         feedback=library.design.longitudinal.acceleration,
         side_force=vehicle.uncertainty.side_force,

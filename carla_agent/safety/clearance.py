@@ -37,7 +37,8 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int
             ends = s - cell.half_length, cell.s + cell.half_length + CLEARANCE
             right, left = narrowest_edges(setting.lanes, *ends)
             if cell.y - cell.half_width < right or cell.y + cell.half_width > left:
-                return Violation.OFF_ROAD.value, 0.0
+                narrow = 0 < left - right < 2 * (setting.capability.half_width + cell.margin)
+                return (Violation.TOO_NARROW if narrow else Violation.OFF_ROAD).value, 0.0
             s = cell.s
     to_end, to_unseen = setting.road_end - nose, ego.s + ego.sight - nose
     violation = (

@@ -51,6 +51,11 @@ class Verdict(NamedTuple):
     culprit: int
     margin: float
 
+    @property
+    def hindered(self) -> bool:
+        """There is no stop, or a vehicle had the proposal refused."""
+        return not self.verified or (self.refusal > 0 and self.culprit != NOBODY)
+
 
 class Gate:
     """At each step call `observe`, and then `decide` once."""
@@ -61,8 +66,8 @@ class Gate:
         """The ego's state less the reference's, after `decide`."""
         self.cells, self._trial_cells = np.zeros((2, MOST_STEPS), Cell.dtype())
         self.stop, self.reference = NO_STOP, on_the_ego(STANDING_EGO, 0.0, 0.0)
-        self.hindered = False
-        """The last step had no stop, or the traffic had its proposal refused."""
+        self.verdict = Verdict(self.reference, 0, True, 0, 0, NOBODY, math.nan)
+        """The latest."""
         self._ego, self._band, self._pedals, self._broken = STANDING_EGO, -1, (0.0, 0.0), 0
         self._reserved = np.empty((0, 2))
         self._offence = "", ""
@@ -94,7 +99,7 @@ class Gate:
         work = self._trial_cells, reserved, self.error
         verdict, self.stop = self._decide(self.setting, now, stored, proposal, work)
         self.reference, self._band, self._reserved = verdict.reference, verdict.band, reserved
-        self.hindered = not verdict.verified or (verdict.refusal > 0 and verdict.culprit != NOBODY)
+        self.verdict = verdict
         return verdict
 
     def allows(self, proposal: Reference) -> bool:

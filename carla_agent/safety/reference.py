@@ -13,7 +13,7 @@ from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import CurvatureTable, mean_curvature
 from carla_agent.vehicle.bicycle import LATERAL_STATES
-from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance
+from carla_agent.vehicle.single_track import KINEMATIC_SPEED, Lateral, SingleTrack, advance
 
 # An error is the five lateral states, then these.
 DISTANCE, SPEED_ERROR = LATERAL_STATES, LATERAL_STATES + 1
@@ -43,7 +43,11 @@ def followed(
 ) -> Reference:
     """The reference after the step that the ego has just taken."""
     curvature = mean_curvature(road, before.s, ego.s)
-    lateral = advance(car, reference.lateral, reference.steer, before.speed, ego.speed, curvature)
+    start, end = before.speed, ego.speed
+    if 0 < start + end < 2 * KINEMATIC_SPEED:  # A car that stops or starts within a step rolls less far.
+        share = min(max(ego.distance / (STEP * (start + end) / 2), 0.0), 2.0)
+        start, end = share * start, share * end
+    lateral = advance(car, reference.lateral, reference.steer, start, end, curvature)
     speed = max(reference.speed + STEP * reference.acceleration, 0.0)
     lead = reference.lead + STEP * (reference.speed + speed) / 2 - ego.distance
     return Reference(lateral, lead, speed, reference.steer, reference.acceleration)

@@ -22,7 +22,10 @@ from carla_agent.sets.online import holds
 from carla_agent.sets.table import top_level
 from carla_agent.vehicle.single_track import steering_per_curvature
 
-BISECTIONS = 7
+BISECTIONS = 6
+
+COUNTER_STEER = 0.6
+"""If the stop's own steering does not let the ego keep its speed, this much more is tried, m/s²."""
 
 NEGLIGIBLE = 0.05
 """A change of acceleration that is not worth a search for a smaller one, m/s²."""
@@ -74,9 +77,8 @@ def verify(setting: Setting, now: Situation, reference: Reference, work: Workspa
 
     violation, margin = check_road(setting, ego, stop, work.cells)
     finding, room = check_traffic(setting, ego, now.others, stop, work.cells, now.reserved, work.reserved)
-    if ego.speed == 0 and pedals[0] + capability.acceleration_error <= 0:  # Standing still causes nothing.
-        finding = Finding(Violation.NONE.value, NOBODY)
-    elif violation:
+    standing = ego.speed == 0 and pedals[0] + capability.acceleration_error <= 0
+    if violation or standing:  # A car that stands still runs into nobody.
         finding = Finding(violation, NOBODY)
     return Trial(reference, band, stop, finding, min(margin, room))
 
@@ -150,13 +152,17 @@ def nearest_verified(
     braked, found = _bisect(setting, now, wanted, (steer, full), (steer, acceleration), work)
     if found:
         start, best, least = wanted, braked, acceleration - braked[1]
-    if least > NEGLIGIBLE and steer != straight:
-        steered, found = _bisect(
-            setting, now, stopping, (straight, acceleration), (steer, acceleration), work
-        )
-        cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
-        if found and abs(steer - steered[0]) * cornering_per_angle < least:
-            start, best, least = stopping, steered, 0.0
+    cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
+    away = math.copysign(min(COUNTER_STEER / cornering_per_angle, lead / 4), straight - steer)
+    for safe in (straight, straight + away):
+        if least > NEGLIGIBLE:
+            steered, found = _bisect(
+                setting, now, stopping, (safe, acceleration), (steer, acceleration), work
+            )
+            if found:
+                if abs(steer - steered[0]) * cornering_per_angle < least:
+                    start, best, least = stopping, steered, 0.0
+                break
     if least == math.inf:
         best, _ = _bisect(setting, now, stopping, best, (straight, acceleration), work)
     return verify(setting, now, _with_input(ego, start, best), work)

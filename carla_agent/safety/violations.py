@@ -16,20 +16,21 @@ class Violation(IntEnum):
     OUTSIDE_BANDS = 3
     CORNERING = 4
     OFF_ROAD = 5
-    BEYOND_SIGHT = 6
-    CLOSE_AHEAD = 7
-    CLOSE_BESIDE = 8
-    CLOSE_BEHIND = 9
+    TOO_NARROW = 6
+    BEYOND_SIGHT = 7
+    CLOSE_AHEAD = 8
+    CLOSE_BESIDE = 9
+    CLOSE_BEHIND = 10
     # The ego's rules.
-    LATERAL_DISTURBANCE = 10
-    LONGITUDINAL_DISTURBANCE = 11
-    OUTSIDE_SETS = 12
+    LATERAL_DISTURBANCE = 11
+    LONGITUDINAL_DISTURBANCE = 12
+    OUTSIDE_SETS = 13
     # The traffic's rules.
-    SPEED_CHANGE = 13
-    REVERSING = 14
-    CUT_IN = 15
-    FOLLOWER = 16
-    APPEARED = 17
+    SPEED_CHANGE = 14
+    REVERSING = 15
+    CUT_IN = 16
+    FOLLOWER = 17
+    APPEARED = 18
 
 
 PHRASES = {
@@ -39,6 +40,7 @@ PHRASES = {
     Violation.OUTSIDE_BANDS: "speed outside the bands",
     Violation.CORNERING: "too fast for the bend",
     Violation.OFF_ROAD: "stop leaves the road",
+    Violation.TOO_NARROW: "road too narrow for the vehicle and its tube",
     Violation.BEYOND_SIGHT: "too fast to stop within the sensor's range",
     Violation.CLOSE_AHEAD: "too close to stop behind a vehicle",
     Violation.CLOSE_BESIDE: "too close beside a vehicle",

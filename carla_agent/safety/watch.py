@@ -24,6 +24,9 @@ SPEED_RESOLUTION = 0.003
 LOCKING_SPEED = 1.0
 """Below it braked wheels may lock, and stop the car within a step, m/s."""
 
+DYING_SPEED = 0.05
+"""Tyres take the last of the speed away gradually. The way that this costs is within `CLEARANCE`, m/s."""
+
 REVERSING_SPEED = 0.2
 """Less than this is a car that rocks on its springs, m/s."""
 
@@ -53,7 +56,7 @@ def watch_ego(
         return Violation.LATERAL_DISTURBANCE.value
     bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
     slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
-    if not slowest <= ego.speed <= max(before.speed + STEP * (most + bound), SPEED_RESOLUTION):
+    if not slowest <= ego.speed <= max(before.speed + STEP * (most + bound), DYING_SPEED):
         return Violation.LONGITUDINAL_DISTURBANCE.value
     return Violation.NONE.value
 

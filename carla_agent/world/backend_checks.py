@@ -31,6 +31,8 @@ def check_backend(scenario: Scenario) -> None:
 
 def _check_sumo(scenario: Scenario) -> None:
     for index, car in enumerate(scenario.traffic):
+        if car.driver == "hostile":
+            raise BadValueError(("traffic", index, "driver"), "hostile cannot drive among SUMO's traffic")
         for key in ("offset", "yaw", "waver"):
             if car.driver == "idm" and getattr(car, key):
                 cause = "SUMO drives an idm vehicle and cannot give it this; use driver: scripted"

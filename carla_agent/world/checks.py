@@ -89,6 +89,10 @@ def _check_traffic_vehicle(car: TrafficVehicle, road: Road, key: Key) -> None:
     if car.s > road.end:
         raise BadValueError((*key, "s"), f"{car.s:g} lies beyond the end of the road at {road.end:.0f} m")
     _check_lane_is_there(car.lane, road, car.s, 0.0, (*key, "lane"))
+    if car.driver == "hostile" and (car.events or car.waver):
+        raise BadValueError(
+            (*key, "driver"), "hostile chooses its own way, so it takes no events and no waver"
+        )
     for index, event in enumerate(car.events):
         if event.speed is None and event.lane is None:
             raise BadValueError((*key, "events", index), "does nothing; give it a speed or a lane")

@@ -116,8 +116,9 @@ class TrafficVehicle(Section):
     """Left of the lane's middle, m. It is kept until the first lane change."""
     yaw: float = Field(default=0.0, ge=-math.tau, le=math.tau)
     """Relative to the road, positive to the left, rad. A vehicle straightens as it drives."""
-    driver: Literal["scripted", "idm", "autopilot"] = "scripted"
-    """`scripted` reacts to nothing, `idm` follows and changes lanes by MOBIL, `autopilot` is CARLA's own."""
+    driver: Literal["scripted", "idm", "hostile", "autopilot"] = "scripted"
+    """`scripted` reacts to nothing, `idm` follows and changes lanes by MOBIL, `autopilot` is CARLA's own,
+    and `hostile` is as bad as the rules of the guarantee allow."""
     events: tuple[Event, ...] = ()
     waver: Waver | None = None
 

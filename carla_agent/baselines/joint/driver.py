@@ -78,7 +78,7 @@ class JointDriver:
 
     def picture(self) -> PlanPicture | None:
         """The stages from the ego's to the destination."""
-        if self._handed_over or self._expected is None:
+        if self._handed_over or self._seen is None:
             return self._backup.picture()
         scene, chain = self._scene, self._chain[: self._stage + 1]
         places = np.column_stack([self._lead_s + chain[:, CENTRE_X], chain[:, CENTRE_Y]])
@@ -110,7 +110,7 @@ class JointDriver:
         command = Command(float(self._actuator.command(choice.u[0], wheel)), float(choice.u[1]))
         self._gate.observe(scene, self._command)
         verdict = self._gate.decide(scene, on_the_ego(scene.motion, *command))
-        if self._gate.hindered:
+        if verdict.hindered:
             return None
         broken, refusal, culprit = self._gate.explain(scene, verdict)
         if refusal:
@@ -121,7 +121,7 @@ class JointDriver:
             reason = LEAD_BEYOND
         elif self._expected is not None and not self._online.explained(self._expected, state):
             reason = RESIDUAL
-        self._expected = centre + successors @ np.append(choice.u, 1)
+        self._expected = None if refusal else centre + successors @ np.append(choice.u, 1)
         self._scene, self._lead_s = scene, ego.s + lead.x
         waiting = self._waited is not None
         return Decision(

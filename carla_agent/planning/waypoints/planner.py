@@ -18,6 +18,7 @@ from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
 from carla_agent.planning.waypoints.rehearsal import rehearse
 from carla_agent.road.lanes import lines_along
 from carla_agent.safety.capability import Setting
+from carla_agent.safety.gate import Verdict
 from carla_agent.safety.reference import Reference
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.lane_guide import allowed_speed
@@ -63,14 +64,14 @@ class WaypointPlanner:
         if not rehearsed:
             rehearse(mission, partial(WaypointPlanner, rehearsed=True))
 
-    def propose(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+    def propose(self, scene: Scene, reference: Reference, last: Verdict) -> Proposal:
         """Call once a step."""
         self._keeper.set_speed = self.set_speed
-        self._keeper.watch_goal(scene)
+        self._keeper.note(scene, last)
         if self._manoeuvre:
-            proposal = self._go_on(self._manoeuvre, scene, reference, hindered)
+            proposal = self._go_on(self._manoeuvre, scene, reference, last.hindered)
         else:
-            proposal = self._keep_lane(scene, reference, hindered)
+            proposal = self._keep_lane(scene, reference, last.hindered)
         self._speed = scene.ego.speed
         return proposal
 

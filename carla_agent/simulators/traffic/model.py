@@ -7,12 +7,12 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.road.road import Road
-from carla_agent.simulators.traffic import motion
+from carla_agent.simulators.traffic import hostile, motion
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world import idm
 from carla_agent.world.lane_guide import centre_at, lane_guide
 from carla_agent.world.scenario import Event, Scenario
-from carla_agent.world.state import TRAFFIC_COLUMNS, EgoState, S, Traffic
+from carla_agent.world.state import LATERAL_SPEED, TRAFFIC_COLUMNS, EgoState, S, Traffic
 
 CHANGE_DURATIONS = (3.0, 5.0)
 """Each reactive driver draws the duration of its lane changes from this range, s."""
@@ -63,12 +63,25 @@ class TrafficModel:
             )
             for event in sorted(car.events, key=lambda event: event.at):
                 self._events.setdefault(math.ceil(event.at / STEP - 1e-6), []).append((index, event))
+        self._hostile = np.flatnonzero([car.driver == "hostile" for car in scenario.traffic])
+        if len(self._hostile):
+            steps = math.ceil(scenario.duration / STEP) + 1
+            self._tactics = hostile.draw_tactics(random, len(self._hostile), steps).T.copy()
+            self._bounds = hostile.bounds_for(scenario, road, vehicle)
         self._order = np.argsort(self._cars[:, S], kind="stable")
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
 
     def place(self, index: int, state: Array) -> None:
         """Say where a vehicle is that something else drives, so that the others react to it there."""
         self._cars[index] = state
+
+    def _hostile_step(self, last_drift: float) -> Array:
+        """The hostile drivers' states after this step."""
+        moved = np.empty((len(self._hostile), TRAFFIC_COLUMNS))
+        road, tactics = (self._curvature, self._guide.table), self._tactics[self._steps % len(self._tactics)]
+        cornering = (self._cars[-1, LATERAL_SPEED] - last_drift) / STEP
+        hostile.advance(self._bounds, *road, self._cars, self._hostile, tactics, cornering, moved)
+        return moved
 
     def step(self, ego: EgoState) -> Traffic:
         """Advance by `STEP`, reacting to the ego as it is at the beginning of that step."""
@@ -78,8 +91,11 @@ class TrafficModel:
                 driver["desired_speed"], driver["speed_rate"] = event.speed, event.acceleration
             if event.lane is not None:
                 driver["asked_lane"], driver["asked_duration"] = self._first_lane + event.lane, event.duration
-        self._cars[-1] = idm.ego_row(ego, *self._ego_size)
+        last_drift, self._cars[-1] = self._cars[-1, LATERAL_SPEED], idm.ego_row(ego, *self._ego_size)
+        moved = self._hostile_step(last_drift) if len(self._hostile) else None
         motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
+        if moved is not None:
+            self._cars[self._hostile] = moved
         self._steps += 1
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
         return self.traffic

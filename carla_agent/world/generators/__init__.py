@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from carla_agent.world.generators import r157
 from carla_agent.world.generators.case import Case, Generator
+from carla_agent.world.generators.hostile import hostile_case, hostile_roads_case
 from carla_agent.world.generators.random_roads import random_roads_case
 from carla_agent.world.generators.random_traffic import random_case
 
@@ -12,6 +13,8 @@ GENERATORS: Mapping[str, Generator] = {
     "random-roads": Generator(
         "The same with lane drops, ramps, road works, limits and parked things", random_roads_case
     ),
+    "hostile": Generator("20 s among drivers who are as bad as the rules allow", hostile_case),
+    "hostile-roads": Generator("The same for 30 s where lanes begin and end", hostile_roads_case),
     "r157-cut-in": Generator("UN R157: a slower vehicle cuts in", r157.cut_in, len(r157.CUT_INS)),
     "r157-cut-out": Generator(
         "UN R157: the lead swerves round a stopped vehicle", r157.cut_out, len(r157.CUT_OUTS)
