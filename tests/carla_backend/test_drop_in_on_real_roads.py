@@ -15,11 +15,6 @@ HALF_LENGTH, HALF_WIDTH = 2.4, 1.09
 pytestmark = pytest.mark.filterwarnings("ignore:this world's physics substeps")  # long ticks keep these quick
 
 
-SLOWS_AT_LANE_END = pytest.mark.xfail(
-    strict=True, reason="the Tesla slows to 6 m/s before it leaves an ending lane"
-)
-
-
 class Script:
     """A user's script. Other actors move along +x at a constant speed, whatever the ego does."""
 
@@ -120,7 +115,6 @@ def test_in_a_lane_that_ends_it_waits_for_a_gap(carla, server):
     assert x[-1] > 500
 
 
-@SLOWS_AT_LANE_END
 def test_it_merges_where_two_lanes_become_one(carla, server):
     _, x, y, speed, _ = Script(carla, server, lane_drop(2, at=700), at=(450, 5.25), speed=25).drive(15)
     assert (y + HALF_WIDTH < np.interp(x + HALF_LENGTH, (700, 770), (7, 3.5))).all()
@@ -167,7 +161,6 @@ def test_it_refuses_a_destination_that_it_cannot_reach_and_drives_on(carla, serv
     assert script.agent.done()
 
 
-@SLOWS_AT_LANE_END
 def test_it_takes_the_exit_to_its_destination(carla, server):
     script = Script(carla, server, *exit_ramp(), at=(350, 1.75), speed=25)
     goal = script.world.get_map().get_waypoint_xodr(3, -1, 50.0).transform.location
