@@ -1,13 +1,17 @@
 """The reference pages say what the code does, and their examples run."""
 
 import re
+import shlex
+import sys
 from pathlib import Path
 from typing import get_args
 
 import pytest
 from pydantic import BaseModel
+from typer.testing import CliRunner
 
 import carla_agent
+from carla_agent.cli.main import app
 from carla_agent.evaluation.campaign.loading import load_plan
 from carla_agent.evaluation.campaign.sections import SECTIONS
 from carla_agent.evaluation.campaign.suite import Suite
@@ -90,10 +94,25 @@ def test_the_example_driver_hits_the_car_ahead():
     assert carla_agent.run(carla_agent.load_scenario("blocked"), driver=names["Cruise"]).summary.at_fault
 
 
-def test_the_readmes_example_runs():
-    names = {}
-    exec(blocks("../README.md", "python")[0], names)
-    assert names["record"].summary.outcome == "goal-met"
+def test_the_tutorials_commands_print_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "truck.yaml").write_text(blocks("tutorial.md", "yaml")[0], encoding="utf-8")
+    (tmp_path / "follower.py").write_text(blocks("tutorial.md", "python")[0], encoding="utf-8")
+    statuses, printed = [], []
+    for language, text in re.findall(r"```(sh|text)\n(.*?)```", page("tutorial.md"), re.DOTALL):
+        if language == "sh":
+            result = CliRunner().invoke(app, shlex.split(text)[1:], catch_exceptions=False)
+            statuses.append(result.exit_code)
+            printed = [line.split() for line in result.output.splitlines()]
+        else:
+            assert [line for line in text.splitlines() if line.split() not in printed] == []
+    assert statuses == [0, 0, 0, 1, 0, 0]
+
+
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"\]\(docs/(\w+\.md)\)", page("../README.md")))
+    assert linked == {path.name for path in DOCS.glob("*.md")}
 
 
 @pytest.mark.parametrize("name", ["../README.md", *sorted(path.name for path in DOCS.glob("*.md"))])
