@@ -146,6 +146,8 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
     yield "Peak acceleration", f"{summary.max_acceleration:.2f} m/s²"
     if record.certifies:
         yield "Certified steps", f"{summary.certified_percent:.1f} %{_counted(summary.uncertified_reasons)}"
+    if summary.certificate_lost_at is not None:
+        yield "Certificate first lost", f"at {summary.certificate_lost_at:.1f} s"
     if summary.shield or summary.refusals:
         yield (
             "Refused by the gate",

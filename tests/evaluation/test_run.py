@@ -46,7 +46,7 @@ def test_a_run_writes_the_files_that_scripts_rely_on(tmp_path):
     }
     assert expected.items() <= summary.items()
     assert (summary["rmse_y"], summary["certified_share"]) == pytest.approx((0.5, 16 / 21))
-    assert summary["uncertified_reasons"] == {"gust": 5}
+    assert (summary["uncertified_reasons"], summary["certificate_lost_at"]) == ({"gust": 5}, 0.3)
     assert "mine" in (tmp_path / "report.html").read_text()
 
 

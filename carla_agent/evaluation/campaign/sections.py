@@ -30,7 +30,9 @@ def overview(journal: Journal) -> Iterator[Part]:
     """How the runs ended."""
     rows, groups = [], by_scenario(journal.rows())
     gated = any(tally.refused_steps or tally.sums["shield"] for tally in groups.values())
+    gated = gated or any(tally.counts["certificate_lost_at"] for tally in groups.values())
     for (scenario, driver), tally in groups.items():
+        lost = tally.counts["certificate_lost_at"] if tally.certifies else None
         passed = tally.outcomes["goal-met"] + tally.outcomes["completed"]
         counts = (
             tally.runs,
@@ -45,7 +47,7 @@ def overview(journal: Journal) -> Iterator[Part]:
                 driver,
                 *map(figure, counts),
                 figure(tally.certified_percent, 2),
-                *([figure(tally.refused_percent, 2)] if gated else []),
+                *([figure(lost), figure(tally.refused_percent, 2)] if gated else []),
                 figure(tally.mean("mean_speed"), 2),
             )
         )
@@ -58,7 +60,7 @@ def overview(journal: Journal) -> Iterator[Part]:
         "At fault",
         "Off road",
         "Certified %",
-        *(["Refused %"] if gated else []),
+        *(["Lost certificate", "Refused %"] if gated else []),
         "Mean speed (m/s)",
     )
     note = "A run passes if it ends safely and meets its goal. Percentages are of all steps."
@@ -121,7 +123,7 @@ def must_avoid(journal: Journal) -> Iterator[Part]:
 
 
 def failures(journal: Journal) -> Iterator[Part]:
-    """Each run that failed, with collisions that were not the ego's fault listed apart."""
+    """Each run that failed or lost its certificate. Collisions are listed by whose fault they were."""
     kinds: dict[str, Callable[[Row], bool]] = {
         "Collisions at fault": lambda row: row.get("fault") == "ego",
         "Hits from behind": lambda row: row.get("fault") == "hit-from-behind",
@@ -132,6 +134,8 @@ def failures(journal: Journal) -> Iterator[Part]:
         yield from _listing(title, filter(belongs, journal.rows()), "When", _when)
     missed = (row for row in journal.rows() if row["outcome"] == "missed-goal")
     yield from _listing("Missed goals", missed, "Why", lambda row: row["why_missed"])
+    lost = (row for row in journal.rows() if row.get("certificate_lost_at") is not None)
+    yield from _listing("Lost certificates", lost, "When", lambda row: f"{row['certificate_lost_at']:.1f} s")
 
 
 def crashes(journal: Journal) -> Iterator[Part]:

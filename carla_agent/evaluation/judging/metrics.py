@@ -80,6 +80,7 @@ def summarise(
         merged=_merged(trace, road, vehicle, crashed),
         certified_share=trace["certified"].mean(),
         uncertified_reasons={reason or "no certificate": count for reason, count in reasons.most_common()},
+        certificate_lost_at=_certificate_lost_at(trace),
         refused_share=trace["refused"].mean(),
         refusals=dict(Counter(trace["refusal"][trace["refused"] == 1].tolist()).most_common()),
         solver_failures=int(trace["solver_failed"].sum()),
@@ -110,6 +111,10 @@ def _peak(values: Array) -> float:
 def _smallest(values: Array) -> float | None:
     known = values[np.isfinite(values)]
     return float(known.min()) if len(known) else None
+
+
+def _certificate_lost_at(trace: Trace) -> float | None:
+    return _smallest(trace["t"][1:][np.diff(trace["certified"]) < 0])
 
 
 def _goal_time(history: History, goal: Goal, road: Road) -> float | None:

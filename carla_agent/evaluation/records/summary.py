@@ -117,6 +117,8 @@ class Summary(BaseModel):
     certified_share: float
     uncertified_reasons: dict[str, int]
     """Steps by the assumption that failed."""
+    certificate_lost_at: float | None = None
+    """The time of the first step that was not certified although an earlier one was."""
     refused_share: float = 0.0
     """Of the steps, those at which the gate refused what was proposed."""
     refusals: dict[str, int] = {}

@@ -58,6 +58,14 @@ def test_the_certified_share_is_of_all_steps(tmp_path, sample):
     assert tables(tmp_path, "random", sample, changes)["Outcomes"] == [expected]
 
 
+def test_the_overview_counts_runs_that_lost_their_certificate(tmp_path, sample):
+    agent = {"controller": "stfe", "planner": "trajectory"}
+    changes = [agent | {"certificate_lost_at": at} for at in (0.1, None, 7.0)]
+    found = tables(tmp_path, "hostile", sample, [*changes, {}])
+    assert [row[-3] for row in found["Outcomes"]] == ["2", "-"]
+    assert [row[0] for row in found["Lost certificates: 2"]] == ["0", "2"]
+
+
 def test_the_first_failure_follows_the_order_of_the_sweep(tmp_path, sample):
     friction = {"sweep": "friction (×)", "certified_share": 1.0, "controller": "stfe"}
     changes = [
