@@ -1,0 +1,80 @@
+"""A broken rule is named, with the vehicle that broke it."""
+
+import pytest
+
+from carla_agent import Command
+from carla_agent.baselines.reckless import FullThrottle
+from carla_agent.safety.violations import PHRASES, Violation
+from carla_agent.shield import ShieldedDriver
+from tests.safety.driving import CRUISE, drive, named, new_shield, seen
+
+OFFENDERS = {
+    Violation.SPEED_CHANGE: {"s": 70, "speed": 25, "events": [{"at": 1, "speed": 0, "acceleration": 14}]},
+    Violation.CUT_IN: {"lane": 1, "s": 12, "speed": 22, "events": [{"at": 0.5, "lane": 0, "duration": 1.5}]},
+    Violation.FOLLOWER: {"s": -50, "speed": 50},
+}
+
+
+@pytest.mark.parametrize("rule", OFFENDERS, ids=lambda rule: rule.name)
+def test_a_vehicle_that_breaks_a_rule_is_named(rule):
+    bystander = {"name": "bystander", "lane": 1, "s": 150, "speed": 25}
+    record = drive(4, {"speed": 25}, [bystander, {"name": "offender", "lane": 0} | OFFENDERS[rule]])
+    assert record.trace["certified"][0]
+    assert named(record)[0] == (PHRASES[rule], "offender")
+
+
+def test_braking_at_the_bound_breaks_no_rule():
+    lead = {"lane": 0, "s": 45, "speed": 25, "events": [{"at": 1, "speed": 0, "acceleration": 9.81}]}
+    summary = drive(8, {"speed": 25}, [lead], lanes=1).summary
+    assert (summary.outcome, summary.certified_share, summary.certificate_lost_at) == ("completed", 1, None)
+
+
+def test_a_reversing_vehicle_is_named():
+    decision = new_shield().step(seen(0.0, 10.0, van=(80.0, 0.0, -2.0)), CRUISE)
+    assert (decision.certified, decision.reason, decision.culprit) == (
+        False,
+        PHRASES[Violation.REVERSING],
+        "van",
+    )
+
+
+def test_a_vehicle_that_appears_within_the_stop_is_named_and_braked_for():
+    shield = new_shield()
+    assert shield.step(seen(0.0, 25.0), CRUISE).certified
+    decision = shield.step(seen(0.1, 25.0, wreck=(30.0, 0.0, 0.0)), CRUISE)
+    assert (decision.reason, decision.culprit) == (PHRASES[Violation.APPEARED], "wreck")
+    assert decision.command.acceleration < -5
+
+
+@pytest.mark.parametrize(
+    ("plant", "rule"),
+    [
+        ({"side_wind": 4.0}, Violation.LATERAL_DISTURBANCE),
+        ({"acceleration_error": 2.0}, Violation.LONGITUDINAL_DISTURBANCE),
+    ],
+)
+def test_a_disturbance_beyond_its_bound_is_named(plant, rule):
+    assert named(drive(3, {"lane": 1, "speed": 25}, lanes=3, plant=plant))[0] == (PHRASES[rule], "")
+
+
+def test_the_trace_shows_a_refusal_and_whom_it_is_for():
+    lead = {"name": "lead", "lane": 0, "s": 40, "speed": 15}
+    record = drive(
+        6, {"speed": 20}, [lead], driver=lambda mission: ShieldedDriver(mission, FullThrottle(mission))
+    )
+    trace = record.trace
+    refused = trace["refused"] == 1
+    assert trace["certified"].all() and refused.any() and not refused[0]
+    assert set(trace["refusal"][refused]) == {PHRASES[Violation.CLOSE_AHEAD]}
+    assert set(trace["culprit"][refused]) == {"lead"}
+    assert (trace["acceleration"] < trace["acceleration_wanted"])[refused].all()
+    assert (trace["acceleration"] == trace["acceleration_wanted"])[~refused].all()
+
+
+@pytest.mark.parametrize("was_seen", [True, False])
+def test_a_hidden_vehicle_is_remembered(was_seen):
+    shield = new_shield()
+    shield.step(seen(0.0, 25.0, **({"parked": (75.0, 0.0, 0.0)} if was_seen else {})), CRUISE)
+    decisions = (shield.step(seen(step / 10, 25.0), Command(0.0, 0.0)) for step in range(1, 20))
+    culprit = next((decision.culprit for decision in decisions if decision.overridden), None)
+    assert culprit == ("parked" if was_seen else None)
