@@ -28,6 +28,9 @@ class StandIns:
 
     def move(self, vehicles: Iterable[tuple[str, Array, tuple[int, int]]]) -> None:
         """Each is a SUMO vehicle type, a state after the step, and the first and last lane covered."""
+        for name in list(filter(_is_out_of_order, self._speeds)):
+            libsumo.vehicle.remove(name)
+            del self._speeds[name]
         network, before, self._speeds = self._network, self._speeds, {}
         for kind, car, (first, last) in vehicles:
             front = car[S] + float(half_span(car[YAW], car[WIDTH], car[LENGTH]))
@@ -48,3 +51,14 @@ class StandIns:
         """SUMO would guess them from the distance moved, which a new stand-in does not have."""
         for name, speed in self._speeds.items():
             libsumo.vehicle.setPreviousSpeed(name, speed)
+
+
+def _is_out_of_order(name: str) -> bool:
+    """SUMO never sorts a lane again, so a stand-in that a vehicle has passed is hidden until placed anew."""
+    lane = libsumo.vehicle.getLaneID(name)
+    queue = libsumo.lane.getLastStepVehicleIDs(lane) if lane else ()
+    if name not in queue:
+        return False
+    place = queue.index(name)
+    positions = [libsumo.vehicle.getLanePosition(each) for each in queue[max(place - 1, 0) : place + 2]]
+    return positions != sorted(positions)

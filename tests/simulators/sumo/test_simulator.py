@@ -69,6 +69,13 @@ def test_drivers_see_an_ego_that_stands_astride_two_lanes():
     assert last.ego.s - last.traffic.states[:, S] == pytest.approx([7, 7], abs=0.5)
 
 
+def test_drivers_still_see_a_thing_that_another_has_squeezed_past():
+    thing = "{lane: 0, s: 100, speed: 0, offset: 1.9}"
+    cars = "{lane: 1, s: 98, speed: 20, driver: idm}, {lane: 1, s: 20, speed: 20, driver: idm}"
+    last = watch(15, f"traffic=[{thing}, {cars}]").traffic
+    assert last.states[1, S] > 200 and last.states[2, S] < 96
+
+
 def test_listed_vehicles_keep_their_names_and_follow_their_events():
     events = "events: [{at: 1, speed: 10, acceleration: 2}, {at: 1, lane: 1}]"
     traffic = (
