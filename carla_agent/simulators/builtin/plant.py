@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from carla_agent.arrays import prepared
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.road import Road
@@ -41,6 +42,7 @@ class Plant:
         self._curvature = road.centre_line.curvature
         self._car = _real_car(vehicle, road.friction, mismatch)
         self._state = np.zeros(dynamics.STATE_SIZE)
+        self._advance = prepared(dynamics.advance, self._state, self._car, self._curvature, 0.0, 0.0, 0.0, 0)
         self._start_cornering(y, speed)
         self._wind = SquareWave(mismatch.side_wind, np.random.default_rng([seed, 11]))
         self._acceleration_error = SquareWave(mismatch.acceleration_error, np.random.default_rng([seed, 12]))
@@ -82,7 +84,7 @@ class Plant:
         if not held_by_brakes:
             acceleration += acceleration_error
         inputs = float(steer), float(acceleration), float(wind)
-        dynamics.advance(self._state, self._car, self._curvature, *inputs, substeps)
+        self._advance(self._state, self._car, self._curvature, *inputs, substeps)
 
     def _start_cornering(self, y: float, speed: float) -> None:
         vehicle, car, state = self._vehicle, self._car[0], self._state

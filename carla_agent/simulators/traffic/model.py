@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array
+from carla_agent.arrays import Array, prepared
 from carla_agent.constants import STEP
 from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import hostile, motion
@@ -69,6 +69,8 @@ class TrafficModel:
             self._tactics = hostile.draw_tactics(random, len(self._hostile), steps).T.copy()
             self._bounds = hostile.bounds_for(scenario, road, vehicle)
         self._order = np.argsort(self._cars[:, S], kind="stable")
+        examples = self._cars, self._drivers, self._order, 0, self._curvature, self._guide
+        self._advance = prepared(motion.advance, *examples)
         self.traffic = Traffic(self._names, self._cars[:-1].copy())
 
     def place(self, index: int, state: Array) -> None:
@@ -93,7 +95,7 @@ class TrafficModel:
                 driver["asked_lane"], driver["asked_duration"] = self._first_lane + event.lane, event.duration
         last_drift, self._cars[-1] = self._cars[-1, LATERAL_SPEED], idm.ego_row(ego, *self._ego_size)
         moved = self._hostile_step(last_drift) if len(self._hostile) else None
-        motion.advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
+        self._advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
         if moved is not None:
             self._cars[self._hostile] = moved
         self._steps += 1
