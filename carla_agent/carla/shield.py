@@ -94,8 +94,7 @@ class CarlaShield:
             self._passing = None if self.decision.overridden else offered
             cockpit.actuator.command(self.decision.command)
         elif self._passing:
-            if (wanted and offered == self._passing) or self._shield.amend(wanted, cockpit.cadence.step_left):
-                assert wanted is not None
+            if wanted and (offered == self._passing or self._amend(wanted)):
                 self._passing = offered
                 self.decision = self._stepped = replace(self._stepped, command=wanted, wanted=wanted)
             else:
@@ -109,7 +108,7 @@ class CarlaShield:
 
     def _step(self, due: Observation, latest: Observation, wanted: Command | None) -> Decision:
         """One step of the shield, or as many as a long tick will hold the control for."""
-        steps = math.ceil(min(self._cockpit.tick, _LONGEST_TICK) / STEP - _TOLERANCE)
+        steps = self._steps_in_tick()
         self._steps += 1
         seen = replace(latest if steps > 1 else due, t=self._steps * STEP)
         decisions = [self._shield.step(self._sensor.observe(seen), wanted)]
@@ -118,6 +117,12 @@ class CarlaShield:
         steers, accelerations = zip(*(decision.command for decision in decisions), strict=True)
         first = next((decision for decision in decisions if decision.overridden), decisions[0])
         return replace(first, command=Command(fmean(steers), min(accelerations)))
+
+    def _amend(self, wanted: Command) -> bool:
+        return self._steps_in_tick() <= 1 and self._shield.amend(wanted, self._cockpit.cadence.step_left)
+
+    def _steps_in_tick(self) -> int:
+        return math.ceil(min(self._cockpit.tick, _LONGEST_TICK) / STEP - _TOLERANCE)
 
     def _command_for(self, controls: _Controls) -> Command | None:
         """What the car would do; None for what the shield has no model of."""

@@ -85,6 +85,12 @@ def test_a_control_between_the_steps_does_not_escape(carla, server):
     assert script.shield.filter(carla.VehicleControl(0.5, 1.0)).steer == 0  # a second call in one tick
 
 
+def test_a_second_call_in_a_long_tick_does_not_escape(carla, server):
+    shield = Script(carla, server, 0.5).shield
+    assert shield.filter(carla.VehicleControl(0.5)).throttle == 0.5
+    assert shield.filter(carla.VehicleControl(0.5, 0.01)).steer == 0
+
+
 def test_what_is_no_forward_control_stops_the_car(carla, server):
     control = carla.VehicleControl
     bad = [
