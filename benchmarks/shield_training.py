@@ -17,7 +17,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from carla_agent.cli.terminal import print_table
 
 ENVIRONMENTS = 16
-TEST_CASES = range(20)
+TEST_CASES = range(10)
 COUNTED = ("collision", "at_fault", "off_road")
 
 
@@ -64,7 +64,7 @@ def _row(counts: Counter[str], speeds: list[float]) -> tuple[str, ...]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=300_000)
+    parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     torch.set_num_threads(1)

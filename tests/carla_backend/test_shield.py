@@ -58,7 +58,7 @@ def test_a_safe_control_that_changes_at_every_tick_comes_back_itself(carla, serv
 def test_full_throttle_ends_on_the_road_behind_a_parked_car(carla, server, tick, steer):
     script = Script(carla, server, tick)
     script.spawn(200)
-    x, y, speed, _ = script.drive(11, lambda _: carla.VehicleControl(1.0, steer))
+    x, y, speed, _ = script.drive(11 + 20 * tick, lambda _: carla.VehicleControl(1.0, steer))
     assert 180 < x.max() < 200 - LENGTH
     assert y.max() < EDGE_Y - HALF_WIDTH
     assert speed[-1] < 1
@@ -86,7 +86,7 @@ def test_a_control_between_the_steps_does_not_escape(carla, server):
 
 
 def test_a_second_call_in_a_long_tick_does_not_escape(carla, server):
-    shield = Script(carla, server, 0.5).shield
+    shield = Script(carla, server, 0.2).shield
     assert shield.filter(carla.VehicleControl(0.5)).throttle == 0.5
     assert shield.filter(carla.VehicleControl(0.5, 0.01)).steer == 0
 

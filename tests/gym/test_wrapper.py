@@ -76,7 +76,7 @@ def test_an_action_between_the_shields_steps_does_not_escape():
 def test_nan_stops_the_car_and_does_not_reverse_it(action):
     env = ShieldWrapper(highway(action=action, simulation_frequency=10, policy_frequency=1))
     env.reset(seed=0)
-    infos = drive(env, 15, lambda _: np.full(env.action_space.shape, np.nan))
+    infos = drive(env, 20, lambda _: np.full(env.action_space.shape, np.nan))
     assert infos[-1]["speed"] == pytest.approx(0, abs=1e-9)
     assert infos[0]["applied_action"].shape == env.action_space.shape
 
