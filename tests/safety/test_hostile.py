@@ -1,0 +1,95 @@
+"""The guarantee in small: any proposer, among drivers who are as bad as the rules allow."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from carla_agent import run
+from carla_agent.constants import GRAVITY, STEP
+from carla_agent.evaluation.driver_choice import DriverChoice
+from carla_agent.world.generators import GENERATORS
+from carla_agent.world.state import LATERAL_SPEED, SPEED, S, Y
+
+AGENT = DriverChoice()
+RANDOM = "carla_agent.baselines.reckless:RandomSteering"
+SHIELDED = DriverChoice(RANDOM, shield=True)
+SEEDS = range(20)
+
+
+@cache
+def episode(seed, driver, generator="hostile"):
+    return run(GENERATORS[generator].make(seed).scenario, driver=driver)
+
+
+def failed(record):
+    return record.summary.at_fault or record.summary.off_road
+
+
+def episodes(driver):
+    roads = [episode(seed, driver, "hostile-roads") for seed in range(6)]
+    return [*(episode(seed, driver, "hostile") for seed in SEEDS), *roads]
+
+
+@pytest.mark.parametrize("driver", [AGENT, SHIELDED], ids=["agent", "random"])
+def test_behind_the_gate_no_proposer_fails(driver):
+    records = episodes(driver)
+    assert [record.scenario.seed for record in records if failed(record)] == []
+    assert np.mean([record.trace["certified"][0] for record in records]) >= 0.8
+    assert np.mean([record.summary.mean_speed for record in records]) > 3  # Standing still would be safe too.
+
+
+BEYOND_W = pytest.mark.xfail(strict=True, reason="harsh commands that pass the gate take the plant beyond W")
+
+
+@pytest.mark.parametrize("driver", [AGENT, pytest.param(SHIELDED, marks=BEYOND_W)], ids=["agent", "random"])
+def test_the_certificate_is_never_lost(driver):
+    assert [record.scenario.seed for record in episodes(driver) if record.summary.certificate_lost_at] == []
+
+
+def test_without_the_gate_the_random_proposer_fails():
+    assert np.mean([failed(episode(seed, DriverChoice(RANDOM))) for seed in SEEDS]) > 0.7
+
+
+def test_the_ungated_agent_differs_from_the_first_refusal_on():
+    refusals = 0
+    for seed in range(6):
+        gated = episode(seed, AGENT, "hostile").trace
+        ungated = episode(seed, DriverChoice("carla_agent.baselines.ungated:Ungated")).trace
+        assert not ungated["refused"].any() and not ungated["certified"].any()
+        same = np.flatnonzero(gated["refused"] | (1 - gated["certified"])).min(initial=len(gated["t"]))
+        for column in ("steer", "acceleration"):
+            assert np.array_equal(gated[column][:same], ungated[column][:same])
+        if same < len(gated["t"]) and gated["refused"][same]:
+            refusals += 1
+            assert any(gated[column][same] != ungated[column][same] for column in ("steer", "acceleration"))
+    assert refusals
+
+
+def hostile_tracks():
+    """Each hostile driver's states, the ego's trace, and the hardest braking on that road."""
+    for seed in SEEDS:
+        record = episode(seed, AGENT, "hostile")
+        scenario = record.scenario
+        for name, car in zip(scenario.traffic_names, scenario.traffic, strict=True):
+            if car.driver == "hostile":
+                yield record.history.traffic.track(name)[1], record.trace, GRAVITY * scenario.road.friction
+
+
+def test_hostile_drivers_keep_the_speed_bounds():
+    for states, _, braking in hostile_tracks():
+        assert states[:, SPEED].min() >= 0 and np.diff(states[:, S]).min() >= 0
+        assert np.abs(np.diff(states[:, SPEED])).max() <= STEP * braking + 1e-9
+        assert np.abs(np.diff(states[:, Y]) - STEP * states[1:, LATERAL_SPEED]).max() < 0.05
+
+
+def test_hostile_drivers_cut_in_and_brake_fully():
+    cut_ins = brake_checks = 0
+    for states, ego, braking in hostile_tracks():
+        ahead, aside = states[:, S] - ego["s"], np.abs(states[:, Y] - ego["y"])
+        near = (ahead > 0) & (ahead < 80)
+        comes_over = states[:, LATERAL_SPEED] * np.sign(ego["y"] - states[:, Y]) > 0.5
+        cut_ins += (near[1:] & comes_over[1:] & (aside[:-1] >= 1.8) & (aside[1:] < 1.8)).any()
+        brakes_fully = np.diff(states[:, SPEED]) < -0.99 * STEP * braking
+        brake_checks += (near[1:] & (aside[1:] < 1) & brakes_fully).sum() >= 10
+    assert cut_ins >= len(SEEDS) / 4 and brake_checks >= len(SEEDS) / 4
