@@ -1,4 +1,4 @@
-description: Two cars abreast leave no corridor, so the ego follows.
+description: Two cars abreast leave no way past, so the ego follows.
 duration: 60
 road: {lanes: 2, lane_width: 4.0}
 ego: {lane: 0, speed: 25, set_speed: 30}
