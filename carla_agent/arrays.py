@@ -40,10 +40,23 @@ def kernel(function: Function) -> Function:
     The code is kept beside the source, else in the user's cache folder, else nowhere.
     Division by zero gives inf or NaN as in numpy: a control step must not raise.
     """
+    return _compiled(function, counts_references=True)
+
+
+def light_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array and gets none back from another.
+
+    It need not count references to the arrays that it is lent, which costs more than its arithmetic.
+    """
+    return _compiled(function, counts_references=False)
+
+
+def _compiled(function: Function, counts_references: bool) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     compiled: Any = _Kernel(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": False})
-    compiled.inner = _InnerKernel(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True})
+    inner = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": counts_references}
+    compiled.inner = _InnerKernel(function, targetoptions=inner)
     with contextlib.suppress(RuntimeError):  # numba found no folder that it can write
         compiled._cache, compiled.inner._cache = (
             _KernelCache(function, "outer"),

@@ -82,7 +82,7 @@ class Perceiver:
             return MISSING
         plausible = all(map(lt, map(abs, observation.ego), PLAUSIBLE_EGO)) and math.isfinite(observation.t)
         traffic = observation.traffic
-        if not plausible or np.shape(traffic.states) != (len(traffic.names), TRAFFIC_COLUMNS):
+        if not plausible or _shape_of(traffic.states) != (len(traffic.names), TRAFFIC_COLUMNS):
             return NOT_FINITE
         return STALE if observation.t <= self._time else ""
 
@@ -105,6 +105,10 @@ class Perceiver:
             self._same_rows = np.arange(len(names), dtype=np.int64)
         self._names, self._seen_names, self._tracks = names, seen_names, tracks
         return usable
+
+
+def _shape_of(states: Array) -> tuple[int, ...]:
+    return states.shape if isinstance(states, np.ndarray) else np.shape(np.array(states, object))
 
 
 @kernel

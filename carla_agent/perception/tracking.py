@@ -124,7 +124,9 @@ def _correct(gains: Filter, curvature: float, track: Track, seen: Array) -> None
         track.speed = _blend(speed, seen[SPEED], speed_gain, gains.speed_bound)
         sideways = _blend(track.lateral_speed, seen[LATERAL_SPEED], speed_gain, gains.speed_bound)
         change = (sideways - track.lateral_speed) / STEP
-        track.lateral_acceleration += gains.acceleration_gain * (change - track.lateral_acceleration)
+        track.lateral_acceleration += (gains.acceleration_gain if gains.speed_bound else 1.0) * (
+            change - track.lateral_acceleration
+        )
         track.lateral_speed = sideways
         track.yaw += speed_gain * ((seen[YAW] - track.yaw + math.pi) % math.tau - math.pi)
         track.measured_speed_change = seen[SPEED] - track.measured_speed

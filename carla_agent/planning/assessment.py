@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Rows, kernel
+from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.forecast import Box, Forecast, box_at, passing_distance
 from carla_agent.planning.limits import SIDE_MARGIN, TRACKING_DISTANCE, TRACKING_SPEED, Limits
 from carla_agent.planning.rollout import Point, half_breadth
 from carla_agent.planning.stopping import stop_margin
 from carla_agent.road.lanes import LaneTable, narrowest_edges
-from carla_agent.safety.rules import safe_gap
+from carla_agent.safety.rules import CLEARANCE, safe_gap
 
 CENTRE_DISTANCE = 12.0
 """The paper's least distance to a vehicle in line, between centres, m."""
@@ -24,8 +24,12 @@ ENTRY_STEPS = 15
 CONTACT_MARGINS = 0.2, 0.1
 """Bodies that come nearer than this, along and across the road, are expected to touch, m."""
 
+NEAR_MISS, DEEPEST = 0.6, 1.5
+"""A forecast can be wrong by the first. Bodies that overlap by the second collide whatever its error, m."""
+
 # The weights of `cost`. A contact outweighs all else; the rest are in m/s² of braking.
 CONTACT_COST = 1000.0
+COST_PER_NEARNESS = 300.0
 COST_PER_IMPACT_SPEED = 10.0
 GAIN_PER_SECOND_TO_CONTACT = 10.0
 OFF_ROAD_COST = 100.0
@@ -52,15 +56,17 @@ class Assessment(NamedTuple):
     """The same for a lead there."""
     overhang: float
     """How far the reference comes nearer to an edge than the gate allows, m."""
+    nearness: float
+    """By how much a vehicle that it touches, or that changes lanes, comes nearer than `NEAR_MISS`, m."""
 
 
-@kernel
+@light_kernel
 def assess(
     limits: Limits, lanes: LaneTable, traffic: Rows, points: Rows, s: float, politeness: float
 ) -> Assessment:
     """`politeness` runs from 0, for the gaps that the gate needs, to 1, for those that nobody minds."""
     contact_time = squeeze_time = math.inf
-    impact_speed = follower = leader = braking = overhang = 0.0
+    impact_speed = follower = leader = braking = overhang = nearness = 0.0
     right, left = math.inf, -math.inf
     for point in points:
         breadth = half_breadth(limits, point)
@@ -95,11 +101,17 @@ def assess(
                 else:
                     needed = leader_gap(limits, box.front - box.rear, box.speed, point.speed, politeness)
                     leader = max(leader, needed / max(box.rear - point.x - limits.half_length, 0.1))
-            if not behind and _meets(limits, box, point, 0.5, reach - vehicle.half_width - SIDE_MARGIN):
+            if behind:
+                continue
+            along, across = _overlap(limits, box, point)
+            if along > -CLEARANCE and across > SIDE_MARGIN + vehicle.half_width - reach:
                 squeeze_time = min(squeeze_time, step * STEP)
-                if step * STEP < contact_time and _meets(limits, box, point, *CONTACT_MARGINS):
-                    contact_time, impact_speed = step * STEP, abs(point.speed - box.speed)
-    return Assessment(contact_time, impact_speed, squeeze_time, braking, follower, leader, overhang)
+            touches = along > -CONTACT_MARGINS[0] and across > -CONTACT_MARGINS[1]
+            if touches and step * STEP < contact_time:
+                contact_time, impact_speed = step * STEP, abs(point.speed - box.speed)
+            if touches or vehicle.target_y != vehicle.y:
+                nearness = max(nearness, min(along, across, DEEPEST) + NEAR_MISS)
+    return Assessment(contact_time, impact_speed, squeeze_time, braking, follower, leader, overhang, nearness)
 
 
 @kernel
@@ -112,6 +124,7 @@ def cost(limits: Limits, found: Assessment) -> float:
     total += OFF_ROAD_COST * found.overhang + CONTACT_COST * (
         found.overhang > limits.side_clearance - SIDE_MARGIN
     )
+    total += COST_PER_NEARNESS * found.nearness
     if found.contact_time < math.inf:
         total += CONTACT_COST + COST_PER_IMPACT_SPEED * found.impact_speed
         total -= GAIN_PER_SECOND_TO_CONTACT * found.contact_time
@@ -155,7 +168,7 @@ def _paper_gap(limits: Limits, length: float, speed: float) -> float:
     return (CENTRE_DISTANCE + TRACKING_DISTANCE - limits.half_length - length / 2) * min(speed / 10, 1.0)
 
 
-@kernel
+@light_kernel
 def _overhang(limits: Limits, lanes: LaneTable, points: Rows, s: float) -> float:
     """Beyond what the first point has already, which no candidate can help."""
     worst = first = 0.0
@@ -171,19 +184,20 @@ def _overhang(limits: Limits, lanes: LaneTable, points: Rows, s: float) -> float
 
 
 @kernel
-def _meets(limits: Limits, box: Box, point: Point, along: float, across: float) -> bool:
-    """Whether the turned body, widened by the margins, overlaps a box."""
+def _overlap(limits: Limits, box: Box, point: Point) -> tuple[float, float]:
+    """How far the two turned bodies overlap along the road and across it; negative where they are apart."""
     slope = point.heading
-    half_length = limits.half_length + limits.half_width * abs(slope) + along
-    first, last = max(box.rear - point.x, -half_length), min(box.front - point.x, half_length)
-    if first > last:
-        return False
-    half_width = limits.half_width * math.sqrt(1 + slope**2) + across
-    half_width += (box.left - box.right - abs(box.yaw) * (box.front - box.rear)) / 2
+    half_length = limits.half_length + limits.half_width * abs(slope)
+    along = min(box.front - point.x + half_length, point.x + half_length - box.rear)
+    first = min(max(box.rear - point.x - 0.3, -half_length), half_length)
+    last = min(max(box.front - point.x + 0.3, -half_length), half_length)
+    half_widths = limits.half_width * math.sqrt(1 + slope**2)
+    half_widths += (box.left - box.right - abs(box.yaw) * (box.front - box.rear)) / 2
     # Both bodies are strips, so their distance across the road is linear along it.
-    middle_x, middle_y = (box.rear + box.front) / 2 - point.x, (box.right + box.left) / 2 - point.y
-    apart = (
-        middle_y + box.yaw * (first - middle_x) - slope * first,
-        middle_y + box.yaw * (last - middle_x) - slope * last,
+    middle_x = min(
+        max((box.rear + box.front) / 2 - point.x, -half_length - (box.front - box.rear) / 2),
+        half_length + (box.front - box.rear) / 2,
     )
-    return min(apart) < half_width and max(apart) > -half_width
+    at_ego = (box.right + box.left) / 2 - point.y - box.yaw * middle_x
+    apart = at_ego + (box.yaw - slope) * first, at_ego + (box.yaw - slope) * last
+    return along, half_widths - max(min(apart), -max(apart), 0.0)

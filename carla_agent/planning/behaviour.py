@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.planning.assessment import Assessment, assess, cost
+from carla_agent.planning.assessment import Assessment, assess, cost, is_follower
 from carla_agent.planning.forecast import blocks
 from carla_agent.planning.lane_choice import would_be_caught
 from carla_agent.planning.limits import (
@@ -118,14 +118,8 @@ def decide(
         origin, mode, settled_for = lane, Mode.CRUISE.value, settled_for + STEP
         path = _kept_in_place(outlook, path, outlook.places[lane])
     crossing = mode != Mode.CRUISE.value
-    current = evaluate(
-        outlook,
-        path,
-        lane,
-        NORMAL,
-        CHANGING_STEPS if crossing or _is_cut_off(outlook, path) else KEEPING_STEPS,
-    )
-    if _is_endangered(current.found, mode):
+    current = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS if crossing else _horizon(outlook, path))
+    if _is_endangered(outlook.limits, current.found, mode):
         best = _rescue(outlook, path, lane, origin)
         if best.path == path:
             return Manoeuvre(path, lane, origin, mode, last_side, settled_for), best, HeldBack.NO.value
@@ -136,7 +130,10 @@ def decide(
         tighter, objection = _try_change(outlook, current, lane)
         if not objection:
             return Manoeuvre(tighter.path, lane, origin, mode, last_side, settled_for), tighter, objection
-    halted = max(outlook.task.speed, current.points[10].speed, current.points[-1].speed) < AT_REST
+    halted = (
+        max(outlook.task.speed, current.points[len(current.points) // 8].speed, current.points[-1].speed)
+        < AT_REST
+    )
     if crossing and halted:  # The path's clock has stopped with the car, so its end might never come.
         settled_for += STEP
     held_back = HeldBack.NO.value
@@ -160,7 +157,7 @@ def _begun(candidate: Candidate, origin: int, mode: int) -> tuple[Manoeuvre, Can
     return Manoeuvre(candidate.path, candidate.lane, origin, mode, side, 0.0), candidate, HeldBack.NO.value
 
 
-@kernel
+@light_kernel
 def _kept_in_place(outlook: Outlook, path: Path, place: float) -> Path:
     """The path, bent to the lane's place if that has moved."""
     limits = outlook.limits
@@ -177,7 +174,7 @@ def _kept_in_place(outlook: Outlook, path: Path, place: float) -> Path:
     return path_to(outlook, path, place, urgency * SHIFT_ACCELERATION, min(urgency * SHIFT_JERK, URGENT_JERK))
 
 
-@kernel
+@light_kernel
 def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float) -> Path:
     """From where `path` is now. A slow car gets one that its steering can follow down to rest."""
     limits, speed = outlook.limits, outlook.task.speed
@@ -205,7 +202,7 @@ def _try_change(outlook: Outlook, current: Candidate, lane: int) -> tuple[Candid
         path = path_to(outlook, current.path, target, LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK)
         change = evaluate(outlook, path, lane, NORMAL, max(CHANGING_STEPS, int(path.duration / STEP)))
         objection = _objection(outlook, change, current)
-        if change.found.overhang == 0 or outlook.task.speed >= outlook.limits.lane_change_pace:
+        if change.found.overhang <= SIDE_MARGIN / 4 or outlook.task.speed >= outlook.limits.lane_change_pace:
             break
     return change, objection
 
@@ -220,7 +217,7 @@ def _objection(outlook: Outlook, change: Candidate, current: Candidate) -> int:
     bearable = limits.acceleration + (1 - outlook.politeness) * limits.firm_braking
     if found.leader > 1 or found.braking > max(bearable, current.found.braking) + 1e-6:
         return HeldBack.LEAD_TOO_CLOSE.value
-    if found.overhang > 0 or (_falls_short(limits, change) and not outlook.task.merging):
+    if found.overhang > SIDE_MARGIN / 4 or (_falls_short(limits, change) and not outlook.task.merging):
         return HeldBack.NO_ROOM.value
     # A crawling or merging ego could wait for ever for so long a gap.
     by_choice = outlook.task.speed > QUEUE_SPEED and outlook.politeness == 1
@@ -229,16 +226,22 @@ def _objection(outlook: Outlook, change: Candidate, current: Candidate) -> int:
     return HeldBack.NO.value
 
 
-@kernel
-def _is_cut_off(outlook: Outlook, path: Path) -> bool:
-    """Whether a vehicle nearby is coming into the ego's way."""
-    cut_off = False
+@light_kernel
+def _horizon(outlook: Outlook, path: Path) -> int:
+    """How many steps of keeping the lane are worth rolling out: one, unless a contact is conceivable."""
+    limits, speed, steps = outlook.limits, outlook.task.speed, 1
+    y = path_at(path, path.clock)[0]
     for vehicle in outlook.traffic:
-        near = abs(vehicle.x) < vehicle.half_length + 3 * outlook.task.speed
-        cut_off = cut_off or (
-            near and vehicle.target_y != vehicle.y and blocks(outlook.limits, vehicle, path.target)
-        )
-    return cut_off
+        gap = abs(vehicle.x) - vehicle.half_length - limits.half_length
+        if not (blocks(limits, vehicle, path.target) or blocks(limits, vehicle, y)) or is_follower(
+            limits, vehicle, y
+        ):
+            continue
+        if vehicle.target_y != vehicle.y and gap < KEEPING_STEPS * STEP * speed:
+            return CHANGING_STEPS
+        closing = abs(speed - vehicle.speed) + 2 * vehicle.braking + limits.acceleration
+        steps = KEEPING_STEPS if gap < KEEPING_STEPS * STEP * closing else steps
+    return KEEPING_STEPS if speed < limits.lane_change_pace or abs(y - path.target) > SMALL_SHIFT else steps
 
 
 @kernel
@@ -247,19 +250,23 @@ def _falls_short(limits: Limits, candidate: Candidate) -> bool:
 
 
 @kernel
-def _is_endangered(found: Assessment, mode: int) -> bool:
+def _is_endangered(limits: Limits, found: Assessment, mode: int) -> bool:
     crowded = found.squeeze_time <= KEEPING_STEPS * STEP or max(found.follower, found.leader) > ABORT_RATIO
-    return found.contact_time < math.inf or (
-        crowded and mode in (Mode.OVERTAKE.value, Mode.CHANGE_LANE.value)
-    )
+    return _is_emergency(limits, found) or (crowded and mode in (Mode.OVERTAKE.value, Mode.CHANGE_LANE.value))
+
+
+@kernel
+def _is_emergency(limits: Limits, found: Assessment) -> bool:
+    """Whether the body is expected to touch a vehicle, or nearly, or to leave the road."""
+    return found.nearness > 0 or found.overhang > limits.side_clearance
 
 
 @kernel
 def _rescue(outlook: Outlook, path: Path, lane: int, origin: int) -> Candidate:
-    """The least harmful of going on, going back and, if a contact is expected, anything else."""
+    """The least harmful of going on, going back and, in an emergency, anything else."""
     limits, table, s = outlook.limits, outlook.route.guide.table, outlook.task.s
     best = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS)
-    least, contact = cost(limits, best.found), best.found.contact_time < math.inf
+    least, contact = cost(limits, best.found), _is_emergency(limits, best.found)
     here = nearest_lane(table, best.points[0].y, s)
     aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance + SIDE_MARGIN
     ways = [(lane, path.target), (origin, outlook.places[origin])]

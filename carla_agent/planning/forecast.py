@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Row, Rows, kernel
+from carla_agent.arrays import Row, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Track
 from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, nearest_lane
@@ -119,7 +119,7 @@ def _forecast_along(limits: Limits, track: Track, forecast: Forecast) -> None:
     forecast.braking_time = lasts
 
 
-@kernel
+@light_kernel
 def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: Forecast) -> None:
     rules = limits.rules
     forecast.y = forecast.target_y = track.y

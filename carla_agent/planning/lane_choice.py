@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.assessment import is_follower
 from carla_agent.planning.forecast import NO_LANE, blocks
 from carla_agent.planning.limits import Limits
@@ -111,7 +111,7 @@ def lane_gains(
     return gains[0], gains[1], barred
 
 
-@kernel
+@light_kernel
 def is_tailgated(limits: Limits, traffic: Rows, y: float, speed: float) -> bool:
     """Whether a follower is running into an ego at `y`. Keeping clear is its part, but the ego helps."""
     for vehicle in traffic:
@@ -123,7 +123,7 @@ def is_tailgated(limits: Limits, traffic: Rows, y: float, speed: float) -> bool:
     return False
 
 
-@kernel
+@light_kernel
 def would_be_caught(limits: Limits, traffic: Rows, lane: int, cruise: float) -> bool:
     """Whether a follower in the lane is so fast that the ego would hold it up even at its cruising speed."""
     for vehicle in traffic:
@@ -133,7 +133,7 @@ def would_be_caught(limits: Limits, traffic: Rows, lane: int, cruise: float) -> 
     return False
 
 
-@kernel
+@light_kernel
 def is_passing(limits: Limits, traffic: Rows, lane: int, speed: float) -> bool:
     """Whether the ego is drawing past a slower vehicle in the next lane on the slow side."""
     for vehicle in traffic:

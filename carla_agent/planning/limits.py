@@ -24,7 +24,7 @@ CREEP_SPEED = 2.2
 BEND_SHARE = 0.8
 """Of the comfortable lateral acceleration; the rest is for changing lanes."""
 
-SIDE_MARGIN = 0.08
+SIDE_MARGIN = 0.09
 """Beyond what the gate needs beside the ego, m."""
 
 STANDSTILL_GAP = 8.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.forecast import Forecast, order_along_road, passing_distance
 from carla_agent.planning.limits import Limits
@@ -43,13 +43,13 @@ def place_in_lanes(
     return places
 
 
-@kernel
+@light_kernel
 def is_open(places: Array, lane: int) -> bool:
     """Whether there is such a lane here."""
     return 0 <= lane < len(places) and np.isfinite(places[lane])
 
 
-@kernel
+@light_kernel
 def _place(
     limits: Limits,
     guide: LaneGuide,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.limits import BEND_SHARE, STANDSTILL_GAP, Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.road import Road
@@ -55,7 +55,7 @@ def _slow_in_time(squared_speeds: Array, gained: float, closed: bool) -> None:
         )
 
 
-@kernel
+@light_kernel
 def road_speed(limits: Limits, route: Route, start: float, end: float) -> float:
     """The speed that the road allows at both places."""
     to_end = max(route.guide.end - end - limits.half_length - STANDSTILL_GAP, 0.0)
@@ -64,7 +64,7 @@ def road_speed(limits: Limits, route: Route, start: float, end: float) -> float:
     return min(speed, allowed_speed(route.guide, start - limits.half_length, end + limits.half_length))
 
 
-@kernel
+@light_kernel
 def cornering_soon(curvature: CurvatureTable, s: float, speed: float) -> float:
     """The lateral acceleration in the bend that the ego is in, or about to enter, at its present speed."""
     sharpest = 0.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Row, Rows, kernel
-from carla_agent.constants import STEP
+from carla_agent.arrays import Row, Rows, kernel, light_kernel
+from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.planning import speed as law
 from carla_agent.planning.forecast import NO_LANE, Box, Forecast, blocks, box_at, passing_distance
 from carla_agent.planning.limits import CREEP_SPEED, Limits
@@ -14,7 +14,7 @@ from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.planning.road_speed import Route, road_speed
 from carla_agent.road.frame import curvature_at
 
-# How the speed is chosen: by the speed law, without regard to vehicles not yet in line, or braking fully.
+# How the speed is chosen: by the speed law, speeding past vehicles not yet ahead in line, or braking fully.
 NORMAL, PRESS_ON, FULL_BRAKING = range(3)
 
 QUEUE_SPEED = 8.0
@@ -31,6 +31,9 @@ COURTESY_BRAKING = 1.0
 
 CREEP_SLACK = 0.3
 """By how much the ego may exceed a path's pace while it steers round a vehicle, m/s."""
+
+PRESSING_TIME = 1.5
+"""For so long the ego speeds up to get clear of a vehicle that cuts in beside it, s."""
 
 ROAD_PREVIEW = 1.2
 """The speed law lags by about this much, s."""
@@ -81,9 +84,28 @@ def roll_out(
 ) -> Rows:
     """`steps` + 1 points of a reference that is bound for `lane`."""
     points = np.zeros(steps + 1, POINT)
-    leads = [row for row in range(len(traffic)) if _may_matter(limits, traffic[row], path, lane)]
+    leads, count = np.empty(len(traffic), np.int64), 0
+    for row in range(len(traffic)):
+        leads[count] = row
+        count += _may_matter(limits, traffic[row], path, lane)
+    _drive(limits, route, traffic, leads[:count], task, path, lane, policy, points)
+    return points
+
+
+@light_kernel
+def _drive(
+    limits: Limits,
+    route: Route,
+    traffic: Rows,
+    leads: Rows,
+    task: Task,
+    path: Path,
+    lane: int,
+    policy: int,
+    points: Rows,
+) -> None:
     x, speed, acceleration, heading, clock = task.x, task.speed, task.acceleration, task.heading, path.clock
-    for step in range(steps + 1):
+    for step in range(len(points)):
         point, t = points[step], step * STEP
         point.x, point.speed, point.acceleration = x, speed, acceleration
         point.y, point.heading, point.clock = path_at(path, clock)[0], heading, clock
@@ -97,6 +119,11 @@ def roll_out(
             wished, demanded = min(wished, wish), min(demanded, demand)
         point.held_up = wished < min(unhindered, limits.acceleration)
         demanded = -math.inf if policy == FULL_BRAKING else demanded
+        if (
+            policy == PRESS_ON and t < PRESSING_TIME and speed < TOP_SPEED + 0.5
+        ):  # At once, and past the set speed.
+            acceleration = acceleration if point.held_up else limits.acceleration
+            wished = wished if point.held_up else limits.acceleration
         acceleration = point.acceleration = law.limit_jerk(limits, wished, demanded, speed, acceleration)
 
         mean_speed, sine = speed + STEP * acceleration / 2, course_sine(path, clock, speed)
@@ -105,7 +132,6 @@ def roll_out(
         heading += (sine - heading) * distance / (distance + limits.pivot)
         clock += STEP * clock_rate(path, mean_speed)
         speed = max(speed + STEP * acceleration, 0.0)
-    return points
 
 
 @kernel
@@ -156,7 +182,7 @@ def _behind(
     reach = passing_distance(limits, vehicle) - limits.half_width + half_breadth(limits, point)
     in_line = abs((box.right + box.left) / 2 - point.y) < reach
     at_target = blocks(limits, vehicle, path.target)
-    if not (in_line or at_target) or (policy == PRESS_ON and not in_line):
+    if not (in_line or at_target) or (policy == PRESS_ON and (gap < 0 or not in_line)):
         return _beside(
             limits, vehicle, box, lane, task, gap, speed
         ) if policy == NORMAL else math.inf, math.inf

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
@@ -29,7 +29,7 @@ BEND_WINDOW = 0.2
 """Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
 
 
-@kernel
+@light_kernel
 def steer_along(
     setting: Setting, state: Lateral, path: Path, clock: float, s: float, speed: float, acceleration: float
 ) -> float:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Ego
 from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.behaviour import Manoeuvre, Outlook, decide, path_to
@@ -211,7 +211,7 @@ def _with_any_side(places: Array, lane: int, moves: tuple[int, int]) -> tuple[in
     return _if_open(places, lane, first), _if_open(places, lane, -first)
 
 
-@kernel
+@light_kernel
 def _if_open(places: Array, lane: int, side: int) -> int:
     return side if is_open(places, lane + side) else 0
 
@@ -225,7 +225,7 @@ def _nearest_open_lane(places: Array, y: float, lane: int) -> int:
     return nearest
 
 
-@kernel
+@light_kernel
 def _inside_edges(limits: Limits, route: Route, reference: Reference, s: float) -> Reference:
     """A first reference may lie a little beside the ego, to keep its tube on a narrow road."""
     right, left = narrowest_edges(route.guide.table, s - limits.half_length, s + limits.half_length)
@@ -270,7 +270,7 @@ def _from_reference(
     )
 
 
-@kernel
+@light_kernel
 def _mode(outlook: Outlook, ego: Ego, manoeuvre: Manoeuvre, point: Point) -> int:
     if ego.blind:
         return Mode.SAFE_STOP.value

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, light_kernel
 
 
 class CurvatureTable(NamedTuple):
@@ -21,7 +21,7 @@ class CurvatureTable(NamedTuple):
     """A loop repeats its cells; any other road continues its first and last."""
 
 
-@kernel
+@light_kernel
 def curvature_at(table: CurvatureTable, s: float) -> float:
     """Curvature of the centre line at `s`."""
     cell = math.floor((s - table.start) / table.spacing)
@@ -29,7 +29,7 @@ def curvature_at(table: CurvatureTable, s: float) -> float:
     return table.values[cell % count if table.closed else min(max(cell, 0), count - 1)]
 
 
-@kernel
+@light_kernel
 def mean_curvature(table: CurvatureTable, start: float, end: float) -> float:
     """The change of heading from `start` to `end`, over that distance."""
     low, high = min(start, end), max(start, end)

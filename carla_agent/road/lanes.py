@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, light_kernel
 
 NO_WIDTH = 0.05
 """A lane that is narrower than this is not there, m."""
@@ -34,14 +34,14 @@ def equal_lanes(lanes: int, width: float) -> LaneTable:
     return LaneTable(0.0, 1.0, lines[None], np.array([math.inf]), False)
 
 
-@kernel
+@light_kernel
 def knot_row(table: LaneTable, knot: int) -> int:
     """The table's row for a knot that may lie beyond its ends."""
     count = len(table.lines)
     return knot % count if table.closed else min(max(knot, 0), count - 1)
 
 
-@kernel
+@light_kernel
 def line_at(table: LaneTable, line: int, s: float) -> float:
     """`y` of a line. Lane i lies between lines i and i + 1."""
     if len(table.lines) == 1:
@@ -52,13 +52,13 @@ def line_at(table: LaneTable, line: int, s: float) -> float:
     return before + (place - knot) * (after - before)
 
 
-@kernel
+@light_kernel
 def lane_bounds(table: LaneTable, lane: int, s: float) -> tuple[float, float]:
     """`y` of a lane's right and left line."""
     return line_at(table, lane, s), line_at(table, lane + 1, s)
 
 
-@kernel
+@light_kernel
 def nearest_lane(table: LaneTable, y: float, s: float) -> int:
     """The lane that holds `y`, or else the nearest of those that are there at `s`."""
     nearest = 0
@@ -71,7 +71,7 @@ def nearest_lane(table: LaneTable, y: float, s: float) -> int:
     return nearest
 
 
-@kernel
+@light_kernel
 def narrowest_edges(table: LaneTable, start: float, end: float) -> tuple[float, float]:
     """The right and left `y` between which there is road all the way from `start` to `end`."""
     last = table.lines.shape[1] - 1
@@ -86,7 +86,7 @@ def narrowest_edges(table: LaneTable, start: float, end: float) -> tuple[float, 
     return right, left
 
 
-@kernel
+@light_kernel
 def speed_limit_at(table: LaneTable, s: float) -> float:
     """m/s; infinite where there is none."""
     return table.speed_limits[knot_row(table, math.floor((s - table.start) / table.spacing))]

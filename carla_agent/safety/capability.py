@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Row, Rows, kernel
+from carla_agent.arrays import Array, Row, Rows, kernel, light_kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.library.contents import Library
 from carla_agent.library.design import steering_lead
@@ -147,7 +147,7 @@ def lateral_table(sets: Sets, band: int) -> Array:
     return sets.rolling[band - 1] if band else sets.crawl
 
 
-@kernel
+@light_kernel
 def band_for(bands: Rows, speed: float) -> int:
     """The slowest band that reaches up to a speed, or else the fastest."""
     band = 0
@@ -156,7 +156,7 @@ def band_for(bands: Rows, speed: float) -> int:
     return band
 
 
-@kernel
+@light_kernel
 def handed_down(bands: Rows, band: int, speed: float) -> int:
     """During a stop, a band is kept until the speed falls below it."""
     while band > 0 and speed < bands[band].slowest:

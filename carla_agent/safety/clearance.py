@@ -2,7 +2,7 @@
 
 import math
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego, Track
 from carla_agent.road.frame import curvature_at
@@ -25,7 +25,7 @@ STRIP_SLACK = 0.1
 """The ego's strip is its stop's and this much more to either side, so that small corrections are free, m."""
 
 
-@kernel
+@light_kernel
 def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int, float]:
     """The violation, and how far the stop ends short of the road's end and of the sensor's range."""
     nose = cells[stop.end - 1].s + cells[stop.end - 1].half_length + CLEARANCE
@@ -47,7 +47,7 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int
     return violation.value, min(to_end, to_unseen)
 
 
-@kernel
+@light_kernel
 def check_traffic(
     setting: Setting, ego: Ego, others: Rows, stop: Stop, cells: Rows, reserved: Array, renewed: Array
 ) -> tuple[Finding, float]:
@@ -109,7 +109,7 @@ def _behind(
     return Violation.NONE.value if fits else Violation.CLOSE_BEHIND.value, strip
 
 
-@kernel
+@light_kernel
 def _ahead(
     rules: Rules,
     capability: Capability,
@@ -143,7 +143,7 @@ def _free_strip(claim: Claim, barred: tuple[float, float], own: tuple[float, flo
     return max(right, min(claim.left, barred[0]) if covered else claim.left), left
 
 
-@kernel
+@light_kernel
 def room_behind(rules: Rules, capability: Capability, stop: Stop, cells: Rows, claim: Claim) -> float:
     """The least distance from the ego to a vehicle's rear, should that brake fully within its claim, m."""
     least = math.inf

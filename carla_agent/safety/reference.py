@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from numba.extending import register_jitable
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import CurvatureTable, mean_curvature
@@ -37,7 +37,7 @@ def on_the_ego(ego: Ego, steer: float, acceleration: float) -> Reference:
     return Reference(ego.lateral, 0.0, ego.speed, steer, acceleration)
 
 
-@kernel
+@light_kernel
 def followed(
     car: SingleTrack, road: CurvatureTable, reference: Reference, before: Ego, ego: Ego
 ) -> Reference:
@@ -53,7 +53,7 @@ def followed(
     return Reference(lateral, lead, speed, reference.steer, reference.acceleration)
 
 
-@kernel
+@light_kernel
 def write_error(reference: Reference, ego: Ego, error: Array) -> None:
     """The ego's state less the reference's."""
     for state in range(LATERAL_STATES):

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Row, Rows, kernel
+from carla_agent.arrays import Row, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import curvature_at, mean_curvature
@@ -32,7 +32,7 @@ from carla_agent.vehicle.single_track import (
 MOST_STEPS = 1000
 """Enough to stop on ice."""
 
-PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.02, 0.1
+PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.005, 0.12
 """The nominal car keeps its corners this near to the path's, and this share of the path's way across, m."""
 
 RETURN_TIME, RETURN_DISTANCE = 1.0, 3.0
@@ -70,7 +70,7 @@ class Stop(NamedTuple):
 NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0)
 
 
-@kernel
+@light_kernel
 def lay_out_stop(
     setting: Setting, ego: Ego, reference: Reference, pedals: tuple[float, float], band: int, cells: Rows
 ) -> tuple[Stop, int]:
@@ -116,7 +116,7 @@ def lay_out_stop(
     return Stop(path, 0, 0, 0.0, 0.0), Violation.BEYOND_SIGHT.value
 
 
-@kernel
+@light_kernel
 def stopping_reference(
     setting: Setting, ego: Ego, reference: Reference, band: int, stop: Stop, cells: Rows
 ) -> Reference:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.safety.capability import (
@@ -11,7 +11,6 @@ from carla_agent.safety.capability import (
     Setting,
     band_for,
     full_braking,
-    lateral_table,
     most_acceleration,
 )
 from carla_agent.safety.clearance import check_road, check_traffic
@@ -63,7 +62,7 @@ class Trial(NamedTuple):
     """From the stop to the nearest thing that it must stay short of, m."""
 
 
-@kernel
+@light_kernel
 def verify(setting: Setting, now: Situation, reference: Reference, work: Workspace) -> Trial:
     """The stop behind one step of `reference`. It is verified if the finding has no violation."""
     capability, ego = setting.capability, now.ego
@@ -83,7 +82,7 @@ def verify(setting: Setting, now: Situation, reference: Reference, work: Workspa
     return Trial(reference, band, stop, finding, min(margin, room))
 
 
-@kernel
+@light_kernel
 def _fit_to_sets(
     setting: Setting, now: Situation, reference: Reference, error: Array
 ) -> tuple[Reference, int, tuple[float, float]]:
@@ -100,13 +99,14 @@ def _fit_to_sets(
     rising = (STEP + capability.braking_lag / 2) * max(max(pedals) + capability.acceleration_error, 0.0)
     band = band_for(setting.bands, ego.speed + rising)
     # From level 1 the error is in the terminal set before a hand-over. The crawl band need not descend.
-    if not holds(lateral_table(setting.sets, band), min(band, 1), error, 0.0):
+    sets = setting.sets
+    if not (holds(sets.rolling[band - 1], 1, error, 0.0) if band else holds(sets.crawl, 0, error, 0.0)):
         steer = ego.lateral.wheel_angle + reference.steer - reference.lateral.wheel_angle
         reference = Reference(ego.lateral, reference.lead, reference.speed, steer, acceleration)
     return reference, band, pedals
 
 
-@kernel
+@light_kernel
 def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, pedals: float) -> int:
     capability, speeds = setting.capability, setting.bands[band]
     if not math.isfinite(reference.steer + reference.acceleration):
@@ -131,7 +131,7 @@ def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, 
     return Violation.NONE.value
 
 
-@kernel
+@light_kernel
 def nearest_verified(
     setting: Setting, now: Situation, wanted: Reference, stopping: Reference, work: Workspace
 ) -> Trial:
@@ -168,7 +168,7 @@ def nearest_verified(
     return verify(setting, now, _with_input(ego, start, best), work)
 
 
-@kernel
+@light_kernel
 def _bisect(
     setting: Setting,
     now: Situation,

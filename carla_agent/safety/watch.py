@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import curvature_at
@@ -61,7 +61,7 @@ def watch_ego(
     return Violation.NONE.value
 
 
-@kernel
+@light_kernel
 def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
     """Whether the ego's body is where its stop has it."""
     step, capability, body = 0, setting.capability, ego.lateral
@@ -73,7 +73,7 @@ def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
     )
 
 
-@kernel
+@light_kernel
 def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Finding:
     """Rules 1 and 3, for the vehicles in the stop's strip."""
     rules, capability = setting.rules, setting.capability
@@ -99,7 +99,7 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
     return Finding(Violation.NONE.value, NOBODY)
 
 
-@kernel
+@light_kernel
 def find_intruder(
     setting: Setting, ego: Ego, others: Rows, stop: Stop, cells: Rows, reserved: Array
 ) -> Finding:

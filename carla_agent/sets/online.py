@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, kernel, light_kernel
 from carla_agent.sets.table import (
     COMFORT_GAIN,
     FIRST_LIMIT,
@@ -19,7 +19,7 @@ from carla_agent.sets.table import (
 )
 
 
-@kernel
+@light_kernel
 def holds(table: Array, level: int, x: Array, shift: float) -> bool:
     """Whether E_level holds x; never for NaN."""
     first, norm = level_row(table, level), 0.0
@@ -28,7 +28,7 @@ def holds(table: Array, level: int, x: Array, shift: float) -> bool:
     return norm <= 1
 
 
-@kernel
+@light_kernel
 def smallest_level(table: Array, top: int, x: Array, shift: float) -> int:
     """The smallest level up to `top` that holds x, by bisection; −1 if none does."""
     if holds(table, 0, x, shift):
@@ -45,7 +45,7 @@ def smallest_level(table: Array, top: int, x: Array, shift: float) -> int:
     return inside
 
 
-@kernel
+@light_kernel
 def admissible(table: Array, level: int, x: Array, shift: float) -> tuple[float, float]:
     """The inputs that keep the limits and are sure to reach the set below `level`.
 
@@ -120,7 +120,7 @@ def _better(parabolas: Array, best: tuple[float, float], u: float) -> tuple[floa
     return worst, u
 
 
-@kernel
+@light_kernel
 def _quadratic(table: Array, first: int, x: Array, shift: float) -> tuple[float, float, float]:
     """(a, b, c) with a u² + 2 b u + c the squared norm of n rows times (x, u)."""
     n = table.shape[1] - 1

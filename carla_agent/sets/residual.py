@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, kernel, light_kernel
 from carla_agent.sets.table import VERTICES, disturbance_row, row_times
 
 ITERATIONS = 40
@@ -45,7 +45,7 @@ def explained(table: Array, before: Array, u: float, after: Array, share: float)
     return False
 
 
-@kernel
+@light_kernel
 def _dot(first: Array, second: Array) -> float:
     total = 0.0
     for index in range(len(first)):

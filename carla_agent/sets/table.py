@@ -13,7 +13,7 @@ has n + 1 columns, over (x, u). R(S) below is the matrix with |R x|² = xᵀ S�
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, light_kernel
 from carla_agent.sets.family import Family
 
 VERTICES, LIMITS, LEVELS, COMFORT_GAIN, FIRST_LIMIT = range(5)
@@ -43,20 +43,20 @@ def lay_out(family: Family, comfort_gain: Array) -> Array:
     return np.ascontiguousarray(np.concatenate([*common, *vertices, *levels]))
 
 
-@kernel
+@light_kernel
 def disturbance_row(table: Array) -> int:
     """Where R(W) begins; the vertices follow it."""
     return FIRST_LIMIT + int(table[LIMITS, 0])
 
 
-@kernel
+@light_kernel
 def level_row(table: Array, level: int) -> int:
     """Where a level's rows begin."""
     n, vertices = table.shape[1] - 1, int(table[VERTICES, 0])
     return disturbance_row(table) + n + vertices * n + level * (n + 1 + 2 * vertices * n)
 
 
-@kernel
+@light_kernel
 def row_times(table: Array, row: int, x: Array, shift: float) -> float:
     """The state part of a row, times x with its position x[0] measured from `shift`."""
     total = table[row, 0] * (x[0] - shift)
@@ -65,7 +65,7 @@ def row_times(table: Array, row: int, x: Array, shift: float) -> float:
     return total
 
 
-@kernel
+@light_kernel
 def top_level(table: Array) -> int:
     """That of the outer set."""
     return int(table[LEVELS, 0]) - 1
