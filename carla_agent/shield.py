@@ -14,7 +14,8 @@ from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import Tracking, state_of
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.safety.gate import Gate, Verdict
-from carla_agent.safety.reference import on_the_ego
+from carla_agent.safety.reference import Reference, on_the_ego
+from carla_agent.safety.violations import Violation
 from carla_agent.world.decision import Decision, Driver, PlanPicture
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command, Observation
@@ -25,13 +26,18 @@ CHANGED_WITHIN_STEP = "command changed to an unsafe one within a step"
 """The refusal to report where `amend` says no."""
 
 EASING_JERK = 3.0
-"""After a vehicle has had the acceleration cut, it comes back no faster than this, m/s³."""
+"""After the gate has cut the acceleration, it comes back no faster than this, m/s³."""
 
 BRAKE_RELEASE = 0.4
 """Or by this share of the braking in a step, if that is more."""
 
 EASING_STEPS = 8
 """For this long. Otherwise a noisy sensor would let full throttle through between steps of braking."""
+
+STEADYING_STEPS = 4
+"""After the car has slid further than its model allows, the shield steers and slows it for this long."""
+
+STEADYING = "the car has just slid"
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +56,7 @@ class Shield:
         self._command = Command(0.0, 0.0)
         self._passing: Command | None = None
         """The driver's command that is being applied; None while the shield drives."""
+        self._steadying = 0
         self._easing, self._eased_for = 0, ("", "")
 
     def step(self, observation: Observation | None, wanted: Command | None) -> Decision:
@@ -92,21 +99,31 @@ class Shield:
         gate, ego, last = self._gate, scene.motion, self._command.acceleration
         ceiling = last + max(STEP * EASING_JERK, -BRAKE_RELEASE * last) if self._easing else math.inf
         offered = Command(wanted.steer, ceiling) if wanted.acceleration > ceiling else wanted
-        gate.observe(scene, self._command)
+        reference = gate.observe(scene, self._command)
+        sliding = gate.broken in (Violation.LATERAL_DISTURBANCE, Violation.OUTSIDE_SETS)
+        self._steadying = STEADYING_STEPS if sliding else max(self._steadying - 1, 0)
+        if self._steadying:
+            offered = NO_COMMAND
         verdict = gate.decide(scene, on_the_ego(ego, *offered))
         reason, refusal, culprit = gate.explain(scene, verdict)
 
         command, mode = offered, "driver"
         if not verdict.verified:
-            command, mode, refusal = self._rescue(scene, wanted), "rescue", reason
+            command, mode, refusal = self._rescue(scene, reference, wanted), "rescue", reason
         elif refusal:
             command, mode = self._track(scene, verdict), "shield"
+            refusal = STEADYING if self._steadying else refusal
         elif offered is not wanted:
             mode, refusal, culprit = "shield", self._eased_for[0], culprit or self._eased_for[1]
         if verdict.verified:
             self._rescuer.start_over()
         self._easing = max(self._easing - 1, 0)
-        if verdict.refusal and culprit and verdict.reference.acceleration < offered.acceleration:
+        cut = min(offered.acceleration, gate.setting.capability.acceleration) - verdict.reference.acceleration
+        if (
+            verdict.refusal
+            and verdict.verified
+            and (cut > 0 or (culprit and verdict.reference.acceleration < offered.acceleration))
+        ):
             self._easing, self._eased_for = EASING_STEPS, (refusal, culprit)
         reference = state_of(gate.reference, ego.s)
         return Decision(
@@ -124,16 +141,19 @@ class Shield:
         preview = partial(self._rescuer.preview, scene, verdict.reference)
         return self._controller.step(scene, self._tracking.corridor(scene, verdict, preview)).command
 
-    def _rescue(self, scene: Scene, wanted: Command) -> Command:
+    def _rescue(self, scene: Scene, reference: Reference, wanted: Command) -> Command:
         """The agent's least harmful action. It gains no speed, and brakes at least as the driver wants."""
-        ego, limits = scene.motion, self._rescuer.limits
-        self._rescuer.set_speed = ego.speed
-        start = on_the_ego(ego, self._command.steer, min(self._command.acceleration, 0.0))
-        plan = self._rescuer.plan(scene, start).reference
-        braking = max(wanted.acceleration, -limits.firm_braking) if wanted.acceleration < 0 else 0.0
-        command = Command(plan.steer, min(plan.acceleration, braking))
-        self._gate.drive_unverified(on_the_ego(ego, *command))
-        return command
+        speed, limits = scene.motion.speed, self._rescuer.limits
+        self._rescuer.set_speed = speed
+        start = Reference(
+            reference.lateral, 0.0, speed, reference.steer, min(self._command.acceleration, 0.0)
+        )
+        plan = self._rescuer.propose(scene, start, self._gate.verdict).reference
+        if wanted.acceleration < 0:
+            plan = plan._replace(
+                acceleration=min(plan.acceleration, max(wanted.acceleration, -limits.firm_braking))
+            )
+        return self._track(scene, self._gate.amend(scene, plan))
 
 
 class ShieldedDriver:

@@ -23,7 +23,7 @@ def test_an_amended_step_counts_with_its_mean(amended):
     shield, _ = shield_after(CRUISE)
     if amended:
         assert shield.amend(Command(0.0, 4.0), 0.5)
-    assert shield.step(seen(t=0.1, s=2.505, speed=25.2), CRUISE).certified == amended
+    assert shield.step(seen(t=0.1, s=2.512, speed=25.25), CRUISE).certified == amended
 
 
 @pytest.mark.parametrize("wanted", [Command(0.4, 0.0), Command(0.0, math.nan), None])

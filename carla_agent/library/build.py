@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from carla_agent.arrays import Array
+from carla_agent.errors import InputError
 from carla_agent.library.blame import LATERAL_KEYS, LONGITUDINAL_KEYS, explain
 from carla_agent.library.contents import Allowance, Library
 from carla_agent.library.design import (
@@ -51,11 +52,15 @@ LONGITUDINAL_WAYPOINT_WIDTHS = {0: 5.0, 60: 12.0, 100: 22.0, 150: 34.0}
 def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None]) -> Library:
     """Call `advance` after each family. Raises `InputError`, naming the key to change, if one is missing."""
 
+    fastest = _speeds_of(design.bands[-1])
+
     def found(family_of: Callable[[Vehicle], Found], what: str, keys: tuple[str, ...]) -> Found:
         try:
             family = family_of(vehicle)
         except NoFamilyError:
-            raise explain(vehicle, family_of, f"{design.kind} sets {what}", keys) from None
+            error = explain(vehicle, family_of, f"{design.kind} sets {what}", keys)
+            slower = "; or state a top_speed below these speeds" if what == fastest else ""
+            raise InputError(f"{error}{slower}") from None
         advance()
         return family
 
@@ -66,7 +71,7 @@ def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None])
     lateral: list[Family] = []
     allowances: list[Allowance] = []
     for index, band in reversed(list(enumerate(design.bands))):  # The fastest is the likeliest to fail.
-        what = f"for {band.slowest:g} to {band.fastest:g} m/s"
+        what = _speeds_of(band)
         if design.kind == "tracking":
             tracking = partial(_tracking_family, index=index, faster=lateral[0] if lateral else None)
             family, allowance = found(tracking, what, LATERAL_KEYS)
@@ -75,6 +80,10 @@ def build_library(vehicle: Vehicle, design: Design, advance: Callable[[], None])
             family = found(partial(_waypoint_family, index=index), what, LATERAL_KEYS)
         lateral.insert(0, family)
     return Library(design, tuple(lateral), longitudinal, tuple(allowances))
+
+
+def _speeds_of(band: LateralDesign) -> str:
+    return f"for {band.slowest:g} to {band.fastest:g} m/s"
 
 
 def _longitudinal(design: Design) -> Family:
@@ -128,8 +137,10 @@ def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tup
     else:
         widths = tuple(max(each * faster.Q[0, 0, 0] ** 0.5, NARROW_ENOUGH) for each in WIDENINGS)
     # Cornering is given up a little for a narrow tube, and much only for one that would fit no lane.
-    sizes = [(width, shares) for width in widths for shares in CONCESSIONS[: 3 if width < 0.6 else 4]]
-    return _first_found(attempt, [*sizes, *product(widths[-1:], CONCESSIONS[3:])])
+    sizes = [
+        (width, shares) for width in widths for shares in CONCESSIONS[: 3 + (width > 0.4) + (width > 0.6)]
+    ]
+    return _first_found(attempt, [*sizes, *product(widths[-1:], CONCESSIONS[4:])])
 
 
 def _wanted_allowance(vehicle: Vehicle, band: LateralDesign) -> Allowance:

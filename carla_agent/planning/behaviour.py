@@ -16,7 +16,6 @@ from carla_agent.planning.limits import (
     Limits,
 )
 from carla_agent.planning.path import Path, fit_path, path_at, state_at_pace
-from carla_agent.planning.placement import is_open
 from carla_agent.planning.road_speed import Route
 from carla_agent.planning.rollout import FULL_BRAKING, NORMAL, PRESS_ON, QUEUE_SPEED, Task, roll_out
 from carla_agent.planning.speed import AT_REST
@@ -49,6 +48,9 @@ IN_LANE = 0.15
 
 ABORT_RATIO = 1.4
 """A lane change is reconsidered when a gap has to be this many times as long as it is."""
+
+COMMITMENT = 120.0
+"""While a contact is expected, braking or pressing on is kept up unless the other is this much better."""
 
 NEW_PATH_COST, NEW_POLICY_COST = 3.0, 0.1
 """A new way out has to be clearly better, or two bad ones would take turns."""
@@ -107,7 +109,7 @@ def evaluate(outlook: Outlook, path: Path, lane: int, policy: int, steps: int) -
 
 @kernel
 def decide(
-    outlook: Outlook, now: Manoeuvre, moves: tuple[int, int], passing: bool
+    outlook: Outlook, now: Manoeuvre, moves: tuple[int, int], passing: bool, policy: int
 ) -> tuple[Manoeuvre, Candidate, int]:
     """The next state, its reference, and why a lane change is held back.
 
@@ -120,7 +122,7 @@ def decide(
     crossing = mode != Mode.CRUISE.value
     current = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS if crossing else _horizon(outlook, path))
     if _is_endangered(outlook.limits, current.found, mode):
-        best = _rescue(outlook, path, lane, origin)
+        best = _rescue(outlook, path, lane, origin, policy)
         if best.path == path:
             return Manoeuvre(path, lane, origin, mode, last_side, settled_for), best, HeldBack.NO.value
         return _begun(best, lane, Mode.ABORT.value if best.lane == origin != lane else Mode.EVADE.value)
@@ -143,8 +145,6 @@ def decide(
         objection = HeldBack.SETTLING.value
         if settled_for >= (ONWARD_DWELL if side == last_side or outlook.task.merging else DWELL):
             change, objection = _try_change(outlook, current, lane + side)
-            if objection == HeldBack.NO_ROOM.value and is_open(outlook.places, lane + 2 * side):
-                change, objection = _try_change(outlook, current, lane + 2 * side)  # Across a blocked lane.
             if not objection:
                 return _begun(change, lane, Mode.OVERTAKE.value if passing else Mode.CHANGE_LANE.value)
         held_back = held_back or objection
@@ -182,6 +182,10 @@ def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, je
         pace = limits.lane_change_pace * math.sqrt(max(jerk / LANE_CHANGE_JERK, 1.0))
         pace = min(pace, speed)
         jerk = min(jerk, LANE_CHANGE_JERK * (pace / limits.lane_change_pace) ** 2)
+        if acceleration < math.inf:  # In a bend the first push of the front tyres has to fit in too.
+            jerk = min(
+                jerk, max(LANE_CHANGE_JERK / LANE_CHANGE_ACCELERATION * outlook.lateral_budget, SHIFT_JERK)
+            )
         start = state_at_pace(path, speed, pace)
         return fit_path(start, target, min(acceleration, outlook.lateral_budget), jerk, pace)
     y, rate, bend = state_at_pace(path, speed, CREEP_SPEED)
@@ -262,13 +266,14 @@ def _is_emergency(limits: Limits, found: Assessment) -> bool:
 
 
 @kernel
-def _rescue(outlook: Outlook, path: Path, lane: int, origin: int) -> Candidate:
+def _rescue(outlook: Outlook, path: Path, lane: int, origin: int, last_policy: int) -> Candidate:
     """The least harmful of going on, going back and, in an emergency, anything else."""
     limits, table, s = outlook.limits, outlook.route.guide.table, outlook.task.s
     best = evaluate(outlook, path, lane, NORMAL, CHANGING_STEPS)
     least, contact = cost(limits, best.found), _is_emergency(limits, best.found)
+    expects_contact = best.found.contact_time < math.inf
     here = nearest_lane(table, best.points[0].y, s)
-    aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance + SIDE_MARGIN
+    aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance - SIDE_MARGIN
     ways = [(lane, path.target), (origin, outlook.places[origin])]
     if contact:
         ways += [
@@ -285,6 +290,8 @@ def _rescue(outlook: Outlook, path: Path, lane: int, origin: int) -> Candidate:
                 continue
             candidate = evaluate(outlook, swerve, other, policy, CHANGING_STEPS)
             total = cost(limits, candidate.found) + (NEW_PATH_COST if way else NEW_POLICY_COST)
+            if policy == last_policy != NORMAL and expects_contact:
+                total -= COMMITMENT
             in_vain = way > 1 and candidate.found.contact_time < math.inf
             if total < least and not in_vain:
                 best, least = candidate, total

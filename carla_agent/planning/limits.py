@@ -93,8 +93,6 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
     crawl_turning, rolling_turning = (per_lead * float(lead) for lead in bands["steering_lead"][[0, 2]])
     sharpest = math.tan(STEERING_USE * capability.steering) / vehicle.wheelbase
     lateral = min(0.6 * comfort.lateral_acceleration, 0.45 * grip)
-    cornering = min(BEND_SHARE * lateral, vehicle.max_speed**2 * float(abs(setting.curvature.values).max()))
-    sideways = (1 + capability.tyre_error) * cornering + capability.side_force
     return Limits(
         rules=setting.rules,
         half_length=capability.half_length,
@@ -104,7 +102,8 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         lane_width=float(mission.road.lane_width),
         acceleration=min(comfort.acceleration - capability.feedback, 0.35 * grip),
         firm_braking=min(comfort.acceleration - capability.feedback / 4, 0.45 * grip),
-        max_acceleration=comfort.acceleration + capability.acceleration_error,
+        max_acceleration=min(comfort.acceleration, 0.35 * grip + capability.feedback)
+        + capability.acceleration_error,
         lateral_acceleration=lateral,
         creep_acceleration=min(sharpest * CREEP_SPEED**2, 0.8 * float(bands["cornering"][0])),
         creep_jerk=min(crawl_turning * CREEP_SPEED**2, LANE_CHANGE_JERK),
@@ -116,7 +115,7 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         braking_at_rest=capability.braking_at_rest,
         braking_per_speed=capability.braking_per_speed,
         braking_error=capability.acceleration_error,
-        bend_braking=min(capability.braking, math.sqrt(max(grip**2 - sideways**2, 0.1 * grip**2))),
+        bend_braking=_bend_braking(mission, setting, BEND_SHARE * lateral),
         reaction=STEP + capability.braking_lag,
         time_gap=float(mission.settings.time_gap),
         standstill_gap=STANDSTILL_GAP,
@@ -124,3 +123,18 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         passing_side=1 if mission.road.side == "right" else -1,
         pass_on_either_side=mission.settings.pass_on_right,
     )
+
+
+def _bend_braking(mission: Mission, setting: Setting, most_cornering: float) -> float:
+    """Where the sensor's range keeps the ego slow, it corners less, and has more grip left to brake."""
+    capability, sharpest = setting.capability, float(abs(setting.curvature.values).max())
+    for share in range(21):
+        cornering = most_cornering * share / 20
+        sideways = (1 + capability.tyre_error) * cornering + capability.side_force
+        braking = min(
+            capability.braking, math.sqrt(max(capability.grip**2 - sideways**2, 0.1 * capability.grip**2))
+        )
+        squared_speed = 2 * (braking - capability.acceleration_error) * mission.sensor.range
+        if sharpest * min(squared_speed, mission.vehicle.max_speed**2) <= cornering:
+            break
+    return braking

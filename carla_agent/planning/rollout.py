@@ -220,6 +220,10 @@ def _beside(
         return max(wish, -COURTESY_BRAKING)
     if not _may_not_pass(limits, vehicle, lane) or box.speed < QUEUE_SPEED or task.merging:
         return math.inf
+    if max(speed - box.speed, 0.0) ** 2 > 2 * limits.firm_braking * (
+        gap + limits.half_length + vehicle.half_length
+    ):
+        return math.inf  # Too late to stay behind; slowing would only keep the ego beside it for longer.
     # Dropping back quickly pays only behind a slow vehicle that can then be passed on its other side.
     drop_back = 1.5 if box.speed < task.cruise - 1.5 and vehicle.has_passing_lane else 0.3
     return law.approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
@@ -235,7 +239,7 @@ def _time_in_line(limits: Limits, vehicle: Forecast, box: Box, path: Path, point
         if abs(middle - y) >= reach + limits.half_length * abs(rate) / max(point.speed, path.pace):
             break
         clock += 2 * STEP
-    return (clock - point.clock) / max(clock_rate(path, point.speed), 0.1) + 0.2
+    return (clock - point.clock) / max(clock_rate(path, point.speed), 0.1) + 0.05
 
 
 @kernel

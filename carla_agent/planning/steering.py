@@ -9,21 +9,13 @@ from carla_agent.constants import STEP
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
 from carla_agent.safety.capability import Setting, band_for
-from carla_agent.safety.reference import Reference
+from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.vehicle.single_track import (
-    KINEMATIC_SPEED,
     Lateral,
     advance,
-    course,
     steer_to_course,
 )
-
-STIFFNESS, DAMPING = 1.6, 2.4
-"""Of the nominal car's return to its path; 1/s² and 1/s."""
-
-RETURN_DISTANCE = 3.0
-"""At walking pace it returns over this distance, m."""
 
 BEND_WINDOW = 0.2
 """Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
@@ -31,28 +23,32 @@ BEND_WINDOW = 0.2
 
 @light_kernel
 def steer_along(
-    setting: Setting, state: Lateral, path: Path, clock: float, s: float, speed: float, acceleration: float
+    setting: Setting,
+    state: Lateral,
+    path: Path,
+    clock: float,
+    s: float,
+    speed: float,
+    acceleration: float,
+    urgent: bool,
 ) -> float:
-    """The command that keeps the nominal car on a path, within the reference's share of the steering."""
+    """The command that keeps the nominal car on a path, within the reference's share of the steering.
+
+    An `urgent` one takes the whole steering rate.
+    """
     car, end = setting.car, max(speed + STEP * acceleration, 0.0)
     next_clock = clock + STEP * clock_rate(path, (speed + end) / 2)
-    sine, off_path = course_sine(path, next_clock, end), path_at(path, clock)[0] - state.y
-    if speed < KINEMATIC_SPEED:
-        sine += off_path / RETURN_DISTANCE
-    else:
-        # A slow car's gains are by distance, as at 4 m/s.
-        pace, drift = (
-            min(speed / 4, 1.0),
-            course_sine(path, clock, speed) - math.sin(course(car, state, speed)),
-        )
-        sine += STEP * pace * (DAMPING * drift + STIFFNESS * pace * off_path / speed) - drift
+    direction = math.asin(course_sine(path, clock, speed))
+    wanted = math.asin(course_sine(path, next_clock, end))
+    wanted += course_correction(car, state, speed, path_at(path, clock)[0], direction)
     middle, window = s + STEP * speed / 2, BEND_WINDOW * speed
     bend = mean_curvature(setting.curvature, middle - window, middle + window)
-    steer = steer_to_course(car, state, math.asin(min(max(sine, -0.9), 0.9)), speed, end, bend)
+    steer = steer_to_course(car, state, min(max(wanted, -1.1), 1.1), speed, end, bend)
     # The gate may take the band that reaches a little above the speed.
     bands, capability, lock = setting.bands, setting.capability, setting.capability.steering
     most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
     lead = bands[band_for(bands, speed + (STEP + capability.braking_lag / 2) * most)].steering_lead
+    lead = capability.steering_lead if urgent else lead
     return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
 
 
@@ -71,7 +67,7 @@ def drive_along(
             point, following = points[step], points[step + 1]
             if step:
                 steer = steer_along(
-                    setting, state, path, point.clock, s + point.x, point.speed, point.acceleration
+                    setting, state, path, point.clock, s + point.x, point.speed, point.acceleration, False
                 )
             inputs[step, 0], inputs[step, 1] = steer, point.acceleration
             curvature[step] = mean_curvature(road, s + point.x, s + following.x)

@@ -43,7 +43,7 @@ FIRST_OFFSET = 0.13
 FULL_LOCK_ANGLE = 0.1
 """A standing car whose nose points this far from its target turns its wheels fully, rad."""
 
-CORNERING_USE = 0.93
+CORNERING_USE = 0.88
 """The share of a band's cornering that a bend and a lane change may use together."""
 
 LEAST_LATERAL_BUDGET = 0.25
@@ -64,6 +64,10 @@ class Aims(NamedTuple):
     """If not, it leaves its lane only to avoid a collision, or when that ends."""
     refused: bool
     """The gate refused the last proposal."""
+    unverified: bool
+    """The last step had no stop, so that the sets' share of the steering is of no use."""
+    policy: int
+    """That of the last step."""
     goal_x: float
     """Of the goal's vehicle, from the ego; NaN if there is none, or it has not been seen."""
     goal_speed: float
@@ -118,14 +122,17 @@ def plan_step(
     if tailgated and not ego.blind:
         moves = _with_any_side(outlook.places, lane, moves)
     allowed = moves if aims.changes_lanes or tailgated or merge_side else (0, 0)
-    manoeuvre, chosen, held_back = decide(outlook, manoeuvre, allowed, passing)
+    manoeuvre, chosen, held_back = decide(outlook, manoeuvre, allowed, passing, aims.policy)
     if barred and not held_back:
         held_back = (HeldBack.NOT_ON_THE_RIGHT if limits.passing_side > 0 else HeldBack.NOT_ON_THE_LEFT).value
 
     point, path = chosen.points[0], manoeuvre.path
-    steer = steer_along(setting, reference.lateral, path, path.clock, ego.s, ego.speed, point.acceleration)
+    steer = steer_along(
+        setting, reference.lateral, path, path.clock, ego.s, ego.speed, point.acceleration, aims.unverified
+    )
     holds = standing and point.acceleration <= 0
     braking = full_braking(setting.capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
+    braking = math.inf if aims.unverified else braking
     acceleration = holding(setting.capability) if holds else max(point.acceleration, -braking)
     proposal = Reference(reference.lateral, reference.lead, reference.speed, steer, acceleration)
     mode = Mode.HOLD.value if holds and not ego.blind else _mode(outlook, ego, manoeuvre, point)
@@ -198,8 +205,8 @@ def _wanted_moves(
     # A lane that ends soon would have to be left again.
     guide = outlook.route.guide
     if len(guide.centres) > 1:
-        right = 0.0 if right > 0 and lanes_to_cross(guide, lane - 1, ego.s) > 0 and ego.speed > 1 else right
-        left = 0.0 if left > 0 and lanes_to_cross(guide, lane + 1, ego.s) < 0 and ego.speed > 1 else left
+        right = 0.0 if right > 0 and lanes_to_cross(guide, lane - 1, ego.s) > 0 else right
+        left = 0.0 if left > 0 and lanes_to_cross(guide, lane + 1, ego.s) < 0 else left
     best = 1 if left > right or (left == right and limits.passing_side > 0) else -1
     moves = (best if max(right, left) > 0 else 0), (-best if min(right, left) > 0 else 0)
     return moves, max(right, left) > HOMEWARD, barred and moves[0] == 0

@@ -6,6 +6,7 @@ from numba.extending import register_jitable
 
 from carla_agent.constants import STEP
 from carla_agent.planning.limits import Limits
+from carla_agent.safety.capability import STABLE_SPEED, braking_share
 from carla_agent.safety.rules import CLEARANCE
 
 
@@ -23,6 +24,9 @@ def stopping_distance(limits: Limits, speed: float) -> float:
     distance = limits.reaction * (speed + peak) / 2
     slope, most = limits.braking_per_speed, max(limits.bend_braking - limits.braking_error, 0.05)
     at_rest = max(limits.braking_at_rest - limits.braking_error - slope * STEP * limits.braking, 0.05)
+    for fast in (0.75 * STABLE_SPEED + 0.25 * peak, 0.25 * STABLE_SPEED + 0.75 * peak):  # The gentler start.
+        gentle = min(most, max(braking_share(fast) * limits.grip - limits.braking_error, 0.05))
+        distance += max(peak - STABLE_SPEED, 0.0) / 2 * fast * (1 / gentle - 1 / most)
     if slope == 0 or at_rest >= most:
         return distance + peak**2 / (2 * min(at_rest, most))
     knee = min(peak, (most - at_rest) / slope)  # Below it, engine braking fades with the speed.

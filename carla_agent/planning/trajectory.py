@@ -57,7 +57,7 @@ class TrajectoryPlanner:
         self.home = min(self.goal.lane, road.lanes - 1) if self.goal else keeping_side
         self.goal_x, self._goal_speed, self._goal_length = math.nan, 0.0, 0.0
         """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
-        self.manoeuvre, self._refused = NO_MANOEUVRE, False
+        self.manoeuvre, self._verdict = NO_MANOEUVRE, (False, False)
         task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
         self.outcome = Outcome(0, 0, (0, 0), False, False, 0, task)
 
@@ -88,7 +88,7 @@ class TrajectoryPlanner:
 
     def note(self, scene: Scene, last: Verdict) -> None:
         """Take in the gate's verdict, and follow the goal's vehicle for a step."""
-        self._refused = last.refusal > 0
+        self._verdict = last.refusal > 0, not last.verified
         if self.goal is None:
             return
         if self.goal.vehicle in scene.names and not scene.fault:
@@ -127,7 +127,7 @@ class TrajectoryPlanner:
         # The ego may be a little faster than its reference.
         cruise = min(self.fastest, max(self._sight_speed - TRACKING_SPEED, 0.0))
         goal = self.goal_x, self._goal_speed, self._goal_length, float(self.goal.by) if self.goal else 0.0
-        return Aims(cruise, self.home, self.changes_lanes, self._refused, *goal)
+        return Aims(cruise, self.home, self.changes_lanes, *self._verdict, self.outcome.policy, *goal)
 
 
 @kernel

@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from carla_agent.arrays import Array, Row, Rows, kernel, light_kernel
 from carla_agent.constants import GRAVITY, STEP
@@ -21,11 +22,21 @@ from carla_agent.world.settings import Mission
 USABLE_GRIP = 0.92
 """The share of friction × g that the tyres are asked for."""
 
-CORNERING_GRIP = 0.6
-"""The share of that grip which a reference may use for cornering, or for speeding up."""
+CORNERING_GRIP, THROTTLE_GRIP = 0.5, 0.6
+"""The shares of that grip which a reference may use for cornering, and for speeding up."""
+
+STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7
+"""Tyres at their limit lose a third of their cornering stiffness, and a fast car may then weave. So above
+this speed (m/s) the share of the grip for braking falls by this much for each m/s, down to the last."""
 
 TRACTION = 0.15
 """The share of it that two driven wheels are sure to give, even while they steer."""
+
+OVERSHOOT, GAIN_ERROR = 0.05, 0.025
+"""The pedals may overshoot a step of the command, and exceed the command, by these shares."""
+
+COMBINED_SLIP = 0.9
+"""The share of a band's cornering that full braking or full throttle takes away."""
 
 
 class Capability(NamedTuple):
@@ -164,13 +175,28 @@ def handed_down(bands: Rows, band: int, speed: float) -> int:
     return band
 
 
+@register_jitable
+def braking_share(speed: float) -> float:
+    """The share of the grip that a stop brakes with."""
+    return min(max(1 - FADING * (speed - STABLE_SPEED), FAST_GRIP), 1.0)
+
+
+@kernel
+def brakes_give(capability: Capability, speed: float) -> float:
+    """The least mean deceleration of a step of full braking."""
+    slowest = max(speed - STEP * capability.braking / 2, 0.0)
+    return min(capability.braking, capability.braking_at_rest + capability.braking_per_speed * slowest)
+
+
 @kernel
 def full_braking(capability: Capability, speed: float, cornering: float) -> float:
-    """The deceleration to command for a step: the brakes', or what cornering leaves of the grip."""
-    slowest = max(speed - STEP * capability.braking / 2, 0.0)
-    brakes = min(capability.braking, capability.braking_at_rest + capability.braking_per_speed * slowest)
+    """The deceleration to command for a step: the brakes', or what the tyres can spare."""
     sideways = (1 + capability.tyre_error) * abs(cornering) + capability.side_force
-    return min(brakes, math.sqrt(max(capability.grip**2 - sideways**2, 0.1 * capability.grip**2)))
+    return min(
+        brakes_give(capability, speed),
+        braking_share(speed) * capability.grip,
+        math.sqrt(max(capability.grip**2 - sideways**2, 0.1 * capability.grip**2)),
+    )
 
 
 @kernel
@@ -182,15 +208,29 @@ def holding(capability: Capability) -> float:
 
 
 @kernel
-def pedal_response(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
-    """Of pedals that are as slow as they may be: the mean acceleration of a step, and the final one."""
-    decay = capability.braking_decay
-    return command + (earlier - command) * (1 - decay) * capability.braking_lag / STEP, command + (
-        earlier - command
-    ) * decay
+def most_acceleration(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
+    """The most that pedals give which were at most at `earlier`: the mean of the step, and at its end."""
+    if command >= earlier:
+        return command + OVERSHOOT * (command - earlier) + GAIN_ERROR * max(command, 0.0), command
+    left = (1 - capability.braking_decay) * capability.braking_lag / STEP
+    return command + left * (earlier - command) + GAIN_ERROR * max(
+        command, 0.0
+    ), command + capability.braking_decay * (earlier - command)
 
 
 @kernel
-def most_acceleration(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
-    """`pedal_response` for pedals that may also be quick, and were at most at `earlier`."""
-    return pedal_response(capability, max(earlier, command), command)
+def least_acceleration(capability: Capability, earlier: float, command: float) -> tuple[float, float]:
+    """The same from below. It bounds no stop, but tells when the car is not what its file says."""
+    mean, end = most_acceleration(capability, -earlier, -min(command, capability.acceleration))
+    return -mean, -end
+
+
+@kernel
+def cornering_left(capability: Capability, band: Band, acceleration: float) -> float:
+    """Tyres that brake or drive hard lose cornering stiffness, and `W` then covers less cornering, m/s²."""
+    used = (
+        -acceleration / capability.grip
+        if acceleration < 0
+        else acceleration / (THROTTLE_GRIP * capability.grip)
+    )
+    return band.cornering * (1 - COMBINED_SLIP * min(used, 1.0) ** 2)

@@ -5,7 +5,6 @@ import math
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego, Track
-from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import narrowest_edges
 from carla_agent.safety.capability import Capability, Setting
 from carla_agent.safety.rules import (
@@ -60,8 +59,8 @@ def check_traffic(
     finding, least = Finding(Violation.NONE.value, NOBODY), math.inf
     own = stop.right - STRIP_SLACK, stop.left + STRIP_SLACK
     for row in range(len(others)):
-        track, curvature = others[row], curvature_at(setting.curvature, others[row].measured_s)
-        claim, strip = claim_of(rules, track, curvature, POSSIBLY), own
+        track = others[row]
+        claim, strip = claim_of(rules, track, setting.curvature, POSSIBLY), own
         if claim.right < own[1] and claim.left > own[0]:
             barred = (math.inf, -math.inf)
             if track.earlier_row >= 0 and not track.lost_steps and track.sightings > 1:
@@ -69,7 +68,7 @@ def check_traffic(
             if claim.front < ego.s - capability.half_length or is_following(rules, capability, ego, track):
                 violation, strip = _behind(rules, capability, ego, stop, track, claim, barred, own)
             else:
-                sure = claim_of(rules, track, curvature, SURELY)
+                sure = claim_of(rules, track, setting.curvature, SURELY)
                 violation, strip, room = _ahead(rules, capability, stop, cells, claim, sure, barred, own)
                 least = min(least, room)
                 if violation and claim.rear < ego.s + capability.half_length:
@@ -124,10 +123,11 @@ def _ahead(
     room = room_behind(rules, capability, stop, cells, claim) - CLEARANCE
     if room >= 0:  # It may have come in, since that leaves the stop.
         return Violation.NONE.value, _free_strip(claim, (math.inf, -math.inf), own), room
-    # It is too near to have come in. Unless it surely has, it is the sensor's error that reaches in.
+    if room_behind(rules, capability, stop, cells, sure) < math.inf:  # It surely is in the strip.
+        return Violation.CLOSE_AHEAD.value, _free_strip(claim, (math.inf, -math.inf), own), room
+    # It is too near to have been allowed in, so it is the sensor's error that reaches in.
     strip = _free_strip(claim, barred, own)
-    fits = strip[0] <= stop.right and stop.left <= strip[1]
-    if fits and room_behind(rules, capability, stop, cells, sure) >= 0:
+    if strip[0] <= stop.right and stop.left <= strip[1]:
         return Violation.NONE.value, strip, math.inf
     return Violation.CLOSE_AHEAD.value, strip, room
 

@@ -21,8 +21,8 @@ from carla_agent.safety.capability import (
     Setting,
     full_braking,
     handed_down,
+    least_acceleration,
     most_acceleration,
-    pedal_response,
     setting_for,
 )
 from carla_agent.safety.clearance import check_traffic
@@ -68,7 +68,10 @@ class Gate:
         self.stop, self.reference = NO_STOP, on_the_ego(STANDING_EGO, 0.0, 0.0)
         self.verdict = Verdict(self.reference, 0, True, 0, 0, NOBODY, math.nan)
         """The latest."""
-        self._ego, self._band, self._pedals, self._broken = STANDING_EGO, -1, (0.0, 0.0), 0
+        self._ego, self._band, self.broken = STANDING_EGO, -1, 0
+        """The last is the ego's rule that `observe` found broken."""
+        self._pedals = -self.setting.capability.braking, 2 * self.setting.capability.acceleration
+        """The least and the most that they may be giving. Nothing is known of them before the first step."""
         self._reserved = np.empty((0, 2))
         self._offence = "", ""
 
@@ -85,7 +88,7 @@ class Gate:
             self.reference, self._band = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), 0
         else:
             last = self._ego, self.reference, self._band, self.stop, self.cells, self.error, self._pedals
-            self.reference, self._pedals, self._broken = self._observe(
+            self.reference, self._pedals, self.broken = self._observe(
                 self.setting, last, float(applied[0]), float(applied[1]), ego
             )
         self._ego = ego
@@ -95,7 +98,7 @@ class Gate:
         """`proposal` is a nominal car and its input. Nothing about it is trusted."""
         reserved = np.empty((len(scene.others), 2))
         self._now = now = scene.motion, scene.others, self._reserved, self._band, self._pedals[1]
-        stored = self.reference, self.stop, self.cells, self._broken
+        stored = self.reference, self.stop, self.cells, self.broken
         work = self._trial_cells, reserved, self.error
         verdict, self.stop = self._decide(self.setting, now, stored, proposal, work)
         self.reference, self._band, self._reserved = verdict.reference, verdict.band, reserved
@@ -109,10 +112,10 @@ class Gate:
         verdict, _ = self._decide(self.setting, self._now, stored, proposal, work)
         return verdict.verified and not verdict.refusal
 
-    def amend(self, scene: Scene, proposal: Reference) -> None:
-        """Decide the same step again, for a proposal that the gate `allows`."""
+    def amend(self, scene: Scene, proposal: Reference) -> Verdict:
+        """Decide the same step again: for a proposal that it `allows`, or for any if there is no stop."""
         _, _, self._reserved, self._band, _ = self._now
-        self.decide(scene, proposal)
+        return self.decide(scene, proposal)
 
     def explain(self, scene: Scene, verdict: Verdict) -> tuple[str, str, str]:
         """In words: why the step is not certified, why its proposal was refused, and because of whom."""
@@ -127,10 +130,6 @@ class Gate:
         if verdict.verified or culprit != self._offence[1] or verdict.violation >= Violation.SPEED_CHANGE:
             self._offence = (reason, culprit) if verdict.violation >= Violation.SPEED_CHANGE else ("", "")
         return scene.fault or self._offence[0] or reason, _PHRASES[verdict.refusal], culprit
-
-    def drive_unverified(self, reference: Reference) -> None:
-        """After a verdict that is not verified: this is driven rather than the proposal. It has no error."""
-        self.reference, self.error[:] = reference, 0.0
 
     def drawn_stop(self) -> Array:
         """`PlanPicture.stop`."""
@@ -150,11 +149,7 @@ def _observe(
     before, earlier, band, stop, cells, earlier_error, pedals = last
     capability = setting.capability
     reference = followed(setting.car, setting.curvature, earlier, before, ego)
-    least = pedal_response(
-        capability,
-        min(pedals[0], acceleration, capability.acceleration),
-        min(acceleration, capability.acceleration),
-    )
+    least = least_acceleration(capability, pedals[0], acceleration)
     counted = max(
         acceleration, -full_braking(capability, before.speed, before.speed * before.lateral.yaw_rate)
     )

@@ -6,15 +6,17 @@
    can drive one more step and still stop behind it.
 3. Following. Once it is behind the ego in the ego's strip, it keeps clear. The ego widens its own strip into
    that vehicle's claim only when that leaves it `safe_gap`.
-4. Sight. Beyond the sensor's range stands a vehicle. One that comes out from behind another keeps rule 2.
+4. Sight. Beyond the sensor's range stands a vehicle. One that comes into view, from behind another or from
+   out of range behind, leaves the ego its stop, or is still able to keep clear.
 """
 
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import kernel
+from carla_agent.arrays import kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Track
+from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world.settings import NOISE_BOUND, YAW_NOISE_SPEED, Mission
 
 CLEARANCE = 0.5
@@ -31,6 +33,9 @@ FOLLOWER_BRAKING_SHARE = 0.8
 
 FOLLOWER_NOTICE = 3.0
 """A safe gap lasts at least this long at the present speeds, s."""
+
+COURTESY_TIME = 0.8
+"""s."""
 
 POSSIBLY, SURELY = 1.0, -1.0
 """The sign with which the sensor's errors count: all that a vehicle may occupy, or what it must."""
@@ -65,8 +70,8 @@ class Claim(NamedTuple):
     """Less than 1 on the outside of a bend."""
 
 
-@kernel
-def claim_of(rules: Rules, track: Track, curvature: float, sign: float) -> Claim:
+@light_kernel
+def claim_of(rules: Rules, track: Track, road: CurvatureTable, sign: float) -> Claim:
     """The claim that follows from a measurement, `POSSIBLY` or `SURELY`. It grows while observations fail."""
     position_error, speed_error = sign * rules.position_error, sign * rules.speed_error
     speed, sideways, age = track.measured_speed, track.measured_lateral_speed, STEP * track.lost_steps
@@ -75,13 +80,22 @@ def claim_of(rules: Rules, track: Track, curvature: float, sign: float) -> Claim
     cosine = min(max(abs(math.cos(track.measured_yaw)) + yaw_error * sine, 0.0), 1.0)
     along = (track.length * cosine + track.width * sine) / 2 + position_error
     across = (track.length * sine + track.width * cosine) / 2 + position_error
+    curvature = curvature_at(road, track.measured_s)
     overhang = curvature * track.length**2 / 8  # The ends of a straight body lie to the outside of a bend.
 
     gain = rules.sideways_braking * age
     to_right = _sideways_reach(rules, max(speed_error - sideways, 0.0), gain) + max(overhang, 0.0)
     to_left = _sideways_reach(rules, max(speed_error + sideways, 0.0), gain) + max(-overhang, 0.0)
+    if (
+        sign == POSSIBLY
+    ):  # Beyond the rules: the ego does not race a vehicle for the lane that it is entering.
+        onwards = COURTESY_TIME * max(abs(sideways) - speed_error, 0.0)
+        to_right, to_left = (to_right, to_left + onwards) if sideways > 0 else (to_right + onwards, to_left)
     least, most = max(speed - speed_error, 0.0), max(speed + speed_error, 0.0)
-    s_per_metre = 1 / (1 + sign * abs(curvature * track.measured_y))
+    way, sharpest = most**2 / (2 * rules.braking), abs(curvature)
+    for share in (0.5, 1.0):
+        sharpest = max(sharpest, abs(curvature_at(road, track.measured_s + share * way)))
+    s_per_metre = 1 / max(1 + sign * sharpest * abs(track.measured_y), 0.5)
     return Claim(
         track.measured_s - along + s_per_metre * braking_travel(rules, least, age),
         track.measured_s + along + (most + rules.braking * age / 2) * age,

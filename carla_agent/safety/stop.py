@@ -10,12 +10,13 @@ from carla_agent.road.frame import curvature_at, mean_curvature
 from carla_agent.safety.capability import (
     Capability,
     Setting,
+    cornering_left,
     full_braking,
     handed_down,
     holding,
     most_acceleration,
 )
-from carla_agent.safety.reference import Reference
+from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
@@ -35,8 +36,8 @@ MOST_STEPS = 1000
 PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.005, 0.12
 """The nominal car keeps its corners this near to the path's, and this share of the path's way across, m."""
 
-RETURN_TIME, RETURN_DISTANCE = 1.0, 3.0
-"""The nominal car heads back to the path within the longer of these; s and m."""
+BEND_ALLOWANCE = 0.5
+"""For keeping a lane in a bend, m/s²."""
 
 
 class Cell(Row):
@@ -84,7 +85,12 @@ def lay_out_stop(
     after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
     start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
     path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
-    if _axle_cornering(car, after, expected) > bands[band].cornering:
+    # The bend's own cornering cannot be given up, whatever the pedals do.
+    allowed = max(
+        cornering_left(capability, bands[band], reference.acceleration),
+        expected**2 * abs(bend) + BEND_ALLOWANCE,
+    )
+    if _axle_cornering(car, after, expected) > min(allowed, bands[band].cornering):
         return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
 
     tube, sharpest = bands[band].tube, 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
@@ -135,8 +141,10 @@ def stopping_reference(
     end = max(ego.speed - STEP * braking, 0.0)
     mean = (ego.speed + end) / 2
     ahead = ego.s + travelled(car, state, state, ego.speed, end, curvature_at(road, ego.s))
-    stray = path_at(path, ego.s)[0] - state.y
-    wanted = math.atan(path_at(path, ahead)[1] + stray / max(RETURN_TIME * mean, RETURN_DISTANCE))
+    y, slope, _ = path_at(path, ego.s)
+    wanted = math.atan(path_at(path, ahead)[1]) + course_correction(
+        car, state, ego.speed, y, math.atan(slope)
+    )
     steer = steer_to_course(car, state, wanted, ego.speed, end, mean_curvature(road, ego.s, ahead))
     lead = setting.bands[handed_down(setting.bands, band, mean)].steering_lead
     steer = min(max(steer, state.wheel_angle - lead), state.wheel_angle + lead)

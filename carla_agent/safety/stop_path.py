@@ -17,8 +17,8 @@ from carla_agent.vehicle.single_track import (
     steering_per_curvature,
 )
 
-SHARE_OF_LIMITS = 0.8
-"""A path is shaped for this share of the reference's limits; the rest is for the nominal car's transients."""
+CORNERING_SHARE, STEERING_RATE_SHARE = 0.55, 0.6
+"""Of the reference's limits. The rest is for what braking takes from the tyres, and for transients."""
 
 STEADY_SPEED = 8.0
 """Below it the tyres settle within a step, m/s."""
@@ -67,8 +67,8 @@ def shortest_path(
     wheelbase, pace = car.front_axle + car.rear_axle, max(speed, 1.0)
     sharpest = min(band.cornering / pace**2, math.tan(capability.steering) / wheelbase)
     to_left, to_right = max(sharpest - bend, 0.15 * sharpest), max(sharpest + bend, 0.15 * sharpest)
-    most, least = max(SHARE_OF_LIMITS * to_left, curvature), min(-SHARE_OF_LIMITS * to_right, curvature)
-    steepest = SHARE_OF_LIMITS * curvature_step(car, band, pace) / (STEP * pace)
+    most, least = max(CORNERING_SHARE * to_left, curvature), min(-CORNERING_SHARE * to_right, curvature)
+    steepest = STEERING_RATE_SHARE * curvature_step(car, band, pace) / (STEP * pace)
 
     length = 3 * STEP * pace
     while length < LONGEST:

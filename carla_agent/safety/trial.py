@@ -7,9 +7,10 @@ from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.safety.capability import (
-    CORNERING_GRIP,
+    THROTTLE_GRIP,
     Setting,
     band_for,
+    brakes_give,
     full_braking,
     most_acceleration,
 )
@@ -22,6 +23,15 @@ from carla_agent.sets.table import top_level
 from carla_agent.vehicle.single_track import steering_per_curvature
 
 BISECTIONS = 6
+
+SHARP_STEERING = 0.1
+"""Driven wheels that are turned further than this scrub under full throttle, rad."""
+
+ROLLING_SPEED, ROLLING_STEERING = 3.0, 0.28
+"""Above this speed the linear model holds only up to this wheel angle; m/s and rad."""
+
+GENTLE_GRIP = 0.22
+"""With no command, the ego slows with this share of the grip."""
 
 COUNTER_STEER = 0.6
 """If the stop's own steering does not let the ego keep its speed, this much more is tried, m/s²."""
@@ -115,14 +125,15 @@ def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, 
     lead = capability.steering_lead if reference.lateral == ego.lateral else speeds.steering_lead
     braking = full_braking(capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
     # Asking for more than the brakes give is harmless, but the tyres have to keep their side force.
-    beyond_grip = reference.acceleration < -braking - 1e-6 and braking < full_braking(
-        capability, ego.speed, 0.0
-    )
+    beyond_grip = reference.acceleration < -braking - 1e-6 and braking < brakes_give(capability, ego.speed)
     if (
-        abs(reference.steer) > capability.steering + 1e-9
+        abs(reference.steer)
+        > (min(ROLLING_STEERING, capability.steering) if ego.speed > ROLLING_SPEED else capability.steering)
+        + 1e-9
         or abs(reference.steer - reference.lateral.wheel_angle) > lead + 1e-9
-        or not -capability.braking - 1e-6 <= reference.acceleration <= CORNERING_GRIP * capability.grip
+        or not -capability.braking - 1e-6 <= reference.acceleration <= THROTTLE_GRIP * capability.grip
         or beyond_grip
+        or (abs(reference.steer) > SHARP_STEERING and reference.acceleration > capability.acceleration + 0.5)
     ):
         return Violation.BEYOND_ACTUATORS.value
     mean, end = ego.speed + STEP * reference.acceleration / 2, ego.speed + 2 * STEP * max(pedals, 0.0)
@@ -141,15 +152,15 @@ def nearest_verified(
     """
     capability, ego, steer, acceleration = setting.capability, now.ego, wanted.steer, wanted.acceleration
     if not math.isfinite(steer + acceleration):
-        wanted, steer, acceleration = stopping, stopping.steer, -capability.acceleration
-    acceleration = min(max(acceleration, stopping.acceleration), CORNERING_GRIP * capability.grip)
+        wanted, steer, acceleration = stopping, stopping.steer, -GENTLE_GRIP * capability.grip
+    acceleration = min(max(acceleration, stopping.acceleration), THROTTLE_GRIP * capability.grip)
     wheel, lead = wanted.lateral.wheel_angle, capability.steering_lead
     steer = min(max(steer, wheel - lead, -capability.steering), wheel + lead, capability.steering)
     full, straight = stopping.acceleration, stopping.steer
 
     # Give up either the acceleration or the steering, whichever changes the car's acceleration less.
     start, best, least = stopping, (straight, full), math.inf
-    braked, found = _bisect(setting, now, wanted, (steer, full), (steer, acceleration), work)
+    braked, found = _least_braking(setting, now, wanted, (steer, acceleration), full, work)
     if found:
         start, best, least = wanted, braked, acceleration - braked[1]
     cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
@@ -164,8 +175,24 @@ def nearest_verified(
                     start, best, least = stopping, steered, 0.0
                 break
     if least == math.inf:
-        best, _ = _bisect(setting, now, stopping, best, (straight, acceleration), work)
+        best, _ = _least_braking(setting, now, stopping, (straight, acceleration), full, work)
     return verify(setting, now, _with_input(ego, start, best), work)
+
+
+@light_kernel
+def _least_braking(
+    setting: Setting,
+    now: Situation,
+    reference: Reference,
+    wanted: tuple[float, float],
+    full: float,
+    work: Workspace,
+) -> tuple[tuple[float, float], bool]:
+    """`_bisect` over the acceleration. Half braking comes first, since it leaves more for steering."""
+    command, found = _bisect(setting, now, reference, (wanted[0], full / 2), wanted, work)
+    if found:
+        return command, found
+    return _bisect(setting, now, reference, (wanted[0], full), (wanted[0], min(wanted[1], full / 2)), work)
 
 
 @light_kernel

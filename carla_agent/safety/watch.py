@@ -7,7 +7,6 @@ import numpy as np
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
-from carla_agent.road.frame import curvature_at
 from carla_agent.safety.capability import Setting, lateral_table
 from carla_agent.safety.clearance import is_following, room_behind
 from carla_agent.safety.reference import ERROR_STATES, Reference, write_error
@@ -85,10 +84,14 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
         )
         if apart or track.hidden_steps or track.lost_steps:
             continue
-        if is_following(rules, capability, ego, track):
+        if track.measured_s + track.length / 2 < ego.s:
             gap = ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error
-            closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
-            if closing**2 > 2 * rules.braking * max(gap, 0.0):
+            sure = claim_of(rules, track, setting.curvature, SURELY)
+            if sure.right > stop.left or sure.left < stop.right:
+                continue
+            if max(track.measured_speed - rules.speed_error - ego.speed, 0.0) ** 2 > 2 * rules.braking * max(
+                gap, 0.0
+            ):
                 return Finding(Violation.FOLLOWER.value, row)
         elif track.measured_s > ego.s:
             allowed = STEP * rules.braking + 2 * rules.speed_error + SPEED_RESOLUTION
@@ -109,7 +112,7 @@ def find_intruder(
         track = others[row]
         if track.hidden_steps or track.lost_steps or is_following(rules, capability, ego, track):
             continue
-        claim = claim_of(rules, track, curvature_at(setting.curvature, track.measured_s), SURELY)
+        claim = claim_of(rules, track, setting.curvature, SURELY)
         if (
             claim.front < ego.s - capability.half_length
             or room_behind(rules, capability, stop, cells, claim) >= 0

@@ -7,7 +7,7 @@ from carla_agent.sets.table import VERTICES, disturbance_row, row_times
 
 ITERATIONS = 40
 
-RESOLUTION = 0.05
+RESOLUTION = 0.1
 """The share of the disturbance bound that a step of no length keeps, for the state's resolution."""
 
 

@@ -64,6 +64,7 @@ def advance(
     y, heading, vy, r, wheel = state
     lf, lr, h = car.front_axle, car.rear_axle, STEP / SUBSTEPS
     decay = math.exp(-h / car.lag)
+    front_braking = car.mass * max(start - end, 0.0) / STEP * lr / (lf + lr)  # Along the turned wheels, N.
     for substep in range(SUBSTEPS):
         speed = start + (end - start) * (substep + 0.5) / SUBSTEPS
         angle = steer + (wheel - steer) * (1 - decay) * car.lag / h  # The mean over the substep.
@@ -72,7 +73,7 @@ def advance(
         rolling = max(speed, 0.01)
         front = car.front_stiffness * math.cos(angle) ** 3 / rolling
         rear = car.rear_stiffness / rolling
-        push = front * speed * math.tan(angle)
+        push = front * speed * math.tan(angle) - front_braking * angle
         a11, a12 = -(front + rear) / car.mass, (lr * rear - lf * front) / car.mass - speed
         a21, a22 = (lr * rear - lf * front) / car.inertia, -(lf * lf * front + lr * lr * rear) / car.inertia
         rate_vy = a11 * vy + a12 * r + push / car.mass

@@ -118,7 +118,7 @@ def test_from_rest_behind_a_stopped_car_the_ego_steers_round_it():
         ("traffic.0.events.0.acceleration=6",),
         ("sensor.position_noise=0.2", "sensor.speed_noise=0.2"),
         ("road.lane_width=3.25", "traffic.0.length=12", "traffic.0.width=2.5"),
-        ("ego.vehicle=vehicle.tesla.model3", "traffic.0.s=45"),
+        ("ego.vehicle=vehicle.tesla.model3", "traffic.0.s=45", "traffic.1.s=7"),
     ],
     ids=" ".join,
 )

@@ -1,13 +1,10 @@
 """What the sensor cannot rule out counts against a stop."""
 
-import pytest
-
 from carla_agent import Mission, Road, Shield, load_vehicle
 from carla_agent.world.settings import SensorSettings
 from tests.safety.driving import CRUISE, drive, seen
 
 
-@pytest.mark.xfail(strict=True, reason="the road that is unseen behind the ego is taken to be empty")
 def test_pulling_out_before_a_follower_beyond_the_range_is_safe_or_not_certified():
     traffic = [{"lane": 0, "s": 22, "speed": 0}, {"lane": 1, "s": -150, "speed": 36}]
     summary = drive(8, {"speed": 3, "set_speed": 20}, traffic, sensor={"range": 60}).summary
@@ -23,7 +20,6 @@ def shield_with(sensor):
     return Shield(Mission(load_vehicle("sedan"), Road(3, 4.0), 30.0, sensor=sensor))
 
 
-@pytest.mark.xfail(strict=True, reason="a vehicle that may have come in is taken to be still outside")
 def test_after_a_cut_in_at_the_limit_the_ego_does_not_close_in_on_the_sensors_error():
     noisy = SensorSettings(position_noise=0.2, speed_noise=0.2)
     shield, start, needed = shield_with(noisy), least_gap(noisy) + 0.4, least_gap(SensorSettings())

@@ -72,7 +72,6 @@ def test_from_mid_lane_change_the_body_stays_in_the_stops_boxes(name, speed):
             )
 
 
-@pytest.mark.xfail(strict=True, reason="the plant's brakes overshoot, which counts as a disturbance")
 def test_the_stop_itself_breaks_none_of_the_egos_rules():
     vehicle = load_vehicle("sedan")
     for mismatch in at_bounds(vehicle):

@@ -71,7 +71,7 @@ class Frame:
 
     def _steer(self) -> None:
         steer = steer_along(
-            self._setting, self.origin.lateral, self.path, 0.0, self._ego.s, self._ego.speed, 0.0
+            self._setting, self.origin.lateral, self.path, 0.0, self._ego.s, self._ego.speed, 0.0, False
         )
         self.origin = self.origin._replace(steer=steer)
 

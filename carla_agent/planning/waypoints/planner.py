@@ -16,6 +16,7 @@ from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
 from carla_agent.planning.waypoints.rehearsal import rehearse
+from carla_agent.planning.words import Mode
 from carla_agent.road.lanes import lines_along
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Verdict
@@ -45,7 +46,8 @@ EVEN_LANES = 0.1
 
 class WaypointPlanner:
     """Between manoeuvres a `TrajectoryPlanner` keeps the lane. It also takes over when a corridor is lost or
-    the gate refuses it, and changes lanes itself to give way, and where no waypoint family holds: when slow,
+    the gate refuses it, and changes lanes itself to give way, to spare hard braking,
+    and where no waypoint family holds: when slow,
     in a sharp bend, on ice, or where the lanes change.
     """
 
@@ -88,7 +90,8 @@ class WaypointPlanner:
 
     def _keep_lane(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
         keeper = self._keeper
-        keeper.changes_lanes = not (self._catalogue.covers(scene.ego.speed) and self._road_allows(scene))
+        has_families = self._catalogue.covers(scene.ego.speed) and self._road_allows(scene)
+        keeper.changes_lanes = not has_families or keeper.outcome.mode == Mode.BRAKE
         proposal = keeper.plan(scene, reference)
         self._wait -= 1
         lateral, outcome = reference.lateral, keeper.outcome

@@ -68,20 +68,22 @@ def case_at(point: Sequence[float], seed: int, least_lanes: int = 1) -> Case:
     braking = min(CARS[vehicle], 7 * friction - 0.5)
     fastest = min(TOP_SPEED, math.sqrt(2 * braking * 0.75 * sensor["range"]))
     fastest = min(fastest, math.sqrt(min(1.4, 3 * friction) * abs(radius or math.inf)))
-    ego = {"lane": _one_of(shares, range(lanes)), "speed": _starting_speed(shares, fastest)}
+    ego: Fields = {"lane": _one_of(shares, range(lanes)), "speed": _starting_speed(shares, fastest)}
     ego |= {"set_speed": _between(shares, 15, TOP_SPEED), "vehicle": vehicle}
     plant = {key: _one_of(shares, TYRE_SCALES) for key in ("front_tyre_scale", "rear_tyre_scale")}
     plant |= {"side_wind": SIDE_WIND, "acceleration_error": ACCELERATION_ERROR}
 
     count, traffic = _one_of(shares, range(2, MOST_VEHICLES + 1)), []
-    placed = [{"lane": ego["lane"], "s": 0.0, "speed": ego["speed"], "length": 5.0, "braking": braking}]
+    placed: list[Fields] = [
+        {"lane": ego["lane"], "s": 0.0, "speed": ego["speed"], "length": 5.0, "braking": braking}
+    ]
     for _ in range(count):
         car = _vehicle(shares, lanes, ego["speed"])
         _make_room(car, placed, GRAVITY * friction)
         placed.append(car | {"braking": 0.8 * GRAVITY * friction})
         traffic.append(car)
     road = {"lanes": lanes, "lane_width": lane_width, "radius": radius, "friction": friction}
-    scenario = {"description": f"Hostile traffic, seed {seed}.", "duration": DURATION, "seed": seed}
+    scenario: Fields = {"description": f"Hostile traffic, seed {seed}.", "duration": DURATION, "seed": seed}
     scenario |= {"road": road, "ego": ego, "sensor": sensor, "plant": plant, "traffic": traffic}
     labels: dict[str, Label] = {
         "lanes": lanes,
