@@ -99,7 +99,7 @@ class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         settings = AgentSettings(traffic_braking=TRAFFIC_BRAKING, pass_on_right=True)
         mission = Mission(vehicle, self._reader.road, vehicle.max_speed, settings=settings)
         self._shield, self._sensor = Shield(mission), Sensor(mission.sensor, 0)
-        self._frame, self._driven = 0, dict(self._ego.action)
+        self._frame, self._steerings = 0, [self._ego.action["steering"]]
 
     @contextmanager
     def _guarding(self) -> Iterator[None]:
@@ -129,7 +129,9 @@ class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         steps, frame = divmod(self._frame, frames)
         self._frame += 1
         if frame == 0:
-            ego.action = self._driven  # A kinematic car's motion is read from its last steering.
+            # A kinematic car's motion is read from its steering, and the shield counts on the step's mean.
+            ego.action = ego.action | {"steering": sum(self._steerings) / len(self._steerings)}
+            self._steerings.clear()
             # Euler's rule lags by half a frame: that much further on, a car moves as a real one does.
             state, traffic = self._reader.states(lead=dt / 2)
             state = state if self._dynamical else as_modelled(state, self._vehicle)
@@ -143,7 +145,8 @@ class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
                 decision = replace(decision, refusal=CHANGED_WITHIN_STEP)
         # highway-env's brakes would reverse the car.
         command = decision.command._replace(acceleration=max(decision.command.acceleration, -ego.speed / dt))
-        ego.action = self._driven = {"steering": -command.steer, "acceleration": command.acceleration}
+        ego.action = {"steering": -command.steer, "acceleration": command.acceleration}
+        self._steerings.append(-command.steer)
         self._frames.append((command, decision))
 
     def _action_for(self, command: Command) -> np.ndarray:

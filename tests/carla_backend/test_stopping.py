@@ -14,7 +14,13 @@ def gates_stop(vehicle, speed):
     """The distance, for full braking from a steady speed."""
     road = Road(1, 4.0)
     shield = Shield(Mission(vehicle, road, speed, sensor=SensorSettings(range=500)))
-    alone = Observation(0.0, EgoState(0, 0, 0, speed, 0, 0), Traffic((), np.empty((0, TRAFFIC_COLUMNS))))
+    nobody = Traffic((), np.empty((0, TRAFFIC_COLUMNS)))
+    # A new shield allows for any pedal, so let it see the steady speed first.
+    *before, alone = [
+        Observation(t, EgoState(speed * (t - 1), 0, 0, speed, 0, 0), nobody) for t in np.linspace(0, 1, 11)
+    ]
+    for observation in before:
+        shield.step(observation, Command(0.0, 0.0))
     brakes = vehicle.brakes
     full = min(brakes.deceleration, brakes.at_rest + brakes.per_speed * speed)
     assert shield.step(alone, Command(0.0, -full)).certified
@@ -27,7 +33,8 @@ def test_it_is_longer_than_every_stop_of_physx_but_not_by_much(measurements):
     assert len(stops) == 4
     for speeds in stops:
         real = np.trapezoid(speeds, dx=measurements.TICK)
-        assert real < gates_stop(tesla, speeds[0]) < 1.4 * real  # the gate brakes at 9 m/s² at most
+        # The gate brakes at 9 m/s² at most, and from 30 m/s with 70 % of the grip, to stay stable.
+        assert real < gates_stop(tesla, speeds[0]) < (1.4 if speeds[0] < 30 else 1.7) * real
 
 
 @pytest.mark.parametrize("name", ["vehicle.tesla.model3", "vehicle.lincoln.mkz_2020"])

@@ -44,8 +44,7 @@ def test_safe_actions_drive_as_without_the_shield(dynamical, frequency):
     expected, infos = drive(plain, 3, gentle), drive(guarded, 3, gentle)
     assert all(np.array_equal(info["applied_action"], gentle(step)) for step, info in enumerate(infos))
     assert not any(info["overridden"] for info in infos)
-    if dynamical or frequency <= 10:  # The kinematic car shows its last steering, and not the step's mean.
-        assert all(info["certified"] for info in infos)
+    assert all(info["certified"] for info in infos)
     assert (infos[-1]["x"], infos[-1]["y"]) == pytest.approx((expected[-1]["x"], expected[-1]["y"]), abs=1e-3)
 
 

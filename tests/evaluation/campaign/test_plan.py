@@ -91,7 +91,7 @@ def test_a_suites_changes_read_as_those_of_the_command_line(plan):
         ("generators: [random]\nseeds: 1-5", "write several as a list"),
         ("generators: [random]\nseeds: true", "seeds: must be a number"),
         ("generators: [random]\nseeds: 1e6\ncontrollers: [stfe, idm]", "limit of 1,000,000 runs"),
-        ("generators: [random]\ncontrollers: [mpc]", "'idm' or 'careful-human', not 'mpc'"),
+        ("generators: [random]\ncontrollers: [mpc]", "or 'autopilot', not 'mpc'"),
         ("generators: [random]\ncontrollers: [nlmpc, {name: nlmpc, set: {agent.jit: true}}]", "a label"),
         ("generators: [random]\nsections: [paper]", "set keep_runs: true"),
         ("generators: [random]\nsections: [overveiw]", "did you mean 'overview'?"),
