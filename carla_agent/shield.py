@@ -125,10 +125,9 @@ class Shield:
             and (cut > 0 or (culprit and verdict.reference.acceleration < offered.acceleration))
         ):
             self._easing, self._eased_for = EASING_STEPS, (refusal, culprit)
-        reference = state_of(gate.reference, ego.s)
         return Decision(
             command,
-            reference,
+            state_of(gate.reference, ego.s),
             mode,
             not reason,
             reason,
