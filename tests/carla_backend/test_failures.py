@@ -135,7 +135,7 @@ def test_a_server_killed_in_mid_run(carla, tmp_path):
     from tests.carla_server.process import Server
 
     with Server(exit_at_frame=200) as doomed:
-        options = ["--port", str(doomed.connection.port), "--timeout", "2", "--out", tmp_path]
+        options = ["--port", str(doomed.connection.port), "--timeout", "10", "--out", tmp_path]
         command = [sys.executable, "-m", "carla_agent", *DRIVE, *options]
         result = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
     assert result.returncode == 3
