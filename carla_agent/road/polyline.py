@@ -17,8 +17,8 @@ _BRANCH_REACH = 15.0
 _BRANCH_SLOPE = 0.1
 """The preference is complete at `_BRANCH_REACH / _BRANCH_SLOPE` metres along the road."""
 _SEARCH_STRIDE = 8
-_LONG_LINE = 10_000
-"""In arcs."""
+_FILTER_REACH = 40
+"""In units of `smoothing`. The filter's weights have fallen to e⁻²⁰ there."""
 
 
 class Polyline:
@@ -96,22 +96,31 @@ def _smooth_headings(path: np.ndarray, closed: bool, smoothing: float) -> tuple[
     """Headings at even steps along the filtered path (x + iy), its first point and its length."""
     distance = _distances(path)
     cells = max(math.ceil(distance[-1] / SPACING), 4)
-    block = 2 ** (cells.bit_length() - 4) if cells > _LONG_LINE else 1
-    steps = block * math.ceil(cells / block)  # a length with large prime factors makes the transforms slow
-    step = distance[-1] / steps
-    even = np.interp(np.arange(steps + 1) * step, distance, path)
-    # Less its chord and mirrored through its end, an open path is periodic too.
-    chord = np.linspace(even[0], even[-1], steps + 1)
-    rest = even - chord
-    period = rest[:-1] if closed else np.concatenate([rest[:-1], -rest[:0:-1]])
-    frequency = math.tau * np.fft.fftfreq(len(period), step)
-    spectrum = np.fft.fft(period) / (1 + (frequency * smoothing) ** 6)
-    index = np.arange(steps + 1) % len(period)
-    tangent = np.fft.ifft(1j * frequency * spectrum)[index] + (even[-1] - even[0]) / distance[-1]
+    step = distance[-1] / cells
+    even = np.interp(np.arange(cells + 1) * step, distance, path)
+    to_tangent, to_shift = _filter_weights(step, smoothing)
+    # An open path goes on as its mirror image through its end, which keeps that end in place.
+    chords = np.pad(np.diff(even), len(to_tangent) // 2, "wrap" if closed else "symmetric")
+    tangent = np.convolve(chords.real, to_tangent, "valid") + 1j * np.convolve(
+        chords.imag, to_tangent, "valid"
+    )
     pace = np.abs(tangent)
     travelled = np.concatenate([[0], np.cumsum(pace[1:] + pace[:-1]) * step / 2])
     heading = np.interp(np.linspace(0, travelled[-1], cells + 1), travelled, np.unwrap(np.angle(tangent)))
-    return heading, complex(even[0] + spectrum.mean()), float(travelled[-1])
+    return heading, complex(even[0] + chords[: len(to_shift)] @ to_shift[::-1]), float(travelled[-1])
+
+
+def _filter_weights(step: float, smoothing: float) -> tuple[Array, Array]:
+    """Of the chords around a point: for the filtered path's tangent there, and for how far the point moves.
+
+    The gain is 1 / (1 + (ω · smoothing)⁶). Weights of a fixed reach keep the cost in proportion to the length.
+    """
+    reach = math.ceil(_FILTER_REACH * smoothing / step)
+    frequency = math.tau * np.fft.rfftfreq(2 * reach, step)[1:]
+    gain, to_chord = 1 / (1 + (frequency * smoothing) ** 6), np.exp(1j * frequency * step) - 1
+    spectra = np.append(1 / step, 1j * frequency * gain / to_chord), np.append(0, (gain - 1) / to_chord)
+    to_tangent, to_shift = np.roll(np.fft.irfft(spectra), reach - 1, axis=1)
+    return to_tangent, to_shift
 
 
 @kernel

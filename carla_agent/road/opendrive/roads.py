@@ -172,7 +172,7 @@ class Strip(LanePiece):
     def _candidates(self, ahead: bool) -> list["Strip"]:
         index = self.section + (1 if self.forward == ahead else -1)
         if 0 <= index < len(self.road.sections):
-            return self.road.sections[index]
+            return [strip for strip in self.road.sections[index] if strip.side == self.side]
         return [strip for road in self.road.linked for strip in road.entries(ahead)]
 
     def _speed_limits(self, s: np.ndarray) -> np.ndarray:
