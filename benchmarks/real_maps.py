@@ -1,16 +1,18 @@
 """`OvertakingAgent` from random starts on real maps, judged against `carla.Map`.
 
-    python -m benchmarks.real_maps STARTS MAP.xodr...
+    python -m benchmarks.real_maps STARTS MAP.xodr... [--only SEED...]
 
 It drives on the test server, not on CARLA. Lane edges are compared along each start's road.
+Exits with 1 after a collision at fault, a corner off the lanes, or an edge that is out by over 10 cm.
 """
 
-import itertools
+import argparse
 import logging
 import math
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,11 @@ EDGE_TOLERANCE = 0.1
 EDGE_REACH = 400.0
 SNAP_ERROR = 2.0
 """The map finds the nearest point along a lane only this well, m."""
+FAULTS = AT_FAULT, OFF_ROAD, OFF_JUNCTION = (
+    "collision at fault",
+    "off the road",
+    "off the lanes in a junction",
+)
 
 
 def lanes_abreast(waypoint: Any) -> list[Any]:
@@ -91,7 +98,7 @@ def starting_speed(start: Any, random: np.random.Generator) -> float:
 
 
 def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Counter[str]:
-    """One start among traffic; counts what happened."""
+    """One start among traffic; prints and counts what happened."""
     world, at = client.get_world(), start.transform
     blueprint = world.get_blueprint_library().find("vehicle.tesla.model3")
     ego = world.spawn_actor(blueprint, carla.Transform(at.location + carla.Location(z=0.08), at.rotation))
@@ -104,7 +111,7 @@ def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Co
         )
         client.apply_batch_sync([carla.command.ApplyVehicleControl(ego, vehicle_control()), *placing])
         world.tick()
-    agent, counts = OvertakingAgent(ego, TARGET_SPEED), Counter[str](starts=1)
+    agent, counts = OvertakingAgent(ego, TARGET_SPEED), Counter[str]()
     events: dict[str, complex] = {}
     for _ in range(round(DURATION / TICK)):
         own = WaypointCar.of_actor(ego)
@@ -116,53 +123,72 @@ def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Co
         counts["metres"] += own.speed * TICK  # type: ignore[assignment]
         for gap, in_junction in (beyond_edge(town, corner, own.height) for corner in corners(own)):
             if gap > EDGE_TOLERANCE:
-                events.setdefault("off the lanes in a junction" if in_junction else "off the road", own.point)
+                events.setdefault(OFF_JUNCTION if in_junction else OFF_ROAD, own.point)
         if hit := next((car for car in traffic if overlap(own, car)), None):
             from_behind = ((hit.point - own.point) / own.direction).real < -3 or own.speed < 0.1
-            events["hit by another" if from_behind else "collision at fault"] = own.point
+            events["hit by another" if from_behind else AT_FAULT] = own.point
             break
+    print(f"from ({at.location.x:.1f}, {at.location.y:.1f}) at {speed:.1f} m/s; {listed(counts)}")
     for event, point in events.items():
-        where = f"({point.real:.1f}, {-point.imag:.1f})"
-        print(f"  {event} at {where}, from ({at.location.x:.1f}, {at.location.y:.1f}) at {speed:.1f} m/s")
-    counts.update([*events, *([f"stopping: {agent.stop_reason}"] if agent.stop_reason else [])])
+        print(f"  {event} at ({point.real:.1f}, {-point.imag:.1f})")
+    counts.update(["starts", *events, *([f"stopping: {agent.stop_reason}"] if agent.stop_reason else [])])
     client.apply_batch_sync([carla.command.DestroyActor(car) for car in (ego, *(c.actor for c in traffic))])
     return counts
 
 
-def main(starts: int, files: list[Path]) -> None:
+def load_map(client: Any, text: str) -> Any:
+    world = client.generate_opendrive_world(text)
+    fine = {"max_substeps": 16, "max_substep_delta_time": TICK / 16}
+    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=TICK, **fine))
+    return world.get_map()
+
+
+def starting_places(town: Any) -> list[Any]:
+    """Every 5 m of the lanes of full width that have a neighbour, outside junctions."""
+    places = [
+        way
+        for way in town.generate_waypoints(5.0)
+        if not way.is_junction and len(lanes_abreast(way)) > 1 and way.next(5.0) and way.previous(5.0)
+        if all(one.lane_width > 3 for one in (way, *way.next(5.0), *way.previous(5.0)))
+    ]
+    return sorted(places, key=lambda way: (way.road_id, way.lane_id, way.s))
+
+
+def listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{name} {count:.0f}" for name, count in counts.items())
+
+
+def main(seeds: Sequence[int], files: list[Path]) -> int:
     warnings.filterwarnings("ignore", "this world's physics substeps")
     logging.getLogger("carla_agent").setLevel(logging.ERROR)
+    missed = False
     with Server(teleport_stops=True) as server:
         client = connect(server.connection)
         for number, file in enumerate(files):
+            if not (own_seeds := [seed for seed in seeds if seed % len(files) == number]):
+                continue
             text = file.read_text(encoding="utf-8-sig")
-            world = client.generate_opendrive_world(text)
-            world.apply_settings(
-                carla.WorldSettings(
-                    synchronous_mode=True,
-                    fixed_delta_seconds=TICK,
-                    max_substeps=16,
-                    max_substep_delta_time=TICK / 16,
-                )
-            )
-            town, navigator = world.get_map(), Navigator(text, file.stem)
-            places = [
-                way
-                for way in town.generate_waypoints(5.0)
-                if not way.is_junction and len(lanes_abreast(way)) > 1 and way.next(5.0) and way.previous(5.0)
-                if all(one.lane_width > 3 for one in (way, *way.next(5.0), *way.previous(5.0)))
-            ]
-            places.sort(key=lambda way: (way.road_id, way.lane_id, way.s))
-            counts, errors = Counter[str](), []
-            for seed in range(number, starts, len(files)):
+            town, navigator = load_map(client, text), Navigator(text, file.stem)
+            places, counts, errors = starting_places(town), Counter[str](), []
+            for seed in own_seeds:
+                print(f"{file.stem}, seed {seed}: ", end="", flush=True)
                 random = np.random.default_rng(seed)
                 start = places[random.integers(len(places))]
-                errors.append(edge_errors(navigator, town, start))
+                errors += edge_errors(navigator, town, start)
                 counts += drive(client, town, start, random)
-            worst = max(itertools.chain(*errors))
-            print(f"{file.stem}: lane edges within {100 * worst:.1f} cm at {sum(map(len, errors))} places")
-            print("  " + ", ".join(f"{name} {count:.0f}" for name, count in counts.items()), flush=True)
+            worst = max(errors, default=0.0)
+            print(f"{file.stem}: lane edges within {100 * worst:.1f} cm at {len(errors)} places")
+            print(f"  {listed(counts)}", flush=True)
+            missed |= worst > EDGE_TOLERANCE or any(counts[fault] for fault in FAULTS)
+    return int(missed)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), [Path(name) for name in sys.argv[2:]])
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "starts", type=int, help="how many; their seeds count from 0, and the maps take turns"
+    )
+    parser.add_argument("maps", type=Path, nargs="+", help="OpenDRIVE files")
+    parser.add_argument("--only", type=int, nargs="+", metavar="SEED", help="drive just these starts")
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.only or range(arguments.starts), arguments.maps))
