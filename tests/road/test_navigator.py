@@ -79,6 +79,49 @@ def test_a_car_at_the_end_of_a_turning_lane_keeps_it():
     assert way.outside(way.centre_line.to_road(599, -5.25, 0.0)[1], 2.5) < -1.5
 
 
+def turning_lane_beside_a_short_junction():
+    """A ring of two lanes. Where it crosses a junction from x = 0 to 15, the right one only turns off."""
+    half = math.pi * 100
+    return (
+        road(10, (0, 0, 0), 15, lanes=section(1), links=(1, 2), junction=9),
+        road(11, (0, -3.5, 0), 4 * math.pi, arc(-8), section(1), links=(1, 6), junction=9),
+        road(6, (8, -11.5, -math.pi / 2), lanes=section(1)),
+        road(1, (-200, 0, 0), 200, links=(5,)),
+        road(2, (15, 0, 0), 185),
+        road(3, (200, 0, 0), half, arc(100), links=(2, 4)),
+        road(4, (200, 200, math.pi), 400),
+        road(5, (-200, 200, math.pi), half, arc(100), links=(4,)),
+    )
+
+
+@pytest.mark.parametrize(
+    ("car", "speed", "crosses"),
+    [
+        (-150 - 5.25j, 25, False),
+        (-20 - 5.25j, 0, False),
+        (-20 - 1.75j, 25, False),
+        (-20 - 5.25j, 25, True),
+        (-2 - 5.25j, 25, True),
+        (16 - 5.25j, 0, True),
+    ],
+)
+def test_a_lane_that_a_junction_omits_ends_unless_the_car_cannot_help_driving_there(car, speed, crosses):
+    way, _ = course(turning_lane_beside_a_short_junction(), car, speed=speed)
+    now, a_lap_later = (way.centre_line.to_road(7.5, -5.25, near) for near in (0.0, 1500.0))
+    assert way.outside(now[1], now[0]) == pytest.approx(-1.75 if crosses else 1.75, abs=0.01)
+    assert way.outside(a_lap_later[1], a_lap_later[0]) == pytest.approx(1.75, abs=0.01)
+
+
+def test_a_car_with_no_room_to_leave_a_turning_lane_turns():
+    way, _ = course(turning_lane_beside_a_short_junction(), -12 - 5.25j)
+    assert way.centre_line.to_world(way.end, 0)[:2] == pytest.approx((6.25, -511.5), abs=0.1)
+
+
+def test_a_destination_just_before_such_a_junction_is_in_reach():
+    _, goal = course(turning_lane_beside_a_short_junction(), -50 - 5.25j, -10 - 5.25j, speed=25)
+    assert goal == pytest.approx(40, abs=0.1)
+
+
 def signal(kind, orientation="+"):
     return f'<signals><signal id="7" s="490" type="{kind}" orientation="{orientation}"/></signals>'
 

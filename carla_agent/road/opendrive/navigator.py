@@ -99,7 +99,8 @@ class Navigator:
     def course(self, point: complex, heading: float, speed: float, destination: Destination | None) -> Course:
         """Along the main road from a car's lane, or by the exits and forks that lead to a destination."""
         car = f"the vehicle at {_carla_point(point)}"
-        wishes = Wishes(_LEAST_COMMITMENT + speed**2 / (2 * _COMMITMENT_BRAKING))
+        braking_distance = speed**2 / (2 * _COMMITMENT_BRAKING)
+        wishes = Wishes(_LEAST_COMMITMENT + braking_distance, braking_distance, paved=False)
         if destination:
             wishes = dataclasses.replace(wishes, destination=destination.places)
         if self._motorway_only:

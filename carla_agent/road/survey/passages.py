@@ -12,7 +12,7 @@ from carla_agent.road.survey.pieces import LanePiece, Row
 _TURNING_ANGLE, _TURNING_RADIUS = math.radians(30), 25.0
 """A way through a junction that turns further and tighter than this is a turning, not the road."""
 _LONGEST_OMISSION = 25.0
-"""A junction up to this long is paved across, even where the map omits a lane, m."""
+"""A junction up to this long may count as paved across where the map omits a lane, m."""
 _IN_LINE = 0.5
 """m."""
 
@@ -104,11 +104,21 @@ def only_turning(piece: LanePiece, ahead: bool) -> Link | None:
     return min(links, key=lambda link: link.crookedness)
 
 
-def passages_of(row: Row, ahead: bool, taken: Link | None = None) -> list[Passage]:
+def omitted_link(piece: LanePiece, ahead: bool) -> Link | None:
+    """The straight way on from a piece, or to it, if a short junction omits it."""
+    crossings = [
+        way for way in passages_of(piece.abreast, ahead, paved=True) if any(k.via for k in way.links)
+    ]
+    omitted = (link for way in crossings for link in way.links if not link.via)
+    return next((link for link in omitted if piece in (link.start, link.end)), None)
+
+
+def passages_of(row: Row, ahead: bool, taken: Link | None = None, paved: bool = False) -> list[Passage]:
     """The ways on from a row, or to it, without turnings. The main road comes first.
 
     That is the one that keeps most lanes, as a ramp has fewer, and then the straightest.
-    `taken` is a link that must be used, whatever its shape.
+    `taken` is a link that must be used, whatever its shape. With `paved`, lanes go on through a short
+    junction that omits them.
     """
     by_rows: dict[tuple[Row, Row], list[Link]] = defaultdict(list)
     for link in sorted(links_of(row, ahead), key=lambda link: link.crookedness):
@@ -116,18 +126,18 @@ def passages_of(row: Row, ahead: bool, taken: Link | None = None) -> list[Passag
             by_rows[link.start.abreast, link.end.abreast].append(link)
     if taken:
         rows = taken.start.abreast, taken.end.abreast
-        return [_passage(*rows, [taken, *by_rows[rows]])]
+        return [_passage(*rows, [taken, *by_rows[rows]], paved)]
 
     def rank(passage: Passage) -> tuple[int, int, float]:
         lanes_kept = min(len(passage.before), len(passage.after))
         return -len(passage.links), -lanes_kept, min(link.crookedness for link in passage.links)
 
-    return sorted((_passage(*rows, links) for rows, links in by_rows.items()), key=rank)
+    return sorted((_passage(*rows, links, paved) for rows, links in by_rows.items()), key=rank)
 
 
-def _passage(before: Row, after: Row, candidates: list[Link]) -> Passage:
+def _passage(before: Row, after: Row, candidates: list[Link], paved: bool) -> Passage:
     """Of the candidates, in their order, each that fits beside those taken so far."""
-    if 0 < candidates[0].length < _LONGEST_OMISSION:
+    if paved and 0 < candidates[0].length < _LONGEST_OMISSION:
         # Four junctions of the published Town04 file omit the outer lane.
         omitted = [Link(start, (), end) for start in before for end in after if _in_line(start, end)]
         straight = [link for link in candidates if _in_line(link.start, link.end)]

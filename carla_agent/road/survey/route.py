@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 from carla_agent.road.road import MOST_LANES
 from carla_agent.road.survey.numbering import number_lanes, number_loop
-from carla_agent.road.survey.passages import Link, Passage, link_through, links_of, only_turning, passages_of
+from carla_agent.road.survey.passages import (
+    Link,
+    Passage,
+    link_through,
+    links_of,
+    omitted_link,
+    only_turning,
+    passages_of,
+)
 from carla_agent.road.survey.pieces import LanePiece, MapError, Place, Row
 
 MAP_ENDS = "the map's road ends"
@@ -28,6 +36,8 @@ _EXIT_COST = 500.0
 """The main road is left only to save more than this, m."""
 _CAR_REACH = 6.0
 """A car this near to an end of its row reaches into what its own lane is linked to there, m."""
+_MERGING_ROOM = 16.0
+"""A car that stands nearer to the end of its lane can no longer steer out of it, m."""
 
 
 class UnreachableError(MapError):
@@ -40,6 +50,11 @@ class Wishes:
 
     committed: float = 0.0
     """For this far the start's own lane is followed if it leads anywhere: it is too late to leave it, m."""
+    braking_distance: float = 0.0
+    """m."""
+    paved: bool = True
+    """Lanes go on through short junctions that omit them. Otherwise only a lane does that the car cannot help
+    driving on."""
     destination: Sequence[Place] = ()
     """The same point on each of the lanes that overlap there."""
     ahead: float = math.inf
@@ -72,7 +87,7 @@ class _Position(NamedTuple):
     own: LanePiece | None
     """The start's lane, while the route is committed to it."""
     taken: Link | None = None
-    """The way on, for a start within a junction."""
+    """The way on, for a start within a junction or too near to it to choose."""
 
 
 def find_route(start: Place, wishes: Wishes) -> Route:
@@ -82,18 +97,21 @@ def find_route(start: Place, wishes: Wishes) -> Route:
     if len(own.abreast) > MOST_LANES:
         raise MapError(f"the road has {len(own.abreast)} lanes side by side; the most is {MOST_LANES}")
     rest = -taken.length if taken else own.length - start.along
-    if wishes.committed and not taken and rest < _CAR_REACH:
-        taken = only_turning(own, ahead=True)
+    came_by = None
+    if wishes.committed and not taken:
+        taken = _forced_link(own, rest, wishes.braking_distance)
+        if start.along < _CAR_REACH:
+            came_by = omitted_link(own, ahead=False) or only_turning(own, ahead=False)
     first = _Position(own.abreast, rest, own if rest < wishes.committed else None, taken)
     ahead, position = _way_to_destination(start, first, wishes) if wishes.destination else ([], first)
     destination_row = len(ahead)
-    reason = _extend(ahead, position, first.row, wishes)
+    reason = _extend(ahead, position, None if came_by else first.row, wishes)
     if not reason and (numbers := number_loop(ahead)):
         rows = [first.row, *(passage.after for passage in ahead)]
         return Route(rows, ahead, numbers, True, "", 0, destination_row if wishes.destination else None)
     reason = reason or _extend(ahead, _Position(first.row, 0.0, None), None, wishes)
     tail = own if wishes.committed and start.along < _CAR_REACH else None
-    behind = _way_behind(first.row, tail, wishes.behind - start.along)
+    behind = _way_behind(first.row, tail, came_by, wishes.behind - start.along, wishes.paved)
     whole = len(ahead)
     most = MOST_LANES
     if reason == READ_NO_FURTHER:
@@ -105,6 +123,13 @@ def find_route(start: Place, wishes: Wishes) -> Route:
     reached = len(behind) + destination_row if wishes.destination and destination_row <= len(ahead) else None
     reason = reason if len(ahead) == whole else READ_NO_FURTHER
     return Route(rows, passages, numbers, False, reason, len(behind), reached)
+
+
+def _forced_link(own: LanePiece, rest: float, braking_distance: float) -> Link | None:
+    """For a car that is `rest` metres from where its lane leaves the road, and cannot get out of that lane."""
+    if rest >= braking_distance:
+        return only_turning(own, ahead=True) if rest < _MERGING_ROOM else None
+    return omitted_link(own, ahead=True) or (only_turning(own, ahead=True) if rest < _CAR_REACH else None)
 
 
 def _within_numbers(
@@ -128,9 +153,9 @@ def _within_numbers(
     return behind, ahead[:kept]
 
 
-def _choices(position: _Position) -> list[Passage]:
+def _choices(position: _Position, wishes: Wishes) -> list[Passage]:
     """The main road first."""
-    passages = passages_of(position.row, True, position.taken)
+    passages = passages_of(position.row, True, position.taken, wishes.paved)
     own = [passage for passage in passages if any(link.start is position.own for link in passage.links)]
     return own or passages
 
@@ -146,9 +171,9 @@ def _extend(passages: list[Passage], position: _Position, first: Row | None, wis
     seen: set[Row] = set()
     repeated = 0.0
     while repeated < _UNROLLED and position.distance < wishes.ahead:
-        if passages and position.row == first and all(map(_is_main_road, passages)):
+        if passages and position.row == first and all(_is_main_road(way, wishes) for way in passages):
             return ""
-        choices = _choices(position)
+        choices = _choices(position, wishes)
         if not choices:
             flaws = [piece.flaw_ahead for piece in position.row]
             return ONLY_TURNINGS if links_of(position.row, True) else max(flaws) or MAP_ENDS
@@ -162,15 +187,17 @@ def _extend(passages: list[Passage], position: _Position, first: Row | None, wis
     return READ_NO_FURTHER
 
 
-def _is_main_road(passage: Passage) -> bool:
-    return [main.after for main in passages_of(passage.before, True)[:1]] == [passage.after]
+def _is_main_road(passage: Passage, wishes: Wishes) -> bool:
+    ways = passages_of(passage.before, True, paved=wishes.paved)
+    return any(main.after == passage.after and len(main.links) >= len(passage.links) for main in ways[:1])
 
 
-def _way_behind(row: Row, own: LanePiece | None, length: float) -> list[Passage]:
+def _way_behind(
+    row: Row, own: LanePiece | None, taken: Link | None, length: float, paved: bool
+) -> list[Passage]:
     passages: list[Passage] = []
     seen = {row}
-    taken = only_turning(own, ahead=False) if own else None
-    while length > 0 and (choices := passages_of(row, False, None if passages else taken)):
+    while length > 0 and (choices := passages_of(row, False, None if passages else taken, paved)):
         passage = next((way for way in choices if any(link.end is own for link in way.links)), choices[0])
         if passage.before in seen:
             break
@@ -184,7 +211,7 @@ def _way_to_destination(start: Place, first: _Position, wishes: Wishes) -> tuple
     """Dijkstra's search over the rows."""
     goal = wishes.destination[0].point
     for place in wishes.destination:
-        is_level = place.piece in first.row and not first.taken
+        is_level = place.piece in first.row and start.piece in first.row
         if is_level and place.sample >= place.piece.nearest(start.point).sample:
             return [], first
     # For a start and a destination within one junction, which has no rows to compare.
@@ -206,7 +233,7 @@ def _way_to_destination(start: Place, first: _Position, wishes: Wishes) -> tuple
         if position.row in done:
             continue
         done.add(position.row)
-        for choice, passage in enumerate(_choices(position)):
+        for choice, passage in enumerate(_choices(position, wishes)):
             if objection := wishes.objection(passage):
                 objections.append(objection)
                 continue
