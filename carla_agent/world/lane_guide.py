@@ -89,14 +89,18 @@ def lane_end(guide: LaneGuide, lane: int, s: float) -> float:
 
 @light_kernel
 def lanes_to_cross(guide: LaneGuide, lane: int, s: float) -> int:
-    """From a lane that ends soon to the nearest that goes on farther, positive to the left; else 0."""
+    """From a lane that ends soon to the nearest that goes on farther, positive to the left; else 0.
+
+    An exit lane that has not begun yet counts too, until only the move into it remains.
+    """
     end, nearest = lane_end(guide, lane, s), 0
     if end - s < LOOK_AHEAD:
         for side in (guide.passing_side, -guide.passing_side):
             other = lane + side
             while 0 <= other < guide.lengths.shape[1] and s <= lane_end(guide, other, s) <= end:
                 other += side
-            goes_on = 0 <= other < guide.lengths.shape[1] and lane_end(guide, other, s) > max(end, s)
+            at = s if other == lane + side else max(end, s)
+            goes_on = 0 <= other < guide.lengths.shape[1] and lane_end(guide, other, at) > max(end, s)
             if goes_on and (nearest == 0 or abs(other - lane) < abs(nearest)):
                 nearest = other - lane
     return nearest
