@@ -1,8 +1,9 @@
-"""What the agent costs: a step in a crowd, growth with vehicles and duration, a plan, and a whole process.
+"""What the agent costs: a process, a step in a crowd or on varying lanes, growth, and a plan.
 
-    .venv/bin/python benchmarks/agent_cost.py
+    .venv/bin/python benchmarks/agent_cost.py [PART...]
 
-Run it on an idle machine. Exits with 1 if a figure is beyond its target.
+`PARTS` has the names; without any, all are measured. Run it on an idle machine.
+Exits with 1 if a figure is beyond its target.
 """
 
 import resource
@@ -16,6 +17,7 @@ import numpy as np
 
 from carla_agent import Scenario, load_scenario, run
 from carla_agent.world.generators import GENERATORS
+from carla_agent.world.loading import with_overrides
 
 Figure = tuple[str, float, float]
 """What was measured, its value and its target."""
@@ -59,6 +61,29 @@ def steps_in_a_crowd() -> Iterator[Figure]:
     yield "agent step among 40 vehicles, maximum, ms", times.max(), 20
 
 
+def step_cost_ratio(scenario: Scenario, baseline: Scenario) -> float:
+    """Of the mean steps. The two take turns, and runs repeat exactly, so each step counts at its quickest."""
+    records = [[run(one) for one in (scenario, baseline)] for _ in range(7)]
+    assert all(record.summary.succeeded for record in records[0]), "a run that ends early would look cheap"
+    cost, base = (
+        np.min([one.trace["agent_us"] for one in runs], axis=0).mean() for runs in zip(*records, strict=True)
+    )
+    return float(cost / base)
+
+
+def varying_lanes() -> Iterator[Figure]:
+    """Each road against the same scenario with all its lanes running through."""
+    ramps = [{"lane": 0, "from": start, "until": start + 400} for start in (800, 1500)]
+    spans = [{"lane": 0, "until": 500}, *ramps, {"lane": 3, "until": 1300}]
+    scenarios = {name: load_scenario(name) for name in ("lane-drop", "on-ramp")}
+    scenarios["20 vehicles, two lane drops and two ramps"] = with_overrides(
+        crowd(20), [f"road.lane_spans={spans}"]
+    )
+    for name, scenario in scenarios.items():
+        plain = with_overrides(scenario, ["road.lane_spans=[]"])
+        yield f"mean agent step over that on plain lanes, {name}", step_cost_ratio(scenario, plain), 1.3
+
+
 def growth() -> Iterator[Figure]:
     base = seconds(crowd(20))
     yield "cost of 200 vehicles over that of 20", seconds(crowd(200)) / base, 10
@@ -88,15 +113,20 @@ def whole_process() -> Iterator[Figure]:
     yield "its peak memory, MB", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6, 400
 
 
-def main() -> int:
+# The processes come first, since a child's peak memory starts at its parent's.
+PARTS = {part.__name__: part for part in (whole_process, steps_in_a_crowd, varying_lanes, growth, plans)}
+
+
+def main(names: list[str]) -> int:
+    if not set(names) <= set(PARTS):
+        sys.exit(f"The parts are {', '.join(PARTS)}.")
     missed = False
-    # The processes come first, since a child's peak memory starts at its parent's.
-    for measure in (whole_process, steps_in_a_crowd, growth, plans):
+    for measure in (part for name, part in PARTS.items() if name in names or not names):
         for what, value, target in measure():
-            print(f"{what}: {value:.3g} (target {target:g})")
+            print(f"{what}: {value:.3g} (target {target:g})", flush=True)
             missed |= value > target
     return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))
