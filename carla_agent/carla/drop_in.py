@@ -7,6 +7,7 @@ from typing import Any
 
 from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.cockpit import Cockpit
+from carla_agent.carla.narrows import Narrows
 from carla_agent.constants import TOP_SPEED
 from carla_agent.drivers import make_driver
 from carla_agent.errors import InputError
@@ -102,6 +103,7 @@ class OvertakingAgent:
             self._driver.set_speed = self._set_speed
             for observation in observations:
                 self.decision = decision = self._driver.step(self._sensor.observe(observation))
+                self.stop_reason = self._narrows.note(observation.ego, decision) or self._end_reason
                 decision.held_back = self.stop_reason or decision.held_back
                 cockpit.actuator.command(decision.command)
         self._control = cockpit.control()
@@ -114,7 +116,8 @@ class OvertakingAgent:
         mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=self._settings)
         self._driver: Any = make_driver(mission)
         self._sensor, self._driven = Sensor(mission.sensor, 0), (road, self._follows_limits)
-        self.stop_reason = ""
+        self._narrows = Narrows(self._cockpit.vehicle, road)
+        self.stop_reason = self._end_reason = ""
 
     def _note_progress(self, road: Road, ego: EgoState) -> None:
         goal = self._cockpit.destination_s
@@ -122,6 +125,6 @@ class OvertakingAgent:
             self._arrived = True
             self._cockpit.forget_destination()
         is_near = road.end - ego.s < _END_REACH + ego.speed**2 / (2 * _GENTLE_BRAKING)
-        if is_near and not self.stop_reason and road.end_reason != READ_NO_FURTHER:
-            self.stop_reason = road.end_reason
+        if is_near and not self._end_reason and road.end_reason != READ_NO_FURTHER:
+            self.stop_reason = self._end_reason = road.end_reason
             _log.warning("stopping within %.0f m: %s", max(road.end - ego.s, 0.0), road.end_reason)

@@ -113,7 +113,7 @@ def _smooth_headings(path: np.ndarray, closed: bool, smoothing: float) -> tuple[
 def _filter_weights(step: float, smoothing: float) -> tuple[Array, Array]:
     """Of the chords around a point: for the filtered path's tangent there, and for how far the point moves.
 
-    The gain is 1 / (1 + (ω · smoothing)⁶). Weights of a fixed reach keep the cost in proportion to the length.
+    The gain is 1 / (1 + (ω · smoothing)⁶). A fixed reach keeps the cost in proportion to the length.
     """
     reach = math.ceil(_FILTER_REACH * smoothing / step)
     frequency = math.tau * np.fft.rfftfreq(2 * reach, step)[1:]

@@ -8,7 +8,18 @@ import pytest
 from carla_agent import InputError, OvertakingAgent
 from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.client import connect
-from tests.road.maps import added_lane, document, exit_ramp, keeping_left, lane_drop, limit, road, section
+from tests.road.maps import (
+    added_lane,
+    arc,
+    document,
+    exit_ramp,
+    keeping_left,
+    lane,
+    lane_drop,
+    limit,
+    road,
+    section,
+)
 
 TESLA, TICK = "vehicle.tesla.model3", 0.1
 HALF_LENGTH, HALF_WIDTH = 2.4, 1.09
@@ -18,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:this world's physics substeps") 
 class Script:
     """A user's script. Other actors move along +x at a constant speed, whatever the ego does."""
 
-    def __init__(self, carla, server, *roads, at=(100, 5.25), speed=0.0, blueprint=TESLA):
+    def __init__(self, carla, server, *roads, at=(100, 5.25), speed=0.0, blueprint=TESLA, **options):
         server.reset(teleport_stops=True)
         self.carla, self.client, self.others = carla, connect(server.connection), []
         self.world = (
@@ -39,7 +50,7 @@ class Script:
                 carla.command.ApplyTransform(self.ego, self.transform(at[0] - speed * TICK, at[1])),
                 carla.command.ApplyTargetVelocity(self.ego, carla.Vector3D(speed, 0, 0)),
             )
-        self.agent, self.t = OvertakingAgent(self.ego, target_speed=90), 0.0
+        self.agent, self.t = OvertakingAgent(self.ego, target_speed=90, **options), 0.0
 
     def transform(self, x, y, yaw=0.0):
         return self.carla.Transform(self.carla.Location(x, y, 0.08), self.carla.Rotation(yaw=yaw))
@@ -179,6 +190,43 @@ def test_it_reads_the_road_again_when_it_is_moved(carla, server):
     script.apply(carla.command.ApplyTransform(script.ego, script.transform(600, -5.25, 90)))
     assert script.drive(1)[3, -1] < 0.1
     assert "does not point along its lane" in script.agent.stop_reason
+
+
+@pytest.mark.parametrize("width", [3.5, 3.0])
+def test_a_truck_alone_in_a_lane_is_certified_or_told_at_once_why_not(carla, server, caplog, width):
+    # The bundled truck's sets need no building; its size comes from the server, 2.6 m wide.
+    truck = {"blueprint": "vehicle.carlamotors.european_hgv", "vehicle_file": "truck"}
+    script = Script(carla, server, road(lanes=section(lane(-1, width=width))), at=(100, width / 2), **truck)
+    script.drive(TICK)
+    assert ("too narrow to certify a vehicle 2.6 m wide" in caplog.text) == (width == 3.0)
+    _, x, _, _, certified = script.drive(5)
+    assert certified.mean() == pytest.approx(float(width == 3.5), abs=0.03)  # its engine is not the file's
+    assert x[-1] > 105
+
+
+def test_it_says_why_it_stands_before_a_kink_that_it_does_not_fit_through(carla, server, caplog):
+    narrow = section(lane(-1, width=3.2))
+    kink = road(2, (130, 0, 0), 3, arc(-10), narrow, links=(1, 3))
+    beyond = road(3, (130 + 10 * math.sin(0.3), 10 * math.cos(0.3) - 10, -0.3), lanes=narrow)
+    script = Script(carla, server, road(1, length=130, lanes=narrow), kink, beyond, at=(110, 1.6))
+    script.drive(3)
+    assert not script.agent.stop_reason
+    script.drive(10)
+    assert "too narrow" in script.agent.stop_reason
+    assert (caplog.text.count(script.agent.stop_reason), script.agent.done()) == (1, False)
+
+
+def test_it_crosses_the_road_before_its_exit_lane_begins(carla, server):
+    lanes = section(3) + section(4, s=505)
+    through = road(10, (600, 0, 0), 40, lanes=section(3), links=(1, 2), junction=9)
+    ramp = road(11, (600, -10.5, 0), 40, arc(-200), section(1), links=(1, 3), junction=9)
+    beyond = road(2, (640, 0, 0), lanes=section(3)), road(3, (639.73, -14.49, -0.2), lanes=section(1))
+    script = Script(
+        carla, server, road(1, length=600, lanes=lanes), through, ramp, *beyond, at=(250, 1.75), speed=25
+    )
+    script.agent.set_destination(script.world.get_map().get_waypoint_xodr(3, -1, 5.0).transform.location)
+    _, x, y, _, _ = script.drive(30)
+    assert (y[x < 505][-1], script.agent.done()) == (pytest.approx(8.75, abs=0.3), True)
 
 
 def test_it_stops_gently_before_a_crossroads_and_says_why(carla, server, caplog):

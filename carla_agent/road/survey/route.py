@@ -126,7 +126,7 @@ def find_route(start: Place, wishes: Wishes) -> Route:
 
 
 def _forced_link(own: LanePiece, rest: float, braking_distance: float) -> Link | None:
-    """For a car that is `rest` metres from where its lane leaves the road, and cannot get out of that lane."""
+    """The way on for a car that is too near the end of its lane, `rest` metres, to get out of it."""
     if rest >= braking_distance:
         return only_turning(own, ahead=True) if rest < _MERGING_ROOM else None
     return omitted_link(own, ahead=True) or (only_turning(own, ahead=True) if rest < _CAR_REACH else None)
