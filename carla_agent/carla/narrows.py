@@ -12,7 +12,7 @@ from carla_agent.world.state import EgoState
 NO_WAY_THROUGH = "the lane ahead is too narrow for the vehicle, or bends too sharply"
 
 _EDGE_REFUSALS = PHRASES[Violation.OFF_ROAD], PHRASES[Violation.TOO_NARROW]
-_REFUSALS, _PROGRESS = 20, 1.0
+_REFUSALS, _PROGRESS = 40, 1.0
 """A car is held up once the road's edges had it refused this often within this distance, m."""
 
 _log = logging.getLogger(__name__)
