@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from carla_agent.carla.actuation import vehicle_control
 from carla_agent.carla.client import wheel
 from carla_agent.carla.cockpit import Cockpit
 from carla_agent.carla.drivetrain import Motion
-from carla_agent.constants import GRAVITY, STEP
+from carla_agent.carla.long_ticks import LongTickShield
+from carla_agent.carla.ticks import Ticks
+from carla_agent.constants import GRAVITY
 from carla_agent.road.road import Road
 from carla_agent.safety.capability import USABLE_GRIP
 from carla_agent.shield import CHANGED_WITHIN_STEP, Shield
@@ -21,10 +22,6 @@ from carla_agent.world.state import Command, EgoState, Observation
 
 _LATENCY = 0.1
 """Added to the brakes' lag: a step can begin within a tick, and a control can arrive a tick late, s."""
-_LONGEST_TICK = 1.0
-"""A longer one was a pause, and the next is not expected to last as long, s."""
-_TOLERANCE = 0.01
-"""Of a tick's length, in steps."""
 _STANDSTILL = 0.05
 """m/s."""
 _LOST = Command(0.0, -6.0)
@@ -62,6 +59,9 @@ class CarlaShield:
     Call `filter` once a tick and apply what it returns. `vehicle_file` is one that `calibrate` wrote.
     """
 
+    _mission: Mission
+    _long_tick_shield: LongTickShield
+
     def __init__(
         self, vehicle: Any, *, vehicle_file: str | Path | None = None, settings: AgentSettings | None = None
     ) -> None:
@@ -70,7 +70,8 @@ class CarlaShield:
         self._road: Road | None = None
         self._passing: _Controls | None = None
         """The script's control that is being applied; None while the shield drives."""
-        self._steps = 0
+        self._ticks, self._holding = Ticks(), False
+        """The latter while ticks are longer than a step, and until the next step begins."""
         self.decision: Decision | None = None
         """Of the latest call: whether the shield stepped in, why, and because of whom."""
         if self._cockpit.road:
@@ -81,20 +82,30 @@ class CarlaShield:
 
         Reverse, the hand brake of a moving car, NaN and None count as no control, and stop the car.
         """
+        safe = self._filter(control)
+        self._ticks.send(safe.steer)
+        return safe
+
+    def _filter(self, control: Any) -> Any:
         cockpit = self._cockpit
-        due = cockpit.look()
+        if (due := cockpit.look()) is not None:
+            self._ticks.add(cockpit.tick, self._actor.get_control().steer)
         if cockpit.road is None or cockpit.latest is None:
             return self._brake_without_road()
         self._keep_shield_for(cockpit.road)
         given = _Controls.of(control)
         offered = given and given.in_range()
         wanted = offered and self._command_for(offered)
-        if due:
-            self.decision = self._stepped = self._step(due[-1], cockpit.latest, wanted)
+        if self._holding and due and not self._ticks.are_long:
+            self._shield, self._long_tick_shield.line = Shield(self._mission), None
+        self._holding = self._ticks.are_long or (self._holding and not due)
+        truths = [cockpit.latest] if self._holding else due
+        if truths:
+            self.decision = self._stepped = self._decide(truths[-1], wanted)
             self._passing = None if self.decision.overridden else offered
             cockpit.actuator.command(self.decision.command)
         elif self._passing:
-            if wanted and (offered == self._passing or self._amend(wanted)):
+            if wanted and (offered == self._passing or self._shield.amend(wanted, cockpit.cadence.step_left)):
                 self._passing = offered
                 self.decision = self._stepped = replace(self._stepped, command=wanted, wanted=wanted)
             else:
@@ -106,23 +117,13 @@ class CarlaShield:
         cockpit.actuator.pedals.watch(passing.throttle, passing.brake, self._motion_with(passing))
         return control if passing == given else wheel().VehicleControl(*passing)
 
-    def _step(self, due: Observation, latest: Observation, wanted: Command | None) -> Decision:
-        """One step of the shield, or as many as a long tick will hold the control for."""
-        steps = self._steps_in_tick()
-        self._steps += 1
-        seen = replace(latest if steps > 1 else due, t=self._steps * STEP)
-        decisions = [self._shield.step(self._sensor.observe(seen), wanted)]
-        # The shield sees nothing during the tick, and allows for the worst that traffic can do meanwhile.
-        decisions += [self._shield.step(None, wanted) for _ in range(steps - 1)]
-        steers, accelerations = zip(*(decision.command for decision in decisions), strict=True)
-        first = next((decision for decision in decisions if decision.overridden), decisions[0])
-        return replace(first, command=Command(fmean(steers), min(accelerations)))
-
-    def _amend(self, wanted: Command) -> bool:
-        return self._steps_in_tick() <= 1 and self._shield.amend(wanted, self._cockpit.cadence.step_left)
-
-    def _steps_in_tick(self) -> int:
-        return math.ceil(min(self._cockpit.tick, _LONGEST_TICK) / STEP - _TOLERANCE)
+    def _decide(self, truth: Observation, wanted: Command | None) -> Decision:
+        seen = self._sensor.observe(truth)
+        if not self._holding or seen is None:
+            return self._shield.step(seen, wanted)
+        last = self.decision.command if self.decision else Command(0.0, 0.0)
+        angle = self._cockpit.actuator.rack.angle_for(self._actor.get_control().steer, truth.ego.speed)
+        return self._long_tick_shield.decide(seen, wanted, last, angle, self._ticks)
 
     def _command_for(self, controls: _Controls) -> Command | None:
         """What the car would do; None for what the shield has no model of."""
@@ -166,4 +167,5 @@ class CarlaShield:
         self._braking = min(
             brakes.deceleration, USABLE_GRIP * GRAVITY * road.friction, mission.traffic_braking
         )
-        self._road, self._passing = road, None
+        self._long_tick_shield = LongTickShield(mission, self._braking)
+        self._mission, self._road, self._passing = mission, road, None

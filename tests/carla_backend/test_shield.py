@@ -8,7 +8,11 @@ import pytest
 
 from carla_agent import CarlaShield
 from carla_agent.carla.client import connect
+from carla_agent.carla.generated_road import opendrive_text
+from carla_agent.carla.long_ticks import LONG_TICK, TOO_LONG_TICK
 from carla_agent.shield import CHANGED_WITHIN_STEP
+from carla_agent.world.loading import build_road
+from tests.carla_server.experiments import empty_road
 
 pytestmark = [pytest.mark.carla, pytest.mark.filterwarnings("ignore:this world's physics substeps")]
 EXAMPLE = Path(__file__).parents[2] / "examples" / "shield.py"
@@ -18,11 +22,12 @@ LANE_Y, EDGE_Y, HALF_WIDTH, LENGTH = 5.25, 7.0, 1.08, 4.8
 class Script:
     """A user's world, with a car at 20 m/s in the right lane."""
 
-    def __init__(self, carla, server, tick, blueprint="vehicle.tesla.model3"):
-        self.carla, self.tick, self.world = carla, tick, connect(server.connection).get_world()
+    def __init__(self, carla, server, tick, start=(100, LANE_Y)):
+        self.carla, self.tick, self.client = carla, tick, connect(server.connection)
+        self.world = self.client.get_world()
         fine = {"max_substeps": 16, "max_substep_delta_time": tick / 16}
         self.world.apply_settings(carla.WorldSettings(True, fixed_delta_seconds=tick, **fine))
-        self.car = self.spawn(100, blueprint)
+        self.car = self.spawn(*start)
         self.car.apply_control(carla.VehicleControl(throttle=0.4, manual_gear_shift=True, gear=1))
         for _ in range(round(0.6 / tick) + 1):
             self.world.tick()
@@ -30,9 +35,9 @@ class Script:
         self.world.tick()
         self.shield = CarlaShield(self.car)
 
-    def spawn(self, x, blueprint="vehicle.tesla.model3"):
-        at = self.carla.Transform(self.carla.Location(x, LANE_Y, 0.3))
-        return self.world.spawn_actor(self.world.get_blueprint_library().find(blueprint), at)
+    def spawn(self, x, y=LANE_Y):
+        at = self.carla.Transform(self.carla.Location(x, y, 0.3))
+        return self.world.spawn_actor(self.world.get_blueprint_library().find("vehicle.tesla.model3"), at)
 
     def drive(self, seconds, policy):
         """x, y, speed, and whether the control came back itself, at each tick."""
@@ -54,7 +59,7 @@ def test_a_safe_control_that_changes_at_every_tick_comes_back_itself(carla, serv
     assert Script(carla, server, tick).drive(2, wavering)[3].all()
 
 
-@pytest.mark.parametrize(("tick", "steer"), [(0.03, 0.05), (0.05, 0.0), (0.1, 0.05), (0.25, 0.0)])
+@pytest.mark.parametrize(("tick", "steer"), [(0.03, 0.05), (0.05, 0.0), (0.1, 0.05), (0.25, 0.05)])
 def test_full_throttle_ends_on_the_road_behind_a_parked_car(carla, server, tick, steer):
     script = Script(carla, server, tick)
     script.spawn(200)
@@ -64,10 +69,74 @@ def test_full_throttle_ends_on_the_road_behind_a_parked_car(carla, server, tick,
     assert speed[-1] < 1
 
 
-@pytest.mark.parametrize("tick", [0.15, 0.25, 0.5])
-def test_steering_that_a_long_tick_would_hold_too_long_is_refused(carla, server, tick):
-    _, y, _, _ = Script(carla, server, tick).drive(6, lambda _: carla.VehicleControl(0.6, 0.03))
-    assert LANE_Y < y.max() < EDGE_Y - HALF_WIDTH
+@pytest.mark.parametrize(
+    ("ticks", "waits"),
+    [
+        ((0.02, 0.02), False),
+        ((0.15, 0.15), False),
+        ((0.2, 0.2), True),
+        ((0.5, 0.5), False),
+        ((0.02, 0.09), True),
+        ((0.02, 0.25), False),
+    ],
+)
+def test_no_steering_reaches_the_edge_or_the_car_alongside(carla, server, ticks, waits):
+    """`apply_control` does not wait for the server, so here its control acts a tick late."""
+    script, random = Script(carla, server, 0.05), np.random.default_rng(0)
+    car, other, t = script.car, script.spawn(script.car.get_location().x, y=1.75), 0.0
+    server.set_tick(ticks[1])
+    script.world.tick()
+    while t < 6:
+        other.set_target_velocity(car.get_velocity().x * carla.Vector3D(1, 0, 0))
+        size = random.choice([0.003, 0.03, 1.0])
+        control = script.shield.filter(carla.VehicleControl(0.6, size if t % 4 < 2 else -size))
+        if waits:
+            script.client.apply_batch_sync([carla.command.ApplyVehicleControl(car.id, control)])
+        else:
+            car.apply_control(control)
+        server.set_tick(tick := random.uniform(*ticks))
+        script.world.tick()
+        t, at = t + tick, car.get_transform()
+        reach = HALF_WIDTH + LENGTH / 2 * abs(math.sin(math.radians(at.rotation.yaw)))
+        assert 1.75 + HALF_WIDTH < at.location.y - reach < at.location.y + reach < EDGE_Y
+    assert car.get_velocity().x > 5 or ticks[1] > 0.25
+    assert (script.shield.decision.reason == LONG_TICK) == (ticks[1] > 0.1)
+
+
+def test_a_lane_change_passes_at_a_long_tick_but_is_not_certified(carla, server):
+    script = Script(carla, server, 0.2)
+
+    def changing(tick):
+        off, drift = script.car.get_location().y - 1.75, script.car.get_velocity().y
+        return carla.VehicleControl(0.5, -0.003 * off - 0.012 * drift)
+
+    _, y, _, passed = script.drive(8, changing)
+    assert passed.all() and y[-1] == pytest.approx(1.75, abs=0.5)
+    assert (script.shield.decision.certified, script.shield.decision.reason) == (False, LONG_TICK)
+
+
+def test_the_shield_holds_a_bend_at_a_long_tick(carla, server):
+    road = build_road(empty_road("road.lanes=2", "road.lane_width=3.5", "road.radius=250"))
+    connect(server.connection).generate_opendrive_world(opendrive_text(road, -50, 500))
+    script = Script(carla, server, 0.2, start=(0, 1.75))
+    x, y, _, _ = script.drive(8, lambda _: carla.VehicleControl(0.6))
+    assert np.abs(np.hypot(x, y + 250) - 250).max() < 3.5 - HALF_WIDTH
+    assert x[-1] > 100
+
+
+def test_it_brakes_after_a_pause_and_certifies_again_once_ticks_are_short(carla, server):
+    script, onwards = Script(carla, server, 0.1), carla.VehicleControl(0.5)
+    for tick, refusal in ((1.5, TOO_LONG_TICK), (0.2, "")):
+        server.set_tick(tick)
+        script.world.tick()
+        assert (script.shield.filter(onwards) is onwards, script.shield.decision.refusal) == (
+            not refusal,
+            refusal,
+        )
+    server.set_tick(0.1)
+    script.drive(4, lambda _: onwards)
+    assert script.shield.decision.reason == LONG_TICK
+    assert script.drive(2, lambda _: onwards)[3].all() and script.shield.decision.reason != LONG_TICK
 
 
 def test_a_control_between_the_steps_does_not_escape(carla, server):
@@ -88,7 +157,7 @@ def test_a_control_between_the_steps_does_not_escape(carla, server):
 def test_a_second_call_in_a_long_tick_does_not_escape(carla, server):
     shield = Script(carla, server, 0.2).shield
     assert shield.filter(carla.VehicleControl(0.5)).throttle == 0.5
-    assert shield.filter(carla.VehicleControl(0.5, 0.01)).steer == 0
+    assert shield.filter(carla.VehicleControl(0.5, 1.0)).steer == pytest.approx(0, abs=1e-4)
 
 
 def test_what_is_no_forward_control_stops_the_car(carla, server):

@@ -39,6 +39,16 @@ class Server:
         self._call("test_reset", knobs)
         return self.connection
 
+    def tick(self):
+        """As another client would. A new one of the wheel's can miss the state that it then waits for."""
+        self._call("tick_cue")
+
+    def set_tick(self, seconds):
+        """The wheel's `apply_settings` would also tick, once or twice."""
+        settings = self.report()["settings"]
+        settings[2] = [True, seconds]
+        self._call("set_episode_settings", settings)
+
     def report(self):
         """The living actors, the settings, the number of each call, and any illegal control."""
         return self._call("test_report")[1]
