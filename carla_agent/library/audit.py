@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from carla_agent.constants import TOP_SPEED
 from carla_agent.errors import InputError
 from carla_agent.files.locations import bundled_names, cache_folder, existing_file
 from carla_agent.library import store
@@ -94,9 +95,11 @@ def _stored(recipe: Recipe) -> Iterator[Verdict]:
 def _given_file(vehicles: list[Vehicle], path: Path) -> Verdict:
     try:
         about, arrays = read_file(path)
-        recipes = [_recipe_like(vehicle, about) for vehicle in vehicles]
+        # Release 1 knew no top speeds, and built every band.
+        unlimited = [vehicle.model_copy(update={"top_speed": TOP_SPEED}) for vehicle in vehicles]
+        recipes = [_recipe_like(vehicle, about) for vehicle in (*vehicles, *unlimited)]
         fitting = [recipe for recipe in recipes if recipe.about["key"] == about.get("key")]
-        if not fitting and len(recipes) > 1:
+        if not fitting and len(vehicles) > 1:
             raise UnreadableError("it was built for no bundled vehicle; name its vehicle with --vehicle")
         recipe = (fitting or recipes)[0]
         require_sizes(arrays, recipe.sizes)

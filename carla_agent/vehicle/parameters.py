@@ -7,6 +7,9 @@ from pydantic import Field
 from carla_agent.constants import TOP_SPEED
 from carla_agent.files.model import Section
 
+TRUCK_MASS, TRUCK_TOP_SPEED = 7500.0, 25.0
+"""Europe's trucks have a limiter at 90 km/h; kg and m/s."""
+
 
 class MagicFormula(Section):
     """F = peak · Fz · sin(shape · atan(B k − curvature · (B k − atan(B k)))) at slip k."""
@@ -120,7 +123,8 @@ class Vehicle(Section):
     drag_area: float = Field(default=0.65, ge=0, le=15)
     """Drag coefficient times frontal area, m²."""
     top_speed: float | None = Field(default=None, ge=5, le=100)
-    """m/s. The agent drives no faster, and needs no sets above it. It never exceeds 130 km/h."""
+    """m/s. The agent drives no faster, and needs no sets above it. It never exceeds 130 km/h.
+    By default it is 25 for a truck, which is any vehicle of more than 7.5 t."""
     tyres: Tyres
     steering: Steering = Steering()
     brakes: Brakes = Brakes()
@@ -132,7 +136,8 @@ class Vehicle(Section):
     @property
     def max_speed(self) -> float:
         """The fastest that the agent drives it, m/s."""
-        return min(self.top_speed or TOP_SPEED, TOP_SPEED)
+        usual = TRUCK_TOP_SPEED if self.mass > TRUCK_MASS else TOP_SPEED
+        return min(self.top_speed or usual, TOP_SPEED)
 
     @property
     def wheelbase(self) -> float:
