@@ -25,7 +25,7 @@ REPLY = "reply: "
 """What marks a reply among all that the process prints."""
 _STARTING_TIME = 120.0
 """Beyond the timeout, for Python to start and for the Traffic Manager to lay its waypoints over a town, s."""
-_STOPPING_TIME = 5.0
+STOPPING_TIME = 5.0
 
 _idle: dict[Connection, "TrafficManager"] = {}
 """Processes between two runs. They are kept so that a suite does not connect anew for each run."""
@@ -79,7 +79,7 @@ class TrafficManager:
         """Shut the Traffic Manager down. Never raises."""
         if server_answers:
             with contextlib.suppress(SimulatorError):
-                self._ask("stop", (), _STOPPING_TIME)
+                self._ask("stop", (), STOPPING_TIME)
                 _idle[self._connection] = self
                 return
         self._end()

@@ -5,6 +5,7 @@ line, and ends when its input closes.
 """
 
 import contextlib
+import faulthandler
 import json
 import os
 import signal
@@ -14,7 +15,7 @@ import time
 from typing import Any
 
 from carla_agent.carla.client import connect, wheel
-from carla_agent.carla.traffic_manager import REPLY, fingerprint
+from carla_agent.carla.traffic_manager import REPLY, STOPPING_TIME, fingerprint
 from carla_agent.simulators.interface import Connection
 
 _KMH = 3.6
@@ -103,7 +104,10 @@ def main() -> None:
                 reply = number, None, str(error) or repr(error)
             # In one piece, since the wheel's threads print too.
             os.write(1, f"{REPLY}{json.dumps(reply)}\n".encode())
-    host.stop()
+    # Without its server, stopping can hang in the wheel. This watchdog needs no turn of the interpreter.
+    faulthandler.dump_traceback_later(STOPPING_TIME, exit=True)
+    with contextlib.suppress(RuntimeError):
+        host.stop()
     os._exit(0)  # the wheel's threads can abort an orderly exit
 
 

@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from carla_agent.carla.traffic_manager import end_idle_processes
 from carla_agent.simulators.interface import Connection
 
 REAL_SERVER = "CARLA_AGENT_TEST_SERVER"
@@ -21,6 +22,13 @@ def running_server(carla):
 
     with Server() as server:
         yield server
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_traffic_manager_left():
+    """The product keeps their processes for its next run."""
+    yield
+    end_idle_processes()
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+import dataclasses
+import itertools
 import json
 
 import pytest
@@ -5,6 +7,7 @@ from typer.testing import CliRunner
 
 from carla_agent.carla.client import connect, drop_client
 from carla_agent.carla.doctor import examine
+from carla_agent.carla.session import Session
 from carla_agent.cli.main import app
 from tests.carla_server.experiments import DOCTORS_FINDINGS
 from tests.carla_server.process import CHECKOUT
@@ -28,7 +31,7 @@ def test_a_wrong_version_ends_the_examination_with_its_remedy(server):
 def drive(connection, folder):
     """The exit status, and the subjects of the report by their verdicts."""
     out = folder / "report.json"
-    arguments = ["doctor", "--drive", "--port", str(connection.port), "--timeout", "2", "--out", str(out)]
+    arguments = ["doctor", "--drive", "--port", str(connection.port), "--timeout", "60", "--out", str(out)]
     status = CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code
     report, subjects = json.loads(out.read_text()), {"ok": [], "warning": [], "differs": [], "failed": []}
     for finding in report["findings"]:
@@ -63,10 +66,22 @@ def test_mismatches_are_named(server, tmp_path, names):
     assert {DOCTORS_FINDINGS[name][1] for name in names} <= set(subjects["differs"])
 
 
-def test_a_server_that_dies_still_leaves_a_report(carla, tmp_path):
+def test_a_server_that_dies_still_leaves_a_report(carla, tmp_path, monkeypatch):
     from tests.carla_server.process import Server
 
-    with Server(exit_at_frame=100) as doomed:
+    ticks, tick = itertools.count(1), Session.tick
+
+    def tick_or_die(session, commands):
+        if next(ticks) == 100:
+            doomed.process.kill()
+            doomed.process.wait()
+            # Only now is a short timeout safe on a busy machine, and it saves the wait.
+            session.connection = dataclasses.replace(session.connection, timeout=0.2)
+            session.client.set_timeout(0.2)
+        return tick(session, commands)
+
+    monkeypatch.setattr(Session, "tick", tick_or_die)
+    with Server() as doomed:
         status, subjects, report = drive(doomed.connection, tmp_path)
     assert (status, subjects["failed"]) == (3, ["Test drive"])
     assert "physics" in report

@@ -228,8 +228,7 @@ def test_settings_are_restored_as_they_were_found(server, carla):
 
 def test_another_client_that_ticks_is_named(server):
     with started(empty_road(), server.connection) as (simulator, _):
-        other = connect(server.connection)
-        other.get_world().tick()
+        server.tick()
         with pytest.raises(SimulatorError, match="another client"):
             simulator.step(Command(0, 0))
 
