@@ -159,18 +159,19 @@ class ShieldedDriver:
     """A `Driver` behind a `Shield`. If it raises, that step's command counts as missing."""
 
     def __init__(self, mission: Mission, driver: Driver) -> None:
-        self._shield, self._driver, self._failed_before = Shield(mission), driver, False
+        self._shield, self._driver, self.first_error = Shield(mission), driver, ""
 
     def step(self, observation: Observation | None) -> Decision:
         try:
             own = self._driver.step(observation)
             wanted, mode = own.command, own.mode
         except Exception as error:
-            if not self._failed_before:
+            if not self.first_error:
                 _log.warning(
                     "The driver failed, and the shield stops the car for as long as it does: %s", error
                 )
-            self._failed_before, wanted, mode = True, NO_COMMAND, ""
+            self.first_error = self.first_error or str(error) or repr(error)
+            wanted, mode = NO_COMMAND, ""
         decision = self._shield.step(observation, wanted)
         if not decision.overridden:
             decision.mode = mode

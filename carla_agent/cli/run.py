@@ -131,6 +131,8 @@ def _watching(scenario: Scenario, labels: Labels, view: bool) -> Iterator[Observ
 def _rows(record: Record) -> Iterator[tuple[str, str]]:
     summary = record.summary
     yield "Outcome", summary.verdict
+    if summary.driver_error:
+        yield "The driver's first error", summary.driver_error
     if summary.why_missed:
         yield "Why", summary.why_missed.replace(". ", ".\n")
     if summary.goal_time is not None:
@@ -143,7 +145,7 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
         "Peak steering",
         f"{summary.max_steer:.3f} rad ({summary.max_lateral_acceleration:.2f} m/s² sideways)",
     )
-    yield "Peak acceleration", f"{summary.max_acceleration:.2f} m/s²"
+    yield "Peak braking or acceleration", f"{summary.max_acceleration:.2f} m/s²"
     if record.certifies:
         yield "Certified steps", f"{summary.certified_percent:.1f} %{_counted(summary.uncertified_reasons)}"
     if summary.certificate_lost_at is not None:

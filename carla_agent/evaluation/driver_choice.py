@@ -4,6 +4,7 @@ import importlib
 import operator
 import re
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,6 +22,9 @@ from carla_agent.world.state import Command, EgoState, Observation
 
 _NAME = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
+_imported_for: dict[str, int] = {}
+"""For each driver's module, the `made_at` of the choice that imported it."""
+
 
 @dataclass(frozen=True)
 class DriverChoice:
@@ -31,6 +35,8 @@ class DriverChoice:
     shield: bool = False
     folder: Path = field(default_factory=Path, repr=False)
     """Where the module is looked for first."""
+    made_at: int = field(default_factory=time.time_ns, repr=False, compare=False)
+    """A Dask worker outlives a campaign. It imports the module anew for a later one, since it may differ."""
 
     def __call__(self, mission: Mission) -> Driver:
         driver = _OwnDriver(self.name, self.load(), mission) if self.name else make_driver(mission)
@@ -75,6 +81,9 @@ class DriverChoice:
         module, folder = self.name.partition(":")[0], str(self.folder)
         if not _NAME.fullmatch(self.name) or module.endswith(".py"):
             raise self._refusal("must be MODULE:CLASS, such as my_driver:Cruise for a class in my_driver.py")
+        if _imported_for.get(module, self.made_at) != self.made_at:
+            sys.modules.pop(module, None)
+        _imported_for[module] = self.made_at
         sys.path.insert(0, folder)
         importlib.invalidate_caches()
         try:

@@ -1,6 +1,7 @@
 """One run from its scenario to its record, however it ends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from carla_agent.drivers import make_driver, mission_of
@@ -43,7 +44,7 @@ def run(
     _check(scenario, name, driver)
     folder = None if out is None else RunFolder(Path(out), scenario)
     labels = _labels(name, driver)
-    simulator = recorder = record = failure = None
+    simulator = recorder = driving = record = failure = None
     with catching_signals() as signals:
         try:
             simulator = open_simulator(scenario if driver is make_driver else commanded(scenario), connection)
@@ -53,13 +54,15 @@ def run(
             loop = Loop(scenario, recorder, folder is not None or observer is not None, observer)
             # A simulator may bring a baseline of its own, as highway-env does for `idm`.
             own = getattr(simulator, "driver", None) if driver is make_driver else None
-            ending = loop.drive(simulator, truth, own or driver(mission), signals)
+            driving = own or driver(mission)
+            ending = loop.drive(simulator, truth, driving, signals)
             signals.held = True
         except BaseException as error:
             signals.held = True
             # Compiled libraries pass a signal's exception on as one of their own.
             failure = signals.received or error
             ending = _ending_of(failure)
+        ending = replace(ending, driver_error=getattr(driving, "first_error", ""))  # of a `ShieldedDriver`
         try:
             if simulator is not None:
                 simulator.close()

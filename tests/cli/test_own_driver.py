@@ -115,20 +115,22 @@ def test_a_driver_that_raises_costs_only_its_own_rows(cli, tmp_path):
 
 
 @pytest.mark.parametrize("driver", ["--driver mine:Ram", "--driver mine:Fragile", "--driver mine:Lost"])
-def test_the_shield_keeps_any_driver_from_crashing(cli, driver):
+def test_the_shield_keeps_any_driver_from_crashing(cli, tmp_path, driver):
     result = cli(f"run blocked --set duration=8 {driver} --shield --out out")
     assert (result.exit_code, "Refused by the gate" in result.output) == (0, True)
     record = load_record("out")
     assert record.summary.shield and record.summary.refused_share > 0
     assert record.decision(-1).wanted != record.decision(-1).command
+    for text in (result.stdout, record.summary.driver_error, (tmp_path / "out" / "report.html").read_text()):
+        assert ("ZeroDivisionError" in text) == ("Fragile" in driver)
+    assert ("raised an error" in record.summary.verdict) == ("Fragile" in driver)
 
 
 def test_the_shield_reaches_workers_bundled_drivers_and_the_replay_command(cli, tmp_path):
-    campaign = "bench suite.yaml --driver mine:Ram --controller idm --shield --workers 1 --out out"
+    campaign = "bench suite.yaml --driver mine:Fragile --controller idm --shield --workers 1 --out out"
     result = cli(f"{campaign} --fail-on failure")
-    assert (result.exit_code, "--driver mine:Ram --shield --controller idm --row N" in result.output) == (
-        0,
-        True,
-    )
+    assert result.exit_code == 0
+    assert "--driver mine:Fragile --shield --controller idm --row N" in result.output
+    assert "Shielded drivers that raised: 1" in result.output
     rows = json.loads((tmp_path / "out" / "results.json").read_text())["rows"]
-    assert [(row["controller"], row["certified_share"]) for row in rows] == [("mine:Ram", 1), ("idm", 1)]
+    assert [(row["controller"], row["certified_share"]) for row in rows] == [("mine:Fragile", 1), ("idm", 1)]

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 
 import numba
 import pytest
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 
 from carla_agent import SimulatorError, load_record
 from carla_agent.cli.main import app
+from carla_agent.evaluation.compile_notice import CompileNotice
 from carla_agent.files.locations import bundled_folder, bundled_names
 from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 
@@ -152,5 +154,6 @@ def test_a_long_run_shows_its_progress_in_a_log(cli, monkeypatch):
 
 def test_compiling_is_announced_once(cli, monkeypatch):
     monkeypatch.setattr("carla_agent.evaluation.compile_notice._PATIENCE", 0)
+    monkeypatch.setattr(CompileNotice, "unsaid", threading.Semaphore())
     monkeypatch.setattr(BuiltinSimulator, "close", lambda self: numba.njit(lambda: 1)())
     assert cli("run", "blocked", *SHORT).output.count("Compiling") == 1

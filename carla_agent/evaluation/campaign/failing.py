@@ -80,7 +80,8 @@ def _case(row: Row, suite: str, command: str, criterion: str) -> ElementTree.Ele
     case = ElementTree.Element("testcase", classname=f"{suite}.{row['scenario']}", name=name)
     kind = _kind(row, criterion)
     verdict = {} if kind == "system-out" else {"message": outcome_of(row), "type": row["outcome"]}
-    lines = outcome_of(row), row.get("why_missed"), f"To run it again: {command} --row {row['row']}"
+    again = f"To run it again: {command} --row {row['row']}"
+    lines = outcome_of(row), row.get("driver_error"), row.get("why_missed"), again
     ElementTree.SubElement(case, kind, verdict).text = "\n".join(filter(None, lines))
     return case
 

@@ -139,9 +139,13 @@ def failures(journal: Journal) -> Iterator[Part]:
 
 
 def crashes(journal: Journal) -> Iterator[Part]:
-    """Each run that gave no result. Every summary ends with this."""
+    """Each run with an error, be it one that the shield rode out. Every summary ends with this."""
+    shielded = (row for row in journal.rows() if row.get("driver_error"))
+    yield from _listing(
+        "Shielded drivers that raised", shielded, "Error", lambda row: row["driver_error"][:300]
+    )
     crashed = (row for row in journal.rows() if row["outcome"] == CRASHED)
-    return _listing("Runs that crashed with an error", crashed, "Error", lambda row: row["error"][:300])
+    yield from _listing("Runs that crashed with an error", crashed, "Error", lambda row: row["error"][:300])
 
 
 def _when(row: Row) -> str:

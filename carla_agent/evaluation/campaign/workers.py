@@ -13,10 +13,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
-from numba.core import event
-
 from carla_agent.errors import InputError, SimulatorError
-from carla_agent.evaluation.compile_notice import CompileNotice
+from carla_agent.evaluation.compile_notice import announce_in_worker, shared_with_workers
 
 if sys.platform == "win32":
     from multiprocessing.connection import PipeConnection as Pipe
@@ -30,8 +28,7 @@ _GRACE = 30
 class Process(Executor):
     """One worker process, replaced when it dies. A shared pool could not tell which job had killed it."""
 
-    def __init__(self, announce_compiling: bool) -> None:
-        self._announce_compiling = announce_compiling
+    def __init__(self) -> None:
         self._context = multiprocessing.get_context("spawn")
         self._lifeline, self._holder = self._context.Pipe(duplex=False)
         self._pool = self._new_pool()
@@ -51,9 +48,8 @@ class Process(Executor):
         self._pool.shutdown(wait)
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(
-            1, self._context, _start_worker, (self._lifeline, self._announce_compiling)
-        )
+        given = self._lifeline, shared_with_workers(self._context)
+        return ProcessPoolExecutor(1, self._context, _start_worker, given)
 
 
 @contextlib.contextmanager
@@ -69,9 +65,8 @@ def _ctrl_c_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(lifeline: Pipe, announce_compiling: bool) -> None:
-    if announce_compiling:
-        event.register(CompileNotice.KIND, CompileNotice(lambda text: print(text, flush=True)))
+def _start_worker(lifeline: Pipe, compile_notice: Any) -> None:
+    announce_in_worker(compile_notice)
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
 
 
@@ -91,7 +86,7 @@ def local_workers(count: int) -> Iterator[list[Executor]]:
     # A run's matrices are tiny, and idle BLAS threads would spin on the other workers' cores.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    processes: list[Executor] = [Process(announce_compiling=index == 0) for index in range(count)]
+    processes: list[Executor] = [Process() for _ in range(count)]
     try:
         yield processes
     finally:

@@ -34,6 +34,7 @@ class Ending:
 
     outcome: Outcome
     collision_with: str | None = None
+    driver_error: str = ""
 
 
 def summarise(
@@ -64,6 +65,7 @@ def summarise(
         why_missed=why_missed(history, scenario, road, GOAL_ALONG, GOAL_ACROSS)
         if outcome == "missed-goal"
         else "",
+        driver_error=ending.driver_error,
         collision_with=ending.collision_with,
         fault=fault,
         at_fault=fault == "ego",

@@ -77,6 +77,8 @@ class Summary(BaseModel):
     """From when the ego stays within 5 m and 0.4 m of the goal."""
     why_missed: str = ""
     """Of a missed goal: where the ego ended, and what kept it from the goal."""
+    driver_error: str = ""
+    """The first error that a shielded driver raised. The shield brakes at such steps, and the run goes on."""
     collision_with: str | None
     fault: Fault | None
     """Who caused the collision, by the rule in `judging.fault`."""
@@ -152,7 +154,9 @@ class Summary(BaseModel):
             text += f" with {self.collision_with}"
         if self.outcome not in ("goal-met", "completed", "missed-goal"):
             text += f" at {self.duration:.1f} s"
-        return text + (f": {_FAULT_WORDS[self.fault]}" if self.fault else "")
+        if self.fault:
+            text += f": {_FAULT_WORDS[self.fault]}"
+        return text + ("; the driver raised an error" if self.driver_error else "")
 
     @property
     def certified_percent(self) -> float:

@@ -24,7 +24,7 @@ _METRICS = {
     ),
     "Comfort": (
         ("Peak steering", "max_steer", "rad"),
-        ("Peak acceleration command", "max_acceleration", "m/s²"),
+        ("Peak braking or acceleration", "max_acceleration", "m/s²"),
         ("Peak lateral acceleration", "max_lateral_acceleration", "m/s²"),
         ("Peak longitudinal jerk", "max_longitudinal_jerk", "m/s³"),
         ("Peak lateral jerk", "max_lateral_jerk", "m/s³"),

@@ -1,16 +1,33 @@
+import json
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from numba.core.event import install_listener
+from typer.testing import CliRunner
 
 from carla_agent import Connection, SimulatorError
+from carla_agent.cli.main import app
 from carla_agent.evaluation.campaign import dispatch as module
 from carla_agent.evaluation.campaign.dispatch import Slot, dispatch
 from carla_agent.evaluation.campaign.loading import load_plan
 from carla_agent.evaluation.campaign.rows import ServerLostError, run_job
 from carla_agent.evaluation.campaign.workers import cluster_workers, local_workers
-from tests.evaluation.campaign.deadly import Deadly, Faulty
+from carla_agent.evaluation.compile_notice import CompileNotice
+from tests.evaluation.campaign.deadly import Deadly, Faulty, compile_aloud
+
+SLOWING = """
+from carla_agent import Command, Decision
+
+class Driver:
+    def __init__(self, mission):
+        pass
+
+    def step(self, observation):
+        return Decision(Command(0.0, -{}), observation.ego, "brake")
+"""
 
 
 @pytest.fixture(scope="module")
@@ -43,16 +60,41 @@ def test_neither_a_crash_nor_a_dying_worker_ends_a_campaign(jobs, tmp_path):
     assert [rows[row] for row in (2, 3, 4)] == [expected[row] for row in (2, 3, 4)]
 
 
-def test_a_cluster_gives_the_same_rows_although_a_worker_dies(jobs, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_compiling_is_announced_once_by_a_process_and_its_workers(monkeypatch, capfd):
+    monkeypatch.setattr(CompileNotice, "unsaid", threading.Semaphore())
+    with local_workers(1) as (worker,):
+        worker.submit(compile_aloud).result()
+    assert capfd.readouterr().out.count("Compiling") == 1
+    with install_listener(CompileNotice.KIND, CompileNotice(print)):
+        compile_aloud()
+    assert capfd.readouterr().out == ""
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    distributed, folder = pytest.importorskip("distributed"), tmp_path_factory.mktemp("dask")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_a_cluster_gives_the_same_rows_although_a_worker_dies(jobs, tmp_path, scheduler):
     expected = untimed(run_job(job, Connection(), None) for job in jobs)
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        cluster_workers(cluster.scheduler_address, None, 60) as executors,
-    ):
+    with cluster_workers(scheduler, None, 60) as executors:
         assert through(executors, [Deadly(**vars(jobs[0]), mark=tmp_path / "mark"), *jobs[1:]]) == expected
     assert (tmp_path / "mark").exists()
+
+
+def test_a_cluster_runs_ones_own_driver_as_it_is_today(tmp_path, monkeypatch, scheduler):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "suite.yaml").write_text("{scenarios: [blocked], seeds: 4, set: {duration: 1}}")
+    for braking in (1, 2.5):
+        (tmp_path / "slowing.py").write_text(SLOWING.format(braking))
+        line = f"bench suite.yaml --driver slowing:Driver --scheduler {scheduler} --out {braking}"
+        assert CliRunner().invoke(app, [*line.split(), "--timeout", "60"]).exit_code == 0
+        rows = json.loads((tmp_path / str(braking) / "results.json").read_text())["rows"]
+        assert [(row["driver"], row["max_acceleration"]) for row in rows] == [("slowing:Driver", braking)] * 4
 
 
 def test_a_server_has_one_run_at_a_time_and_a_lost_one_hands_its_run_on(jobs, monkeypatch):
