@@ -164,4 +164,5 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
 
 
 def _counted(reasons: dict[str, int]) -> str:
-    return f" ({', '.join(f'{reason}: {steps}' for reason, steps in reasons.items())})" if reasons else ""
+    counts = [f"{reason}: {steps}" for reason, steps in reasons.items()]
+    return f" ({counts[0]})" if len(counts) == 1 else "".join(f"\n  {count}" for count in counts)

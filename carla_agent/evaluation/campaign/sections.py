@@ -63,7 +63,11 @@ def overview(journal: Journal) -> Iterator[Part]:
         *(["Lost certificate", "Refused %"] if gated else []),
         "Mean speed (m/s)",
     )
-    note = "A run passes if it ends safely and meets its goal. Percentages are of all steps."
+    note = (
+        "A run passes if it ends safely and meets its goal. A step is certified if the guarantee covers it"
+        + (", and refused if the gate replaced its command." if gated else ".")
+        + " Percentages are of all steps."
+    )
     yield Part("Outcomes", header, rows, note)
 
 

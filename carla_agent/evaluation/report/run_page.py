@@ -108,12 +108,12 @@ def _tiles(record: Record) -> list[tuple[str, str]]:
         ("Time to goal", goal) if record.scenario.goal else ("Lane changes", str(summary.lane_changes)),
         ("Certified steps", f"{summary.certified_percent:g} %" if record.certifies else "none"),
         *(
-            [("Refused steps", f"{100 * summary.refused_share:.1f} %")]
+            [("Refused steps", f"{round(100 * summary.refused_share, 1):g} %")]
             if summary.shield or summary.refusals
             else []
         ),
         ("Smallest gap", _figure(summary.min_gap, "m")),
-        ("Time to collision", _figure(summary.min_time_to_collision, "s")),
+        ("Least time to collision", _figure(summary.min_time_to_collision, "s")),
         ("Mean speed", _figure(summary.mean_speed, "m/s")),
         ("Median agent step", _figure(summary.agent_us_median, "µs")),
     ]
@@ -139,7 +139,7 @@ def _stretches(trace: Trace, chosen: np.ndarray, column: str) -> list[tuple[str,
             rows.append(
                 (
                     f"{begin:.1f}",
-                    f"{begin + count * STEP:.1f}",
+                    f"{min(begin + count * STEP, trace['t'][-1]):.1f}",
                     count,
                     modes,
                     str(text) or "no certificate",
