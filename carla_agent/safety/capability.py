@@ -22,7 +22,7 @@ from carla_agent.world.settings import Mission
 USABLE_GRIP = 0.92
 """The share of friction × g that the tyres are asked for."""
 
-CORNERING_GRIP, THROTTLE_GRIP = 0.5, 0.6
+CORNERING_GRIP, THROTTLE_GRIP = 0.43, 0.6
 """The shares of that grip which a reference may use for cornering, and for speeding up."""
 
 STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7
@@ -34,9 +34,6 @@ TRACTION = 0.15
 
 OVERSHOOT, GAIN_ERROR = 0.05, 0.025
 """The pedals may overshoot a step of the command, and exceed the command, by these shares."""
-
-COMBINED_SLIP = 0.9
-"""The share of a band's cornering that full braking or full throttle takes away."""
 
 
 class Capability(NamedTuple):
@@ -223,14 +220,3 @@ def least_acceleration(capability: Capability, earlier: float, command: float) -
     """The same from below. It bounds no stop, but tells when the car is not what its file says."""
     mean, end = most_acceleration(capability, -earlier, -min(command, capability.acceleration))
     return -mean, -end
-
-
-@kernel
-def cornering_left(capability: Capability, band: Band, acceleration: float) -> float:
-    """Tyres that brake or drive hard lose cornering stiffness, and `W` then covers less cornering, m/s²."""
-    used = (
-        -acceleration / capability.grip
-        if acceleration < 0
-        else acceleration / (THROTTLE_GRIP * capability.grip)
-    )
-    return band.cornering * (1 - COMBINED_SLIP * min(used, 1.0) ** 2)

@@ -10,7 +10,7 @@ from carla_agent.road.frame import curvature_at, mean_curvature
 from carla_agent.safety.capability import (
     Capability,
     Setting,
-    cornering_left,
+    brakes_give,
     full_braking,
     handed_down,
     holding,
@@ -18,13 +18,11 @@ from carla_agent.safety.capability import (
 )
 from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
+from carla_agent.safety.tyre_load import axle_cornering, coming_cornering, pedal_range, step_cornering
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
-    KINEMATIC_SPEED,
-    Lateral,
     SingleTrack,
     advance,
-    axle_forces,
     pivot_distance,
     steer_to_course,
     travelled,
@@ -36,8 +34,11 @@ MOST_STEPS = 1000
 PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.005, 0.12
 """The nominal car keeps its corners this near to the path's, and this share of the path's way across, m."""
 
-BEND_ALLOWANCE = 0.5
-"""For keeping a lane in a bend, m/s²."""
+SWAY = 0.012
+"""And this share of its half length more, for each m/s² of cornering that the stop has to take back, s²/m."""
+
+LOAD_MEMORY = 0.9
+"""A fast car sways on after a swerve: this share of the tyres' load counts as left after a step."""
 
 
 class Cell(Row):
@@ -85,15 +86,18 @@ def lay_out_stop(
     after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
     start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
     path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
-    # The bend's own cornering cannot be given up, whatever the pedals do.
-    allowed = max(
-        cornering_left(capability, bands[band], reference.acceleration),
-        expected**2 * abs(bend) + BEND_ALLOWANCE,
-    )
-    if _axle_cornering(car, after, expected) > min(allowed, bands[band].cornering):
+    cornering = step_cornering(car, reference.lateral, after, ego.speed, expected, bend)
+    if max(cornering, coming_cornering(car, bands[band], after, expected)) > bands[band].cornering:
         return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
+    load = max(cornering, axle_cornering(car, ego.lateral, ego.speed)) / bands[band].cornering
+    load = max(load, abs(after.wheel_angle) / capability.steering)  # Wheels that are turned far scrub.
+    least, most = pedal_range(capability, load)
+    if not least - 1e-6 <= max(reference.acceleration, -brakes_give(capability, ego.speed)) <= most:
+        return Stop(path, 0, 0, 0.0, 0.0), Violation.BEYOND_ACTUATORS.value
 
-    tube, sharpest = bands[band].tube, 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
+    swerve = max(abs(cornering - expected**2 * abs(bend)), expected**2 * abs(path.curvature))
+    tube = bands[band].tube + PATH_TOLERANCE + SWAY * capability.half_length * swerve
+    sharpest = 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
     s, speed, braking = ego.s, ego.speed, 0.0
     y, heading, right, left = reference.lateral.y, reference.lateral.heading, math.inf, -math.inf
     for step in range(len(cells)):
@@ -109,13 +113,19 @@ def lay_out_stop(
             return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
 
         next_heading = _trailed(car, heading, slope, bend, cornering, distance) if step else after.heading
-        margin = tube + PATH_TOLERANCE + TOLERANCE_PER_METRE * abs(next_y - path.y)
+        margin = tube + TOLERANCE_PER_METRE * abs(next_y - path.y)
         margin += abs(bend) * capability.half_length**2 / 2  # A straight body on a bend.
         cell = cells[step]
         _fill(cell, capability, s, (y, next_y), (heading, next_heading), margin)
         cell.braking = braking
         right, left = min(right, cell.y - cell.half_width), max(left, cell.y + cell.half_width)
-        y, heading, braking = next_y, next_heading, full_braking(capability, speed, cornering)
+        y, heading = next_y, next_heading
+        load = max(
+            abs(cornering) / bands[band].cornering,
+            abs(curvature) / sharpest,
+            load * LOAD_MEMORY ** min(step, 1),
+        )
+        braking = min(full_braking(capability, speed, cornering), -pedal_range(capability, load)[0])
         pedals = most_acceleration(capability, pedals[1], -braking)
         if speed == 0 and pedals[0] + capability.acceleration_error <= 0:
             return Stop(path, 0, step + 1, right, left), Violation.NONE.value
@@ -151,16 +161,6 @@ def stopping_reference(
     return Reference(
         state, 0.0, ego.speed, min(max(steer, -capability.steering), capability.steering), -braking
     )
-
-
-@kernel
-def _axle_cornering(car: SingleTrack, state: Lateral, speed: float) -> float:
-    """The steady cornering in which the busier axle would carry its present force, m/s²."""
-    if speed < 2 * KINEMATIC_SPEED:
-        return abs(speed * state.yaw_rate)
-    front, rear = axle_forces(car, state, speed)
-    load = max(abs(front) / car.rear_axle, abs(rear) / car.front_axle)
-    return load * (car.front_axle + car.rear_axle) / car.mass
 
 
 @kernel

@@ -27,8 +27,8 @@ BISECTIONS = 6
 SHARP_STEERING = 0.1
 """Driven wheels that are turned further than this scrub under full throttle, rad."""
 
-ROLLING_SPEED, ROLLING_STEERING = 3.0, 0.28
-"""Above this speed the linear model holds only up to this wheel angle; m/s and rad."""
+ROLLING_STEERING = 0.28
+"""Above the crawl band the linear model holds only up to this wheel angle, rad."""
 
 GENTLE_GRIP = 0.22
 """With no command, the ego slows with this share of the grip."""
@@ -126,12 +126,11 @@ def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, 
     braking = full_braking(capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
     # Asking for more than the brakes give is harmless, but the tyres have to keep their side force.
     beyond_grip = reference.acceleration < -braking - 1e-6 and braking < brakes_give(capability, ego.speed)
+    lock = min(ROLLING_STEERING, capability.steering) if band else capability.steering
     if (
-        abs(reference.steer)
-        > (min(ROLLING_STEERING, capability.steering) if ego.speed > ROLLING_SPEED else capability.steering)
-        + 1e-9
+        abs(reference.steer) > lock + 1e-9
         or abs(reference.steer - reference.lateral.wheel_angle) > lead + 1e-9
-        or not -capability.braking - 1e-6 <= reference.acceleration <= THROTTLE_GRIP * capability.grip
+        or reference.acceleration < -capability.braking - 1e-6
         or beyond_grip
         or (abs(reference.steer) > SHARP_STEERING and reference.acceleration > capability.acceleration + 0.5)
     ):

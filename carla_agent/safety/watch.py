@@ -20,6 +20,9 @@ from carla_agent.sets.table import top_level
 SPEED_RESOLUTION = 0.003
 """m/s."""
 
+SCRUB_DRAG = 0.4
+"""Wheels that are turned far drag, and the speed jumps by a few cm/s as they turn back, m/s² per rad."""
+
 LOCKING_SPEED = 1.0
 """Below it braked wheels may lock, and stop the car within a step, m/s."""
 
@@ -54,6 +57,7 @@ def watch_ego(
     if not explained(table, earlier_error, feedback, error, share):
         return Violation.LATERAL_DISTURBANCE.value
     bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
+    bound += SCRUB_DRAG * abs(before.lateral.wheel_angle)
     slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
     if not slowest <= ego.speed <= max(before.speed + STEP * (most + bound), DYING_SPEED):
         return Violation.LONGITUDINAL_DISTURBANCE.value
@@ -74,8 +78,12 @@ def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
 
 @light_kernel
 def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Finding:
-    """Rules 1 and 3, for the vehicles in the stop's strip."""
-    rules, capability = setting.rules, setting.capability
+    """Rule 1 for the vehicles ahead in the stop's strip, and rule 3 for those in line behind the ego's body.
+
+    The stop may end in the lane of one that is passing, if that is sure to have gone by.
+    """
+    rules, capability, y = setting.rules, setting.capability, ego.lateral.y
+    body = capability.half_width + capability.half_length * abs(math.sin(ego.lateral.heading))
     for row in range(len(others)):
         track = others[row]
         apart = (
@@ -87,11 +95,9 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
         if track.measured_s + track.length / 2 < ego.s:
             gap = ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error
             sure = claim_of(rules, track, setting.curvature, SURELY)
-            if sure.right > stop.left or sure.left < stop.right:
-                continue
-            if max(track.measured_speed - rules.speed_error - ego.speed, 0.0) ** 2 > 2 * rules.braking * max(
-                gap, 0.0
-            ):
+            in_line = sure.right <= y + body and sure.left >= y - body
+            closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
+            if in_line and closing**2 > 2 * rules.braking * max(gap, 0.0):
                 return Finding(Violation.FOLLOWER.value, row)
         elif track.measured_s > ego.s:
             allowed = STEP * rules.braking + 2 * rules.speed_error + SPEED_RESOLUTION

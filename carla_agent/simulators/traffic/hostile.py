@@ -226,7 +226,9 @@ def _gap_to_cut_in(bounds: Bounds, car: Array, ego: Array, bend: float, cornerin
         swerving = 2.6 if abs(cornering) + abs(ego[LATERAL_SPEED]) > 0.3 and part < 2 else 0.5
         sideways = 1.2 * min(bend * high**2 + swerving, 0.6 * bounds.ego_grip) + bounds.ego_side_force
         grip = math.sqrt(max(bounds.ego_grip**2 - sideways**2, 0.1 * bounds.ego_grip**2))
-        grip = min(grip, bounds.ego_grip * max(2.5 - 0.06 * high, 0.7))
+        allowance = min(max(3.1 - 0.06 * high, 1.5), 2.6, 0.43 * bounds.ego_grip)
+        spare = math.sqrt(max(2 * (1 - (bend * high**2 + swerving) / allowance), 0.25))
+        grip = min(grip, bounds.ego_grip * min(spare, max(2.5 - 0.06 * high, 0.7)))
         brakes = min(
             bounds.ego_braking, bounds.ego_braking_at_rest + bounds.ego_braking_per_speed * low, grip
         )

@@ -1,0 +1,66 @@
+"""How hard the tyres corner, and what that leaves for the pedals.
+
+`W` covers the tyres' error up to each band's cornering. Loads are given as the steady cornering in which the
+busier axle would carry the same force, m/s².
+"""
+
+import math
+
+from carla_agent.arrays import kernel
+from carla_agent.constants import STEP
+from carla_agent.safety.capability import THROTTLE_GRIP, Band, Capability
+from carla_agent.vehicle.single_track import (
+    KINEMATIC_SPEED,
+    Lateral,
+    SingleTrack,
+    axle_forces,
+    steering_per_curvature,
+)
+
+BRAKING_SLIP, THROTTLE_SLIP = 0.5, 0.9
+"""The shares of a band's cornering that full braking and full throttle take away."""
+
+LEAST_PEDAL = 0.5
+"""This share of either costs the tyres so little that it is allowed at any cornering."""
+
+
+@kernel
+def axle_cornering(car: SingleTrack, state: Lateral, speed: float) -> float:
+    """The load in one state."""
+    if speed < 2 * KINEMATIC_SPEED:
+        return abs(speed * state.yaw_rate)
+    front, rear = axle_forces(car, state, speed)
+    load = max(abs(front) / car.rear_axle, abs(rear) / car.front_axle)
+    return load * (car.front_axle + car.rear_axle) / car.mass
+
+
+@kernel
+def step_cornering(
+    car: SingleTrack, before: Lateral, after: Lateral, start: float, end: float, bend: float
+) -> float:
+    """The load at a step's end, or its mean if that is more, as after a quick turn of the wheel."""
+    load, speed = axle_cornering(car, after, end), (start + end) / 2
+    if end < 2 * KINEMATIC_SPEED:
+        return load
+    yaw_rate = (after.heading - before.heading) / STEP + bend * speed
+    sideways = (after.side_speed - before.side_speed) / STEP + speed * yaw_rate
+    moment = car.inertia / car.mass * (after.yaw_rate - before.yaw_rate) / STEP
+    return max(load, abs(sideways + moment / car.rear_axle), abs(sideways - moment / car.front_axle))
+
+
+@kernel
+def coming_cornering(car: SingleTrack, band: Band, state: Lateral, speed: float) -> float:
+    """The load that the wheel angle leads to, since a stop can only turn the wheels back slowly."""
+    angle = abs(state.wheel_angle) - band.steering_lead / 2
+    return speed**2 * angle / max(steering_per_curvature(car, speed), 0.1)
+
+
+@kernel
+def pedal_range(capability: Capability, load: float) -> tuple[float, float]:
+    """The least and most acceleration while the tyres carry this share of a band's cornering, m/s².
+
+    Tyres that brake or drive hard lose cornering stiffness, and `W` then covers less cornering.
+    """
+    braking = math.sqrt(min(max((1 - load) / BRAKING_SLIP, LEAST_PEDAL**2), 1.0))
+    throttle = math.sqrt(min(max((1 - load) / THROTTLE_SLIP, LEAST_PEDAL**2), 1.0))
+    return -braking * capability.grip, throttle * THROTTLE_GRIP * capability.grip
