@@ -18,7 +18,13 @@ from carla_agent.safety.capability import (
 )
 from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
-from carla_agent.safety.tyre_load import axle_cornering, coming_cornering, pedal_range, step_cornering
+from carla_agent.safety.tyre_load import (
+    allowed_cornering,
+    axle_cornering,
+    coming_cornering,
+    pedal_range,
+    step_cornering,
+)
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
     SingleTrack,
@@ -87,9 +93,11 @@ def lay_out_stop(
     start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
     path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
     cornering = step_cornering(car, reference.lateral, after, ego.speed, expected, bend)
-    if max(cornering, coming_cornering(car, bands[band], after, expected)) > bands[band].cornering:
+    real = axle_cornering(car, ego.lateral, ego.speed)
+    allowed = allowed_cornering(bands[band], real, ego.speed)
+    if max(cornering, coming_cornering(car, bands[band], after, expected)) > allowed:
         return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
-    load = max(cornering, axle_cornering(car, ego.lateral, ego.speed)) / bands[band].cornering
+    load = max(cornering, real) / bands[band].cornering
     load = max(load, abs(after.wheel_angle) / capability.steering)  # Wheels that are turned far scrub.
     least, most = pedal_range(capability, load)
     if not least - 1e-6 <= max(reference.acceleration, -brakes_give(capability, ego.speed)) <= most:

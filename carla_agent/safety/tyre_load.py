@@ -9,6 +9,7 @@ import math
 from carla_agent.arrays import kernel
 from carla_agent.constants import STEP
 from carla_agent.safety.capability import THROTTLE_GRIP, Band, Capability
+from carla_agent.safety.stop_path import STEADY_SPEED
 from carla_agent.vehicle.single_track import (
     KINEMATIC_SPEED,
     Lateral,
@@ -19,6 +20,9 @@ from carla_agent.vehicle.single_track import (
 
 BRAKING_SLIP, THROTTLE_SLIP = 0.5, 0.9
 """The shares of a band's cornering that full braking and full throttle take away."""
+
+OVERLOAD = 1.45
+"""Soft tyres, wind and feedback may put this many times a band's cornering on the ego's own tyres."""
 
 LEAST_PEDAL = 0.5
 """This share of either costs the tyres so little that it is allowed at any cornering."""
@@ -40,7 +44,7 @@ def step_cornering(
 ) -> float:
     """The load at a step's end, or its mean if that is more, as after a quick turn of the wheel."""
     load, speed = axle_cornering(car, after, end), (start + end) / 2
-    if end < 2 * KINEMATIC_SPEED:
+    if end < KINEMATIC_SPEED:
         return load
     yaw_rate = (after.heading - before.heading) / STEP + bend * speed
     sideways = (after.side_speed - before.side_speed) / STEP + speed * yaw_rate
@@ -53,6 +57,12 @@ def coming_cornering(car: SingleTrack, band: Band, state: Lateral, speed: float)
     """The load that the wheel angle leads to, since a stop can only turn the wheels back slowly."""
     angle = abs(state.wheel_angle) - band.steering_lead / 2
     return speed**2 * angle / max(steering_per_curvature(car, speed), 0.1)
+
+
+@kernel
+def allowed_cornering(band: Band, real: float, speed: float) -> float:
+    """The reference gives up what the ego's `real` load has too much, before the tyres begin to slide."""
+    return band.cornering - (max(real - OVERLOAD * band.cornering, 0.0) if speed > STEADY_SPEED else 0.0)
 
 
 @kernel
