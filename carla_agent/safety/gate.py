@@ -166,26 +166,29 @@ def _decide(
     proposal: Reference,
     workspace: tuple[Rows, Array, Array],
 ) -> tuple[Verdict, Stop]:
-    now, work = Situation(*situation), Workspace(*workspace)
+    now, work = Situation(*situation, NO_STOP), Workspace(*workspace)
     reference, stop, cells, ego_violation = stored
     ego, others = now.ego, now.others
     if ego_violation == Violation.OUTSIDE_SETS.value:
         reference, stop = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), NO_STOP
     elif stop.end:  # Its last cell is at rest, and holds for ever.
-        stop = Stop(stop.path, min(stop.first + 1, stop.end - 1), stop.end, stop.right, stop.left)
+        stop = Stop(stop.path, min(stop.first + 1, stop.end - 1), *stop[2:])
 
     proposed = trial = verify(setting, now, proposal, work)
     refusal = proposed.finding
     stopping = stopping_reference(setting, ego, reference, now.band, stop, cells)
     if refusal.violation:
-        trial = nearest_verified(setting, now, proposed.reference, stopping, work)
+        trial = nearest_verified(setting, now, proposed.reference, stopping, stop, work)
     if not trial.finding.violation:
         reference, band, stop, margin = trial.reference, trial.band, trial.stop, trial.margin
         for step in range(stop.end):
             cells[step] = work.cells[step]
         broken = Finding(Violation.NONE.value, NOBODY)
     else:
-        broken = find_intruder(setting, ego, others, stop, cells, now.reserved) if stop.end else trial.finding
+        # Of two refusals, the one from the later check says more.
+        broken = trial.finding if trial.finding.violation >= refusal.violation else refusal
+        if stop.end:
+            broken = find_intruder(setting, ego, others, stop, cells, now.reserved)
         if broken.violation:
             _keep_reservations(now, broken.culprit, work.reserved)
             write_error(proposed.reference, ego, work.error)

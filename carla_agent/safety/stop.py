@@ -10,7 +10,6 @@ from carla_agent.road.frame import curvature_at, mean_curvature
 from carla_agent.safety.capability import (
     Capability,
     Setting,
-    brakes_give,
     full_braking,
     handed_down,
     holding,
@@ -18,13 +17,7 @@ from carla_agent.safety.capability import (
 )
 from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
-from carla_agent.safety.tyre_load import (
-    allowed_cornering,
-    axle_cornering,
-    coming_cornering,
-    pedal_range,
-    step_cornering,
-)
+from carla_agent.safety.tyre_load import check_tyres, pedal_range, step_cornering
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
     SingleTrack,
@@ -42,6 +35,9 @@ PATH_TOLERANCE, TOLERANCE_PER_METRE = 0.005, 0.12
 
 SWAY = 0.012
 """And this share of its half length more, for each m/s² of cornering that the stop has to take back, s²/m."""
+
+STRIP_RESERVE = 0.03
+"""A new path's strip is this much wider, so that a later stop on the same path still fits into it, m."""
 
 LOAD_MEMORY = 0.9
 """A fast car sways on after a swerve: this share of the tyres' load counts as left after a step."""
@@ -73,38 +69,44 @@ class Stop(NamedTuple):
     right: float
     """With `left`, the strip of road that it takes."""
     left: float
+    tube: float
+    """With the tolerance that does not grow along the path, m."""
 
 
-NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0)
+NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0, 0.0)
 
 
 @light_kernel
 def lay_out_stop(
-    setting: Setting, ego: Ego, reference: Reference, pedals: tuple[float, float], band: int, cells: Rows
+    setting: Setting,
+    ego: Ego,
+    reference: Reference,
+    pedals: tuple[float, float],
+    band: int,
+    kept: Stop,
+    cells: Rows,
 ) -> tuple[Stop, int]:
     """Fill `cells`; return the stop, and the violation if the ego cannot be counted on to drive it.
 
-    `pedals` is the first step's `most_acceleration`.
+    `pedals` is the first step's `most_acceleration`. The stop takes the path of `kept`, if that is a stop.
     """
     capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
     expected = max(ego.speed + STEP * reference.acceleration, 0.0)
     bend = mean_curvature(road, ego.s, ego.s + STEP * (ego.speed + expected) / 2)
     after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
-    start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
-    path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
     cornering = step_cornering(car, reference.lateral, after, ego.speed, expected, bend)
-    real = axle_cornering(car, ego.lateral, ego.speed)
-    allowed = allowed_cornering(bands[band], real, ego.speed)
-    if max(cornering, coming_cornering(car, bands[band], after, expected)) > allowed:
-        return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
-    load = max(cornering, real) / bands[band].cornering
-    load = max(load, abs(after.wheel_angle) / capability.steering)  # Wheels that are turned far scrub.
-    least, most = pedal_range(capability, load)
-    if not least - 1e-6 <= max(reference.acceleration, -brakes_give(capability, ego.speed)) <= most:
-        return Stop(path, 0, 0, 0.0, 0.0), Violation.BEYOND_ACTUATORS.value
+    violation, load = check_tyres(capability, car, bands[band], ego, after, cornering, reference.acceleration)
+    if violation:
+        return NO_STOP, violation
 
-    swerve = max(abs(cornering - expected**2 * abs(bend)), expected**2 * abs(path.curvature))
-    tube = bands[band].tube + PATH_TOLERANCE + SWAY * capability.half_length * swerve
+    tube = bands[band].tube + PATH_TOLERANCE
+    if kept.end:
+        path, tube, reserve = kept.path, max(tube, kept.tube), 0.0
+    else:
+        start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
+        path = shortest_path(capability, car, bands[band], after, start, expected, curvature_at(road, start))
+        swerve = max(abs(cornering - expected**2 * abs(bend)), expected**2 * abs(path.curvature))
+        tube, reserve = tube + SWAY * capability.half_length * swerve, STRIP_RESERVE
     sharpest = 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
     s, speed, braking = ego.s, ego.speed, 0.0
     y, heading, right, left = reference.lateral.y, reference.lateral.heading, math.inf, -math.inf
@@ -118,7 +120,7 @@ def lay_out_stop(
         band = handed_down(bands, band, speed)
         cornering = speed**2 * curvature
         if abs(cornering) > bands[band].cornering or (abs(curvature) > sharpest and step):
-            return Stop(path, 0, 0, 0.0, 0.0), Violation.CORNERING.value
+            return NO_STOP, Violation.CORNERING.value
 
         next_heading = _trailed(car, heading, slope, bend, cornering, distance) if step else after.heading
         margin = tube + TOLERANCE_PER_METRE * abs(next_y - path.y)
@@ -128,16 +130,13 @@ def lay_out_stop(
         cell.braking = braking
         right, left = min(right, cell.y - cell.half_width), max(left, cell.y + cell.half_width)
         y, heading = next_y, next_heading
-        load = max(
-            abs(cornering) / bands[band].cornering,
-            abs(curvature) / sharpest,
-            load * LOAD_MEMORY ** min(step, 1),
-        )
+        load *= LOAD_MEMORY if step else 1.0
+        load = max(load, abs(cornering) / bands[band].cornering, abs(curvature) / sharpest)
         braking = min(full_braking(capability, speed, cornering), -pedal_range(capability, load)[0])
         pedals = most_acceleration(capability, pedals[1], -braking)
         if speed == 0 and pedals[0] + capability.acceleration_error <= 0:
-            return Stop(path, 0, step + 1, right, left), Violation.NONE.value
-    return Stop(path, 0, 0, 0.0, 0.0), Violation.BEYOND_SIGHT.value
+            return Stop(path, 0, step + 1, right - reserve, left + reserve, tube), Violation.NONE.value
+    return NO_STOP, Violation.BEYOND_SIGHT.value
 
 
 @light_kernel

@@ -51,6 +51,8 @@ class Situation(NamedTuple):
     """Of the last step."""
     pedals: float
     """The most acceleration that the last commands may have left, m/s²."""
+    kept: Stop = NO_STOP
+    """The stop whose path is to be kept, in place of a new one."""
 
 
 class Workspace(NamedTuple):
@@ -76,11 +78,13 @@ class Trial(NamedTuple):
 def verify(setting: Setting, now: Situation, reference: Reference, work: Workspace) -> Trial:
     """The stop behind one step of `reference`. It is verified if the finding has no violation."""
     capability, ego = setting.capability, now.ego
+    offered = reference.lateral
     reference, band, pedals = _fit_to_sets(setting, now, reference, work.error)
+    kept = now.kept if reference.lateral == offered else NO_STOP  # A moved reference is off the path.
     violation = _check_command(setting, ego, reference, band, pedals[0])
     stop, margin = NO_STOP, math.nan
     if not violation:
-        stop, violation = lay_out_stop(setting, ego, reference, pedals, band, work.cells)
+        stop, violation = lay_out_stop(setting, ego, reference, pedals, band, kept, work.cells)
     if violation:
         return Trial(reference, band, stop, Finding(violation, NOBODY), margin)
 
@@ -143,7 +147,7 @@ def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, 
 
 @light_kernel
 def nearest_verified(
-    setting: Setting, now: Situation, wanted: Reference, stopping: Reference, work: Workspace
+    setting: Setting, now: Situation, wanted: Reference, stopping: Reference, stored: Stop, work: Workspace
 ) -> Trial:
     """The verified command nearest to a refused one, on the way to the command that begins to stop at once.
 
@@ -173,6 +177,12 @@ def nearest_verified(
                 if abs(steer - steered[0]) * cornering_per_angle < least:
                     start, best, least = stopping, steered, 0.0
                 break
+    if least > NEGLIGIBLE and stored.end:  # The stored path takes no more road, and needs no braking.
+        along, coasting = Situation(*now[:-1], stored), min(acceleration, 0.0)
+        most = acceleration if ego.s > stored.path.s + stored.path.length else coasting
+        kept, found = _bisect(setting, along, stopping, (straight, coasting), (straight, most), work)
+        if found and acceleration - kept[1] + abs(steer - straight) * cornering_per_angle < least:
+            return verify(setting, along, _with_input(ego, stopping, kept), work)
     if least == math.inf:
         best, _ = _least_braking(setting, now, stopping, (straight, acceleration), full, work)
     return verify(setting, now, _with_input(ego, start, best), work)

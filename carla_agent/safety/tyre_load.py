@@ -8,8 +8,10 @@ import math
 
 from carla_agent.arrays import kernel
 from carla_agent.constants import STEP
-from carla_agent.safety.capability import THROTTLE_GRIP, Band, Capability
+from carla_agent.perception.scene import Ego
+from carla_agent.safety.capability import THROTTLE_GRIP, Band, Capability, brakes_give
 from carla_agent.safety.stop_path import STEADY_SPEED
+from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
     KINEMATIC_SPEED,
     Lateral,
@@ -53,16 +55,29 @@ def step_cornering(
 
 
 @kernel
-def coming_cornering(car: SingleTrack, band: Band, state: Lateral, speed: float) -> float:
-    """The load that the wheel angle leads to, since a stop can only turn the wheels back slowly."""
-    angle = abs(state.wheel_angle) - band.steering_lead / 2
-    return speed**2 * angle / max(steering_per_curvature(car, speed), 0.1)
-
-
-@kernel
-def allowed_cornering(band: Band, real: float, speed: float) -> float:
-    """The reference gives up what the ego's `real` load has too much, before the tyres begin to slide."""
-    return band.cornering - (max(real - OVERLOAD * band.cornering, 0.0) if speed > STEADY_SPEED else 0.0)
+def check_tyres(
+    capability: Capability,
+    car: SingleTrack,
+    band: Band,
+    ego: Ego,
+    after: Lateral,
+    cornering: float,
+    acceleration: float,
+) -> tuple[int, float]:
+    """The violation of a step with this `step_cornering`, and the share of the band's that is in use."""
+    real, allowed = axle_cornering(car, ego.lateral, ego.speed), band.cornering
+    if ego.speed > STEADY_SPEED:  # The reference gives way before the ego's own tyres begin to slide.
+        allowed -= max(real - OVERLOAD * band.cornering, 0.0)
+    # A stop turns the wheels back slowly, so the cornering that their angle leads to counts already.
+    angle = abs(after.wheel_angle) - band.steering_lead / 2
+    coming = ego.speed**2 * angle / max(steering_per_curvature(car, ego.speed), 0.1)
+    if max(cornering, coming) > allowed:
+        return Violation.CORNERING.value, 1.0
+    scrub = abs(after.wheel_angle) / capability.steering
+    load = max(cornering / band.cornering, real / band.cornering, scrub)
+    least, most = pedal_range(capability, load)
+    within = least - 1e-6 <= max(acceleration, -brakes_give(capability, ego.speed)) <= most
+    return (Violation.NONE if within else Violation.BEYOND_ACTUATORS).value, load
 
 
 @kernel

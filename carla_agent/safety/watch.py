@@ -119,10 +119,14 @@ def find_intruder(
         if track.hidden_steps or track.lost_steps or is_following(rules, capability, ego, track):
             continue
         claim = claim_of(rules, track, setting.curvature, SURELY)
-        if (
-            claim.front < ego.s - capability.half_length
-            or room_behind(rules, capability, stop, cells, claim) >= 0
-        ):
+        gap = ego.s - capability.half_length - claim.front
+        if gap > 0:
+            in_strip = claim.right < stop.left and claim.left > stop.right
+            too_fast = claim.least_speed**2 - ego.speed**2 > 2 * rules.braking * gap
+            if track.sightings == 1 and in_strip and too_fast:
+                return Finding(Violation.APPEARED.value, row)
+            continue
+        if room_behind(rules, capability, stop, cells, claim) >= 0:
             continue
         if track.sightings == 1:
             return Finding(Violation.APPEARED.value, row)

@@ -29,7 +29,7 @@ class Sensor:
             return None
         settings, traffic = self._settings, truth.traffic
         states = traffic.states
-        seen = _visible(states, truth.ego.s, truth.ego.y, settings.range, settings.occlusion)
+        seen = visible(states, truth.ego.s, truth.ego.y, settings.range, settings.occlusion)
         if settings.position_noise or settings.speed_noise:
             # Unseen vehicles draw too, so that every driver meets the same noise on the same seed.
             states = _disturb(
@@ -60,7 +60,8 @@ def _disturb(states: Array, noise: Array, position_noise: float, speed_noise: fl
 
 
 @kernel
-def _visible(states: Array, s: float, y: float, reach: float, occlusion: bool) -> np.ndarray:
+def visible(states: Array, s: float, y: float, reach: float, occlusion: bool) -> np.ndarray:
+    """Which vehicles are within `reach` of (s, y), and not wholly covered by a nearer one."""
     seen = np.empty(len(states), np.bool_)
     for index, car in enumerate(states):
         seen[index] = abs(car[S] - s) - car[LENGTH] / 2 <= reach

@@ -39,10 +39,7 @@ def test_behind_the_gate_no_proposer_fails(driver):
     assert np.mean([record.summary.mean_speed for record in records]) > 3  # Standing still would be safe too.
 
 
-BEYOND_W = pytest.mark.xfail(strict=True, reason="harsh commands that pass the gate take the plant beyond W")
-
-
-@pytest.mark.parametrize("driver", [AGENT, pytest.param(SHIELDED, marks=BEYOND_W)], ids=["agent", "random"])
+@pytest.mark.parametrize("driver", [AGENT, SHIELDED], ids=["agent", "random"])
 def test_the_certificate_is_never_lost(driver):
     assert [record.scenario.seed for record in episodes(driver) if record.summary.certificate_lost_at] == []
 

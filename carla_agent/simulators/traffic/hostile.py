@@ -14,6 +14,7 @@ from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import LaneTable, narrowest_edges
 from carla_agent.road.road import Road
+from carla_agent.simulators.sensor import visible
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.lane_change import towed_yaw
 from carla_agent.world.scenario import Scenario
@@ -55,6 +56,8 @@ class Bounds(NamedTuple):
     ego_side_force: float
     lane_width: float
     road_end: float
+    sensor_range: float
+    occlusion: bool
 
 
 def bounds_for(scenario: Scenario, road: Road, ego: Vehicle) -> Bounds:
@@ -64,11 +67,13 @@ def bounds_for(scenario: Scenario, road: Road, ego: Vehicle) -> Bounds:
         0.92 * GRAVITY * road.friction,
         ego.brakes,
     )
-    errors = NOISE_BOUND * scenario.sensor.position_noise, NOISE_BOUND * scenario.sensor.speed_noise
+    sensor = scenario.sensor
+    errors = NOISE_BOUND * sensor.position_noise, NOISE_BOUND * sensor.speed_noise
     own = braking, min(4.0, braking / 2), min(3.0, braking / 2), *errors
     stop = min(brakes.deceleration, braking), brakes.at_rest or brakes.deceleration, brakes.per_speed
     rest = 0.6 * grip, STEP + brakes.lag, ego.uncertainty.acceleration, grip, ego.uncertainty.side_force
-    return Bounds(*map(float, (*own, *stop, *rest, road.lane_width, road.end)))
+    numbers = map(float, (*own, *stop, *rest, road.lane_width, road.end, sensor.range))
+    return Bounds._make((*numbers, sensor.occlusion))
 
 
 def draw_tactics(random: np.random.Generator, drivers: int, steps: int) -> Rows:
@@ -97,6 +102,7 @@ def advance(
     """
     ego = cars[-1]
     bend = abs(curvature_at(curvature, ego[S]))
+    seen = visible(cars[:-1], ego[S], ego[Y], bounds.sensor_range, bounds.occlusion)
     for driver, row in enumerate(rows):
         car = cars[row]
         acceleration, target = _wish(bounds, lanes, car, ego, tactics[driver])
@@ -124,7 +130,9 @@ def advance(
             gap = abs(them[S] - car[S]) - (them[LENGTH] + them[WIDTH] * abs(them[YAW]) + car[LENGTH]) / 2
             if them[S] > car[S]:
                 has_room = gap >= _gap_to_follow(bounds, car, them, is_ego) * (1 + 8 * bend)
-                if not has_room and gap > 0 and now[0] < strip[1] and now[1] > strip[0]:
+                # Rule 4: the ego may take any lane in front of a driver that it cannot see.
+                in_line = (now[0] < strip[1] and now[1] > strip[0]) or (is_ego and not seen[row])
+                if not has_room and gap > 0 and in_line:
                     acceleration = -bounds.braking
             elif is_ego:
                 has_room = gap >= _gap_to_cut_in(bounds, car, ego, bend, ego_cornering)
@@ -226,7 +234,7 @@ def _gap_to_cut_in(bounds: Bounds, car: Array, ego: Array, bend: float, cornerin
         swerving = 2.6 if abs(cornering) + abs(ego[LATERAL_SPEED]) > 0.3 and part < 2 else 0.5
         sideways = 1.2 * min(bend * high**2 + swerving, 0.6 * bounds.ego_grip) + bounds.ego_side_force
         grip = math.sqrt(max(bounds.ego_grip**2 - sideways**2, 0.1 * bounds.ego_grip**2))
-        allowance = min(max(3.1 - 0.06 * high, 1.5), 2.6, 0.43 * bounds.ego_grip)
+        allowance = min(max(3.1 - 0.06 * high, 1.5), 2.6, bounds.ego_grip / 2)
         spare = math.sqrt(max(2 * (1 - (bend * high**2 + swerving) / allowance), 0.25))
         grip = min(grip, bounds.ego_grip * min(spare, max(2.5 - 0.06 * high, 0.7)))
         brakes = min(
