@@ -40,6 +40,9 @@ WIDENINGS = (1.04, 1.12, 1.3, 1.8)
 
 TRACKING_LEVELS = 6
 
+CRAWL_LEVELS = 120
+"""So many lead to a terminal set of half the width. A car that creeps can then leave a tight spot."""
+
 CONCESSIONS = ((1.0, 1.0), (1.0, 0.6), (0.8, 0.6), (0.55, 0.45), (0.3, 0.3), (0.3, 0.1))
 """To try in turn: the shares of its wanted cornering and steering rate that the reference gets."""
 
@@ -107,18 +110,21 @@ def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tup
     crawl = band.slowest == 0
     scales = (np.array([0.5, 0.15]), np.array([0.2])) if crawl else _scales(vehicle, band, 0.5)
     states = len(scales[0])
-    entry = 0 if faster is None else design.dwell(index)
+    levels = CRAWL_LEVELS if crawl else TRACKING_LEVELS
+    entry = 0 if faster is None else design.entry_level(index) % (levels + 1)
     around = {} if faster is None else {entry: faster.Q[0, :states, :states]}
     # The body's length is no part of a design; its ends lie about this far from its centre.
     ends = np.eye(states)[0] + np.outer([-0.85, 0.85], vehicle.wheelbase * np.eye(states)[1])
     # Small side speeds and yaw rates in the terminal set leave the next band less to take over.
     calm = np.diag([0.5, 0, 0.25, 1, 0][:states])
     narrow = {0: calm, entry: ends} if entry else {0: np.vstack([calm, ends])}
+    if crawl:  # Its outer set is in every stop's tube, and so counts most.
+        narrow = {0: ends, entry: 3 * ends}
     wanted = _wanted_allowance(vehicle, band)
 
     def attempt(size: tuple[float, tuple[float, float]]) -> tuple[Family, Allowance]:
         width, shares = size
-        shape = replace(_shape({TRACKING_LEVELS: width}, *scales), around=around, narrow=narrow)
+        shape = replace(_shape({levels: width}, *scales), around=around, narrow=narrow)
         if crawl:
             system = crawl_system(vehicle, band.fastest, band.steering_share, CRAWL_WHEEL_ERROR)
             return synthesize(system, shape, refits=4), wanted

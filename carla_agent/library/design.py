@@ -87,10 +87,13 @@ class Design:
         text = json.dumps([numbers.pop("recipe"), numbers], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def dwell(self, band: int) -> int:
-        """The fewest levels that the error descends while a stop passes through a band, not the fastest."""
+    def entry_level(self, band: int) -> int:
+        """Where a stop enters a band from above: it descends at least so many levels before it leaves.
+
+        It never leaves the crawl band, and so may enter the outer set, which is −1.
+        """
         slowest = self.bands[band].slowest
-        return int((self.bands[band + 1].slowest - slowest) / LARGEST_SPEED_LOSS) if slowest else 0
+        return int((self.bands[band + 1].slowest - slowest) / LARGEST_SPEED_LOSS) if slowest else -1
 
 
 def steering_lead(vehicle: Vehicle) -> float:

@@ -136,9 +136,9 @@ def _bands_of(library: Library, length: float) -> Rows:
     bands["slowest"], bands["fastest"] = np.array([(each.slowest, each.fastest) for each in design.bands]).T
     cornering, bands["steering_lead"] = np.array(library.allowances).T
     bands["cornering"] = np.minimum.accumulate(cornering)  # A stop may be slower than it is counted to be.
-    # A stop begins within level 1 of its own band, and enters each slower one at the level of its dwell.
+    # A stop begins within level 1 of its own band, or level 0 of the crawl band, and enters each slower one.
     reach = [family.body_reach(length) for family in families]
-    entered = [reach[band][design.dwell(band)] for band in range(len(reach) - 1)]
+    entered = [reach[band][design.entry_level(band)] for band in range(len(reach) - 1)]
     bands["tube"] = [max([own[min(band, 1)], *entered[:band]]) for band, own in enumerate(reach)]
     return bands
 

@@ -28,7 +28,7 @@ def stop_hand_overs(bands: Sequence[LateralDesign], claims: Sequence[Claim]) -> 
     has to descend, and keeps the position and the heading only.
     """
     for (slow, fast), (taker, giver) in zip(pairwise(bands), pairwise(claims), strict=True):
-        steps = math.floor((fast.slowest - slow.slowest) / LARGEST_SPEED_LOSS) if slow.slowest else 0
+        steps = math.floor((fast.slowest - slow.slowest) / LARGEST_SPEED_LOSS) if slow.slowest else -1
         entry, states = taker.Q[min(steps, len(taker.Q) - 1)], len(taker.W)
         used = stretch(root(entry, -0.5) @ root(giver.Q[0])[:states])
         yield tightest("hand-over during a stop", used, f"{giver.name} to {taker.name}")
