@@ -95,9 +95,10 @@ def lay_out_stop(
     bend = mean_curvature(road, ego.s, ego.s + STEP * (ego.speed + expected) / 2)
     after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
     cornering = step_cornering(car, reference.lateral, after, ego.speed, expected, bend)
-    violation, load = check_tyres(capability, car, bands[band], ego, after, cornering, reference.acceleration)
-    if violation:
-        return NO_STOP, violation
+    bearable, load = check_tyres(capability, car, bands[band], ego, after, cornering, reference.acceleration)
+    if not bearable:
+        too_fast = math.isinf(load) and expected**2 * abs(bend) > bands[band].cornering / 2
+        return NO_STOP, (Violation.CORNERING if too_fast else Violation.BEYOND_ACTUATORS).value
 
     tube = bands[band].tube + PATH_TOLERANCE
     if kept.end:

@@ -11,7 +11,6 @@ from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.safety.capability import THROTTLE_GRIP, Band, Capability, brakes_give
 from carla_agent.safety.stop_path import STEADY_SPEED
-from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
     KINEMATIC_SPEED,
     Lateral,
@@ -63,8 +62,8 @@ def check_tyres(
     after: Lateral,
     cornering: float,
     acceleration: float,
-) -> tuple[int, float]:
-    """The violation of a step with this `step_cornering`, and the share of the band's that is in use."""
+) -> tuple[bool, float]:
+    """Whether they bear a step, and the share of the band's cornering in use (infinite beyond all)."""
     real, allowed = axle_cornering(car, ego.lateral, ego.speed), band.cornering
     if ego.speed > STEADY_SPEED:  # The reference gives way before the ego's own tyres begin to slide.
         allowed -= max(real - OVERLOAD * band.cornering, 0.0)
@@ -72,12 +71,11 @@ def check_tyres(
     angle = abs(after.wheel_angle) - band.steering_lead / 2
     coming = ego.speed**2 * angle / max(steering_per_curvature(car, ego.speed), 0.1)
     if max(cornering, coming) > allowed:
-        return Violation.CORNERING.value, 1.0
+        return False, math.inf
     scrub = abs(after.wheel_angle) / capability.steering
     load = max(cornering / band.cornering, real / band.cornering, scrub)
     least, most = pedal_range(capability, load)
-    within = least - 1e-6 <= max(acceleration, -brakes_give(capability, ego.speed)) <= most
-    return (Violation.NONE if within else Violation.BEYOND_ACTUATORS).value, load
+    return least - 1e-6 <= max(acceleration, -brakes_give(capability, ego.speed)) <= most, load
 
 
 @kernel

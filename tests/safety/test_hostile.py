@@ -44,6 +44,13 @@ def test_the_certificate_is_never_lost(driver):
     assert [record.scenario.seed for record in episodes(driver) if record.summary.certificate_lost_at] == []
 
 
+@pytest.mark.parametrize("seed", [0, 26, 43, 45, 58, 76, 111, 174, 287, 306, 414])
+def test_weaving_on_soft_tyres_stays_within_the_disturbance_bound(seed):
+    """Full pedals in a swerve, jerks of the wheel at speed, full lock at a crawl, a car that passes close."""
+    summary = episode(seed, DriverChoice("carla_agent.baselines.reckless:Weave", shield=True)).summary
+    assert (summary.outcome, summary.certified_share) == ("completed", 1)
+
+
 def test_without_the_gate_the_random_proposer_fails():
     assert np.mean([failed(episode(seed, DriverChoice(RANDOM))) for seed in SEEDS]) > 0.7
 

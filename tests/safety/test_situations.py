@@ -2,8 +2,11 @@
 
 import pytest
 
+from carla_agent import run
 from carla_agent.control.lqr import NO_SETS
 from carla_agent.safety.violations import PHRASES, Violation
+from carla_agent.world.generators import GENERATORS
+from carla_agent.world.generators.r157 import CUT_INS
 from tests.safety.driving import NOISE, drive, lead_over, named
 
 
@@ -40,6 +43,18 @@ def test_a_lane_change_that_leaves_no_stop_is_named_before_the_car_is_in_the_lan
 def test_a_slow_cut_in_that_braking_avoids_is_avoided():
     car = {"lane": 0, "s": 22.8, "speed": 2.8, "events": [{"at": 1, "lane": 1, "duration": 5.5}]}
     assert drive(12, {"lane": 1, "speed": 11.1}, [car]).summary.outcome == "completed"
+
+
+def test_it_does_not_brake_in_front_of_a_truck_that_drifts_in_behind_it():
+    record = run(GENERATORS["r157-cut-in"].make(CUT_INS.index((60, 20, 0, 0.5, "truck"))).scenario)
+    assert record.summary.outcome == "completed"
+    assert record.trace["speed"].min() > 40 / 3.6
+
+
+def test_it_creeps_through_a_lane_that_is_too_narrow_to_drive_at_speed():
+    ego = {"speed": 0, "set_speed": 2, "vehicle": "vehicle.tesla.model3"}
+    record = drive(10, ego, lanes=1, lane_width=2.7)
+    assert record.summary.certified_share == 1 and record.trace["s"][-1] > 12
 
 
 @pytest.mark.parametrize("vehicle", ["van", "truck"])

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks.stop_tolerance import trial
 from carla_agent import Command, Mission, Observation, Road, load_vehicle
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
@@ -76,3 +77,10 @@ def test_the_stop_itself_breaks_none_of_the_egos_rules():
     vehicle = load_vehicle("sedan")
     for mismatch in at_bounds(vehicle):
         drive_stored_stop(vehicle, 30.0, mismatch, forbidden=set(Violation) - {Violation.NONE})
+
+
+@pytest.mark.parametrize("name", ["vehicle.tesla.model3", "truck"])
+def test_after_random_steering_the_nominal_car_keeps_to_the_stops_path(name):
+    reaches = [reach for seed in range(60) if (reach := trial(load_vehicle(name), seed))]
+    assert len(reaches) > 45
+    assert np.max(reaches) <= 0
