@@ -95,6 +95,9 @@ def assess(
                 entered, behind = step, box.front < point.x - limits.half_length
             # The ego answers for the gaps when it is the one that comes across.
             if approached and step - entered < ENTRY_STEPS:
+                # A column's speed comes and goes, so the ego steers only towards a gap that is beside it.
+                if vehicle.in_column and abs(vehicle.x) < vehicle.half_length + limits.half_length:
+                    squeeze_time = min(squeeze_time, step * STEP)
                 if box.rear + box.front < 2 * point.x:
                     needed = follower_gap(limits, box.front - box.rear, box.speed, point.speed, politeness)
                     follower = max(follower, needed / max(point.x - limits.half_length - box.front, 0.1))

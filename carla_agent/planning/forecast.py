@@ -10,7 +10,7 @@ import numpy as np
 
 from carla_agent.arrays import Row, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Track
-from carla_agent.planning.limits import Limits
+from carla_agent.planning.limits import SIDE_MARGIN, Limits
 from carla_agent.road.lanes import lane_bounds, nearest_lane
 from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end, lanes_to_cross
 from carla_agent.world.settings import YAW_NOISE_SPEED
@@ -35,6 +35,15 @@ MERGE_TIME = 8.0
 
 LANE_END_REACH = 800.0
 """m."""
+
+STANDING_SPEED = 1.0
+"""m/s."""
+
+QUEUE_SPEED = 8.0
+"""A slower vehicle is queueing or broken down, and may be passed on either side, m/s."""
+
+COLUMN_SPEED, COLUMN_REACH = 60 / 3.6, 80.0
+"""A slower vehicle that moves, with two more in its lane within this distance, is in a column; m/s and m."""
 
 NO_LANE = -1
 
@@ -66,6 +75,8 @@ class Forecast(Row):
     """The lane that it will need since its own ends; else `NO_LANE`."""
     has_passing_lane: bool
     """There is a lane on the side where it may be passed."""
+    in_column: bool
+    """It may be passed on either side at up to `COLUMN_SPEED`, as traffic codes allow in dense traffic."""
     is_lane_end: bool
 
 
@@ -95,12 +106,17 @@ def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego_s: floa
     for row in range(len(others)):
         _forecast_along(limits, others[row], forecasts[row])
         _forecast_across(limits, guide, others[row], forecasts[row])
+        if forecasts[row].x < 0 and forecasts[row].target_y == forecasts[row].y:
+            forecasts[row].braking_time = 0.0  # A gap that opens only if it keeps braking is none yet.
+    for row in range(len(others)):
+        forecasts[row].in_column = _is_in_column(forecasts[row], forecasts[:count])
     for lane in range(lanes if len(guide.centres) > 1 else 0):
         end = lane_end(guide, lane, ego_s)
         if ego_s <= end < min(ego_s + LANE_END_REACH, guide.end - limits.standstill_gap):
             right, left = lane_bounds(guide.table, lane, max(end - 30, ego_s))
             wall = forecasts[count]
             wall.x, wall.half_length, wall.half_width = end - ego_s + 15, 15.0, (left - right) / 2
+            wall.half_width -= 2 * SIDE_MARGIN  # So that it does not block a narrow lane beside it.
             wall.y = wall.target_y = (right + left) / 2
             wall.standstill_gap = 2 * limits.standstill_gap
             wall.lane, wall.merges_into, wall.is_lane_end = lane, NO_LANE, True
@@ -160,6 +176,15 @@ def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: F
         to_half = max(abs(forecast.target_y - track.y) - half_lane, 0.0)
         fastest = math.sqrt(forecast.lateral_speed**2 + 2 * forecast.lateral_acceleration * to_half)
         forecast.swerve_time = (fastest - forecast.lateral_speed) / max(forecast.lateral_acceleration, 1e-6)
+
+
+@light_kernel
+def _is_in_column(vehicle: Forecast, traffic: Rows) -> bool:
+    members = 0
+    if STANDING_SPEED <= vehicle.speed < COLUMN_SPEED:
+        for other in traffic:
+            members += other.lane == vehicle.lane and abs(other.x - vehicle.x) < COLUMN_REACH
+    return members >= 3
 
 
 @kernel

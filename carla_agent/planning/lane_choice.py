@@ -6,9 +6,8 @@ import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.assessment import is_follower
-from carla_agent.planning.forecast import NO_LANE, blocks
+from carla_agent.planning.forecast import COLUMN_SPEED, NO_LANE, QUEUE_SPEED, blocks
 from carla_agent.planning.limits import Limits
-from carla_agent.planning.rollout import QUEUE_SPEED
 from carla_agent.planning.speed import following_gap
 
 PASSING_HORIZON = 16.0
@@ -60,7 +59,8 @@ def lane_speeds(
                 speeds[lane] = min(speeds[lane], allowed)
         can_stay_behind = max(ego_speed - vehicle.speed, 0.0) ** 2 / (2 * limits.acceleration) < vehicle.x
         if vehicle.lane != NO_LANE and vehicle.speed >= QUEUE_SPEED and can_stay_behind:
-            moving[vehicle.lane] = min(moving[vehicle.lane], allowed)
+            beside = max(allowed, COLUMN_SPEED) if vehicle.in_column else allowed
+            moving[vehicle.lane] = min(moving[vehicle.lane], beside)
     for lane in range(len(places)):
         speeds[lane] = -math.inf if math.isnan(places[lane]) else speeds[lane]
     unruled = speeds.copy()
@@ -118,7 +118,9 @@ def is_tailgated(limits: Limits, traffic: Rows, y: float, speed: float) -> bool:
         gap = -vehicle.x - vehicle.half_length - limits.half_length
         closing = vehicle.speed - speed - 2 * limits.rules.speed_error / 3
         closes_in = is_follower(limits, vehicle, y) and 0 < gap < GIVE_WAY_TIME * closing
-        if closes_in and vehicle.braking < closing**2 / (4 * gap):
+        # In a queue everyone closes up, and brakes late.
+        queueing = vehicle.speed < QUEUE_SPEED or vehicle.in_column
+        if closes_in and not queueing and vehicle.braking < closing**2 / (4 * gap):
             return True
     return False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.assessment import follower_gap
-from carla_agent.planning.forecast import Forecast, order_along_road, passing_distance
+from carla_agent.planning.forecast import STANDING_SPEED, Forecast, order_along_road, passing_distance
 from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, narrowest_edges
 from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end
@@ -20,9 +20,6 @@ COMFORT_PER_SPEED = 0.03
 
 EDGE_COMFORT = 0.2
 """m."""
-
-STANDING_SPEED = 1.0
-"""m/s."""
 
 
 @kernel

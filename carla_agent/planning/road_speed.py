@@ -65,6 +65,12 @@ def road_speed(limits: Limits, route: Route, start: float, end: float) -> float:
 
 
 @light_kernel
+def is_too_fast(route: Route, s: float, speed: float) -> bool:
+    """Whether the speed is well above what the bend allows."""
+    return speed > 1.15 * curvature_at(route.bend_speeds, s) + 0.5
+
+
+@light_kernel
 def cornering_soon(curvature: CurvatureTable, s: float, speed: float) -> float:
     """The lateral acceleration in the bend that the ego is in, or about to enter, at its present speed."""
     sharpest = 0.0

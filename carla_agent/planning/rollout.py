@@ -8,17 +8,22 @@ import numpy as np
 from carla_agent.arrays import Row, Rows, kernel, light_kernel
 from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.planning import speed as law
-from carla_agent.planning.forecast import NO_LANE, Box, Forecast, blocks, box_at, passing_distance
+from carla_agent.planning.forecast import (
+    COLUMN_SPEED,
+    NO_LANE,
+    QUEUE_SPEED,
+    Box,
+    Forecast,
+    blocks,
+    box_at,
+    passing_distance,
+)
 from carla_agent.planning.limits import CREEP_SPEED, Limits
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
-from carla_agent.planning.road_speed import Route, road_speed
-from carla_agent.road.frame import curvature_at
+from carla_agent.planning.road_speed import Route, is_too_fast, road_speed
 
 # How the speed is chosen: by the speed law, speeding past vehicles not yet ahead in line, or braking fully.
 NORMAL, PRESS_ON, FULL_BRAKING = range(3)
-
-QUEUE_SPEED = 8.0
-"""A slower vehicle is queueing or broken down, and may be passed on either side, m/s."""
 
 PASSING_SPEED = 8.5
 """The paper keeps within 10 m/s of the lead; the rest is for the lead's waver and for feedback."""
@@ -57,8 +62,8 @@ class Task(NamedTuple):
     mark_x: float
     """A place in the traffic to go to, such as the goal or a gap to merge into; NaN without one."""
     mark_speed: float
-    merging: bool
-    """The ego's lane ends, so it may pass on either side."""
+    merging_from: int
+    """The ending lane that the ego is leaving, and from which it may pass on either side; else `NO_LANE`."""
 
 
 class Point(Row):
@@ -105,17 +110,20 @@ def _drive(
     points: Rows,
 ) -> None:
     x, speed, acceleration, heading, clock = task.x, task.speed, task.acceleration, task.heading, path.clock
+    follower = _follower(limits, traffic, leads, path.target)
     for step in range(len(points)):
         point, t = points[step], step * STEP
         point.x, point.speed, point.acceleration = x, speed, acceleration
         point.y, point.heading, point.clock = path_at(path, clock)[0], heading, clock
         allowed = road_speed(limits, route, task.s + x, task.s + x + ROAD_PREVIEW * speed)
-        unhindered, demanded = _free_road(limits, task, point, t, allowed, route.guide.end)
-        if speed > 1.15 * curvature_at(route.bend_speeds, task.s + x) + 0.5:  # Comfort yields to the bend.
+        unhindered, demanded = _free_road(limits, task, lane, point, t, allowed, route.guide.end)
+        if is_too_fast(route, task.s + x, speed):  # Comfort yields to the bend.
             demanded = min(demanded, -0.4 * limits.grip)
-        wished = unhindered
+        wished, drop_back = unhindered, law.DROP_BACK_SPEED
+        if follower >= 0:
+            drop_back = law.drop_back_before(limits, box_at(traffic[follower], t), x)
         for row in leads:
-            wish, demand = _behind(limits, traffic[row], t, path, lane, task, point, policy)
+            wish, demand = _behind(limits, traffic[row], t, path, lane, task, point, policy, drop_back)
             wished, demanded = min(wished, wish), min(demanded, demand)
         point.held_up = wished < min(unhindered, limits.acceleration)
         demanded = -math.inf if policy == FULL_BRAKING else demanded
@@ -132,6 +140,16 @@ def _drive(
         heading += (sine - heading) * distance / (distance + limits.pivot)
         clock += STEP * clock_rate(path, mean_speed)
         speed = max(speed + STEP * acceleration, 0.0)
+
+
+@light_kernel
+def _follower(limits: Limits, traffic: Rows, rows: Rows, y: float) -> int:
+    """Which of `rows` is the nearest behind an ego that drives along `y`; −1 if none is."""
+    nearest = -1
+    for row in rows:
+        nearer = traffic[row].x < 0 and (nearest < 0 or traffic[row].x > traffic[nearest].x)
+        nearest = row if nearer and blocks(limits, traffic[row], y) else nearest
+    return nearest
 
 
 @kernel
@@ -157,12 +175,13 @@ def _may_not_pass(limits: Limits, vehicle: Forecast, lane: int) -> bool:
 
 @kernel
 def _free_road(
-    limits: Limits, task: Task, point: Point, t: float, allowed: float, road_end: float
+    limits: Limits, task: Task, lane: int, point: Point, t: float, allowed: float, road_end: float
 ) -> tuple[float, float]:
     """The wished and the demanded acceleration, before traffic."""
     wanted = min(task.cruise, allowed)
     wished = law.SPEED_GAIN * (wanted - point.speed) if wanted > law.AT_REST else -limits.acceleration
-    if not math.isnan(task.mark_x):
+    # Once the ego is bound for the gap, the vehicles there set its speed.
+    if not math.isnan(task.mark_x) and task.merging_from in (NO_LANE, lane):
         to_mark, slack = task.mark_x + task.mark_speed * t - point.x, (-PASSING_SPEED, PASSING_SPEED)
         wished = min(wished, law.approach(limits, to_mark, point.speed, task.mark_speed, slack))
     room = min(task.stop_within, road_end - task.s) - point.x - limits.half_length - 2
@@ -172,7 +191,15 @@ def _free_road(
 
 @kernel
 def _behind(
-    limits: Limits, vehicle: Forecast, t: float, path: Path, lane: int, task: Task, point: Point, policy: int
+    limits: Limits,
+    vehicle: Forecast,
+    t: float,
+    path: Path,
+    lane: int,
+    task: Task,
+    point: Point,
+    policy: int,
+    drop_back: float,
 ) -> tuple[float, float]:
     """The wished and the demanded acceleration on account of one vehicle."""
     box, free = box_at(vehicle, t), (math.inf, math.inf)
@@ -181,7 +208,7 @@ def _behind(
     speed, gap = point.speed, box.rear - point.x - limits.half_length
     reach = passing_distance(limits, vehicle) - limits.half_width + half_breadth(limits, point)
     in_line = abs((box.right + box.left) / 2 - point.y) < reach
-    at_target = blocks(limits, vehicle, path.target)
+    at_target = vehicle.lane == lane if vehicle.is_lane_end else blocks(limits, vehicle, path.target)
     if not (in_line or at_target) or (policy == PRESS_ON and (gap < 0 or not in_line)):
         return _beside(
             limits, vehicle, box, lane, task, gap, speed
@@ -206,7 +233,7 @@ def _behind(
     foreseen = law.braking_if_it_stops(limits, gap, speed, box)
     if in_line and foreseen > limits.acceleration:
         demanded = min(demanded, -min(foreseen, limits.firm_braking))
-    return law.follow(limits, gap, speed, box, vehicle.standstill_gap), demanded
+    return law.follow(limits, gap, speed, box, vehicle.standstill_gap, drop_back), demanded
 
 
 @kernel
@@ -218,7 +245,7 @@ def _beside(
     if vehicle.merges_into == lane and gap > 0 and law.braking_to_keep(gap, speed, box) < COURTESY_BRAKING:
         wish = law.approach(limits, surplus, speed, box.speed, (-law.DROP_BACK_SPEED, math.inf))
         return max(wish, -COURTESY_BRAKING)
-    if not _may_not_pass(limits, vehicle, lane) or box.speed < QUEUE_SPEED or task.merging:
+    if not _may_not_pass(limits, vehicle, lane) or box.speed < QUEUE_SPEED or task.merging_from != NO_LANE:
         return math.inf
     if max(speed - box.speed, 0.0) ** 2 > 2 * limits.firm_braking * (
         gap + limits.half_length + vehicle.half_length
@@ -226,7 +253,8 @@ def _beside(
         return math.inf  # Too late to stay behind; slowing would only keep the ego beside it for longer.
     # Dropping back quickly pays only behind a slow vehicle that can then be passed on its other side.
     drop_back = 1.5 if box.speed < task.cruise - 1.5 and vehicle.has_passing_lane else 0.3
-    return law.approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
+    wish = law.approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
+    return max(wish, law.SPEED_GAIN * (COLUMN_SPEED - speed)) if vehicle.in_column else wish
 
 
 @kernel

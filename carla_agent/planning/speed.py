@@ -7,7 +7,7 @@ from carla_agent.constants import STEP
 from carla_agent.planning.forecast import Box
 from carla_agent.planning.limits import STANDSTILL_GAP, TRACKING_DISTANCE, TRACKING_SPEED, Limits
 from carla_agent.planning.stopping import full_braking, stop_margin
-from carla_agent.safety.rules import CLEARANCE
+from carla_agent.safety.rules import CLEARANCE, FOLLOWER_NOTICE, safe_gap
 
 JERK = 1.8
 """Comfort limit, m/s³; feedback adds a little."""
@@ -71,11 +71,21 @@ def approach(
 
 
 @kernel
-def follow(limits: Limits, gap: float, speed: float, box: Box, standstill_gap: float) -> float:
-    """What comfort wishes behind a lead."""
+def follow(
+    limits: Limits, gap: float, speed: float, box: Box, standstill_gap: float, drop_back: float
+) -> float:
+    """What comfort wishes behind a lead. A short gap is opened at the speed `drop_back`."""
     surplus = gap - following_gap(limits, box.speed, standstill_gap)
-    wish = approach(limits, surplus, speed, box.speed, (-DROP_BACK_SPEED, math.inf))
+    wish = approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
     return wish - LEAD_BRAKING_SHARE * box.braking
+
+
+@kernel
+def drop_back_before(limits: Limits, follower: Box, x: float) -> float:
+    """How fast an ego at `x` may open the gap ahead, without taking the safe gap of its follower."""
+    least = safe_gap(limits.rules, follower.speed, follower.speed) + TRACKING_DISTANCE
+    spare = x - limits.half_length - follower.front - least
+    return min(max(spare / FOLLOWER_NOTICE, 0.0), DROP_BACK_SPEED)
 
 
 @kernel

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Ego
 from carla_agent.planning.assessment import follower_gap
-from carla_agent.planning.behaviour import Manoeuvre, Outlook, decide, path_to
-from carla_agent.planning.forecast import forecast_traffic
+from carla_agent.planning.behaviour import Manoeuvre, decide
+from carla_agent.planning.candidates import Outlook, path_to
+from carla_agent.planning.forecast import NO_LANE, forecast_traffic
 from carla_agent.planning.lane_choice import (
     HOMEWARD,
     PASSING_HORIZON,
@@ -15,9 +16,10 @@ from carla_agent.planning.lane_choice import (
     is_passing,
     is_tailgated,
     lane_gains,
+    lane_speeds,
 )
 from carla_agent.planning.limits import CREEP_SPEED, LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK, Limits
-from carla_agent.planning.merging import gap_to_take, politeness
+from carla_agent.planning.merging import can_pass_before, gap_to_take, is_time_to_merge, politeness
 from carla_agent.planning.path import Path, at_clock, fit_path, path_at
 from carla_agent.planning.placement import is_open, place_in_lanes
 from carla_agent.planning.road_speed import BAND_RESERVE, Route, cornering_soon, road_speed
@@ -29,7 +31,7 @@ from carla_agent.road.lanes import narrowest_edges, nearest_lane
 from carla_agent.safety.capability import Setting, band_for, full_braking, holding
 from carla_agent.safety.reference import Reference
 from carla_agent.vehicle.single_track import Lateral, course
-from carla_agent.world.lane_guide import lane_end, lanes_to_cross
+from carla_agent.world.lane_guide import LaneGuide, lane_end, lanes_to_cross
 
 STANDING = 0.02
 """Slower than this is at rest, m/s."""
@@ -107,7 +109,8 @@ def plan_step(
     if lane == NOT_STARTED:
         drift = ego.speed * math.sin(course(setting.car, reference.lateral, ego.speed))
         lane = nearest_lane(route.guide.table, reference.lateral.y + 0.7 * drift, ego.s)
-    outlook, merge_side = _look(setting, limits, route, ego, others, reference, lane, aims)
+    origin = manoeuvre.origin if manoeuvre.mode == Mode.CHANGE_LANE.value else lane
+    outlook, merge_side = _look(setting, limits, route, ego, others, reference, origin, lane, aims)
     if math.isnan(outlook.places[lane]):  # Its lane has ended under it.
         lane, manoeuvre = _nearest_open_lane(outlook.places, reference.lateral.y, lane), NO_MANOEUVRE
     if manoeuvre.lane == NOT_STARTED and reference.lateral == ego.lateral:
@@ -120,7 +123,7 @@ def plan_step(
     moves, passing, barred = _wanted_moves(outlook, ego, lane, aims, merge_side)
     tailgated = is_tailgated(limits, outlook.traffic, manoeuvre.path.target, ego.speed)
     if tailgated and not ego.blind:
-        moves = _with_any_side(outlook.places, lane, moves)
+        moves = _with_any_side(outlook, lane, moves)
     allowed = moves if aims.changes_lanes or tailgated or merge_side else (0, 0)
     manoeuvre, chosen, held_back = decide(outlook, manoeuvre, allowed, passing, aims.policy)
     if barred and not held_back:
@@ -151,6 +154,7 @@ def _look(
     ego: Ego,
     others: Rows,
     reference: Reference,
+    origin: int,
     lane: int,
     aims: Aims,
 ) -> tuple[Outlook, int]:
@@ -163,18 +167,29 @@ def _look(
     budget = max(cornering - cornering_soon(route.curvature, ego.s, ego.speed), LEAST_LATERAL_BUDGET)
 
     mark_x, mark_speed, polite = _goal_x(limits, lane, aims), aims.goal_speed, 1.0
-    across = lanes_to_cross(guide, lane, ego.s) if len(guide.centres) > 1 else 0
-    side = _if_open(places, lane, min(max(across, -1), 1))
-    if side:
-        polite = politeness((lane_end(guide, lane, ego.s) - ego.s) / abs(across), ego.speed)
-        mark_x, mark_speed = gap_to_take(limits, traffic, lane + side, ego.speed, aims.cruise, polite)
+    # A merge under way is judged as it was when it began.
+    ending = origin if _lanes_to_cross(guide, origin, ego.s) else lane
+    across = _lanes_to_cross(guide, ending, ego.s)
+    side, merging_from = min(max(across, -1), 1), NO_LANE
+    if side and is_open(places, ending + side):
+        to_end = (lane_end(guide, ending, ego.s) - ego.s) / abs(across)
+        _, speeds = lane_speeds(limits, traffic, places, ego.speed, aims.cruise, PASSING_HORIZON)
+        passing = side != limits.passing_side and can_pass_before(traffic, ending + side, to_end)
+        if ending != lane or (is_time_to_merge(to_end, speeds[ending + side]) and not passing):
+            merging_from, polite = ending, politeness(to_end, ego.speed)
+            mark_x, mark_speed = gap_to_take(limits, traffic, ending + side, ego.speed, aims.cruise, polite)
     heading = reference.lateral.heading + limits.pivot * curvature_at(route.curvature, ego.s)
     start = ego.s, reference.lead, reference.speed, reference.acceleration, heading
     if ego.blind:
-        task = Task(*start, 0.0, ego.sight, math.nan, 0.0, False)
+        task = Task(*start, 0.0, ego.sight, math.nan, 0.0, NO_LANE)
     else:
-        task = Task(*start, aims.cruise, math.inf, mark_x, mark_speed, side != 0)
-    return Outlook(limits, route, traffic, places, task, budget, polite), side
+        task = Task(*start, aims.cruise, math.inf, mark_x, mark_speed, merging_from)
+    return Outlook(limits, route, traffic, places, task, budget, polite), side if merging_from == lane else 0
+
+
+@light_kernel
+def _lanes_to_cross(guide: LaneGuide, lane: int, s: float) -> int:
+    return lanes_to_cross(guide, lane, s) if len(guide.centres) > 1 else 0
 
 
 @kernel
@@ -202,25 +217,31 @@ def _wanted_moves(
     right, left, barred = lane_gains(
         limits, outlook.traffic, outlook.places, lane, aims.home, ego.speed, wanted
     )
-    # A lane that ends soon would have to be left again.
-    guide = outlook.route.guide
-    if len(guide.centres) > 1:
-        right = 0.0 if right > 0 and lanes_to_cross(guide, lane - 1, ego.s) > 0 else right
-        left = 0.0 if left > 0 and lanes_to_cross(guide, lane + 1, ego.s) < 0 else left
+    right = right if _if_lasting(outlook, lane, -1) else 0.0
+    left = left if _if_lasting(outlook, lane, 1) else 0.0
     best = 1 if left > right or (left == right and limits.passing_side > 0) else -1
     moves = (best if max(right, left) > 0 else 0), (-best if min(right, left) > 0 else 0)
     return moves, max(right, left) > HOMEWARD, barred and moves[0] == 0
 
 
 @kernel
-def _with_any_side(places: Array, lane: int, moves: tuple[int, int]) -> tuple[int, int]:
+def _with_any_side(outlook: Outlook, lane: int, moves: tuple[int, int]) -> tuple[int, int]:
     first = moves[0] or -1
-    return _if_open(places, lane, first), _if_open(places, lane, -first)
+    return _if_lasting(outlook, lane, first), _if_lasting(outlook, lane, -first)
 
 
 @light_kernel
-def _if_open(places: Array, lane: int, side: int) -> int:
-    return side if is_open(places, lane + side) else 0
+def _if_lasting(outlook: Outlook, lane: int, side: int) -> int:
+    """`side`, or 0 if no lane is there, or one that ends before it is of any use."""
+    if not is_open(outlook.places, lane + side):
+        return 0
+    guide, s = outlook.route.guide, outlook.task.s
+    if _lanes_to_cross(guide, lane + side, s) * side >= 0:
+        return side
+    to_end = lane_end(guide, lane + side, s) - s
+    return (
+        side if side == outlook.limits.passing_side and can_pass_before(outlook.traffic, lane, to_end) else 0
+    )
 
 
 @kernel

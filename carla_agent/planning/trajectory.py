@@ -9,10 +9,11 @@ from carla_agent.arrays import Array, Rows, kernel, prepared
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
 from carla_agent.perception.tracking import no_tracks
-from carla_agent.planning.behaviour import CHANGING_STEPS, KEEPING_STEPS, Manoeuvre
+from carla_agent.planning.behaviour import KEEPING_STEPS, Manoeuvre
 from carla_agent.planning.boxes import grown_boxes
+from carla_agent.planning.candidates import CHANGING_STEPS
 from carla_agent.planning.corridor import Preview
-from carla_agent.planning.forecast import forecast_traffic
+from carla_agent.planning.forecast import NO_LANE, forecast_traffic
 from carla_agent.planning.interface import Proposal
 from carla_agent.planning.limits import (
     CREEP_SPEED,
@@ -58,7 +59,7 @@ class TrajectoryPlanner:
         self.goal_x, self._goal_speed, self._goal_length = math.nan, 0.0, 0.0
         """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
         self.manoeuvre, self._verdict = NO_MANOEUVRE, (False, False)
-        task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+        task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, NO_LANE)
         self.outcome = Outcome(0, 0, (0, 0), False, False, 0, task)
 
         fixed, ego = (setting, limits, self.route), STANDING_EGO

@@ -29,6 +29,7 @@ class HeldBack(IntEnum):
     SETTLING = 6
     NOT_ON_THE_RIGHT = 7
     NOT_ON_THE_LEFT = 8
+    TOO_FAST = 9
 
 
 MODES = tuple(mode.name.lower().replace("_", "-") for mode in Mode)
@@ -43,4 +44,5 @@ HELD_BACK = {
     HeldBack.SETTLING: "just changed lanes",
     HeldBack.NOT_ON_THE_RIGHT: "passing on the right is not allowed",
     HeldBack.NOT_ON_THE_LEFT: "passing on the left is not allowed",
+    HeldBack.TOO_FAST: "too fast to change lanes in the bend",
 }

@@ -201,3 +201,10 @@ def test_from_its_own_following_distance_the_ego_survives_a_lead_that_brakes_ful
     summary = drive("lead-brakes", *speeds, *braking, f"road.friction={friction}", "duration=60").summary
     assert summary.outcome == "completed"
     assert summary.min_gap > 0.5
+
+
+def test_no_lane_change_begins_while_the_ego_is_too_fast_for_the_bend():
+    road = "road.radius=40", "road.friction=1", "road.lanes=2"
+    trace = drive("slippery-bend", *road, "ego.lane=1", "ego.speed=13.5", "duration=8").trace
+    assert trace["held_back"][0] == HELD_BACK[HeldBack.TOO_FAST]
+    assert trace["speed"][np.argmax(trace["mode"] == "change-lane")] < 11

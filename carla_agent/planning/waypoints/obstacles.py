@@ -8,8 +8,8 @@ from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP
 from carla_agent.planning import boxes as box
 from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
+from carla_agent.planning.forecast import QUEUE_SPEED
 from carla_agent.planning.limits import Limits
-from carla_agent.planning.rollout import QUEUE_SPEED
 from carla_agent.planning.stopping import stop_margin
 
 # The columns of an obstacle. REAR to LEFT are swept over the time for which boxes grow, and no set
