@@ -195,3 +195,10 @@ assert not {"cvxpy", "casadi"} & set(sys.modules)
 def test_no_step_waits_for_a_kernel_and_no_solver_is_loaded(planner):
     result = subprocess.run([sys.executable, "-c", WATCH_KERNELS, planner], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_ego_pulls_away_against_a_slope():
+    def uphill(command):
+        return Command(command.steer, command.acceleration - 0.3)
+
+    assert drive("stopped-car", ["ego.speed=0", "duration=6"], 0, does=uphill).trace["speed"][-1] > 2

@@ -22,6 +22,9 @@ PULLING_IN_DISTANCE, PULLING_IN_TIME = 12.0, 5.0
 RETURN_DISTANCE = 60.0
 """A lane that ends is used for passing only if this much of it is left beyond what is passed, m."""
 
+MAKING_WAY_BRAKING = 1.0
+"""A vehicle behind that brakes harder is letting the ego in, and is not waited for, m/s²."""
+
 RESPONSE_TIME = 3.0
 """Gaps are compared as they will lie after this time, in which the ego's speed changes little, s."""
 
@@ -64,6 +67,8 @@ def gap_to_take(
         first, last, pace = -math.inf, math.inf, cruise
         if gap < len(rows):
             lead = traffic[rows[gap]]
+            if lead.x < 0 and lead.braking > MAKING_WAY_BRAKING:
+                continue
             pace = lead.speed
             room = leader_gap(limits, 2 * lead.half_length, lead.speed, min(pace, cruise), polite)
             room = max(room, lead.standstill_gap + PULLING_IN_DISTANCE - PULLING_IN_TIME * pace)

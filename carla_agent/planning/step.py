@@ -104,7 +104,9 @@ def plan_step(
     """The proposal, and the manoeuvre as it will be after this step."""
     standing = reference.speed < STANDING and ego.speed < STANDING
     if standing:  # A standing car cannot close an error, and need not.
-        reference = Reference(reference.lateral, 0.0, ego.speed, reference.steer, 0.0)
+        reference = Reference(
+            reference.lateral, 0.0, ego.speed, reference.steer, max(reference.acceleration, 0.0)
+        )
     lane = manoeuvre.lane
     if lane == NOT_STARTED:
         drift = ego.speed * math.sin(course(setting.car, reference.lateral, ego.speed))

@@ -81,3 +81,10 @@ def test_the_end_of_its_neighbour_does_not_block_a_narrow_lane(width):
     )
     record = drive([], *road, "ego.lane=1", "ego.vehicle=vehicle.tesla.model3")
     assert record.trace["s"][-1] > 420
+
+
+def test_the_ego_does_not_wait_for_a_follower_that_slows_to_let_it_in():
+    follower = "{lane: 1, s: -30, speed: 23, events: [{at: 0, speed: 5, acceleration: 2}]}"
+    record = run(load_scenario("on-ramp", [f"traffic=[{follower}]", "duration=15"]))
+    assert record.summary.merged
+    assert record.trace["speed"].min() > 14
