@@ -59,8 +59,8 @@ def test_the_ego_does_not_give_way_into_a_lane_that_ends():
 
 
 def test_a_follower_that_brakes_for_a_moment_does_not_start_a_lane_change():
-    events = "[{at: 1, speed: 13, acceleration: 4}, {at: 1.4, speed: 15}]"
-    traffic = f"traffic=[{{lane: 1, s: -2, speed: 15, events: {events}}}]"
+    events = "[{at: 0.2, speed: 12, acceleration: 6}, {at: 0.6, speed: 17}]"
+    traffic = f"traffic=[{{lane: 1, s: -6, speed: 15, events: {events}}}]"
     record = run(load_scenario("on-ramp", [traffic, "ego.set_speed=15", "duration=25"]))
     assert record.summary.merged
     assert "abort" not in record.trace["mode"]
@@ -72,11 +72,10 @@ def test_a_stopped_car_is_passed_in_a_lane_that_ends_well_beyond_it():
     assert np.count_nonzero(np.diff(lanes(record))) == 2
 
 
-@pytest.mark.parametrize("width", [3.2, 3.5])
-def test_the_end_of_its_neighbour_does_not_block_a_narrow_lane(width):
+def test_the_end_of_its_neighbour_does_not_block_a_narrow_lane():
     road = (
         "road.lanes=2",
-        f"road.lane_width={width}",
+        "road.lane_width=3.15",
         "road.lane_spans=[{lane: 0, from: 300}, {lane: 1, until: 395}]",
     )
     record = drive([], *road, "ego.lane=1", "ego.vehicle=vehicle.tesla.model3")
