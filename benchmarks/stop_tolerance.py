@@ -5,6 +5,7 @@ bound, and then leaves the gate nothing but its stored stop. Exits with 1 if a b
 """
 
 import argparse
+import math
 import sys
 
 import numpy as np
@@ -31,7 +32,7 @@ ROADS = (None, 1.0, 35), (None, 0.4, 35), (600, 1.0, 25), (-200, 0.7, 15)
 def trial(vehicle: Vehicle, seed: int) -> tuple[float, float] | None:
     """How far the nominal car with its tube, and the real body, reach out of the stop's boxes, m.
 
-    None if the random steering left no new stop to try.
+    The first is infinite if the car breaks its own rules. None if there was no new stop to try.
     """
     random, bounds = np.random.default_rng(seed), vehicle.uncertainty
     radius, friction, fastest = ROADS[random.integers(len(ROADS))]
@@ -58,6 +59,8 @@ def trial(vehicle: Vehicle, seed: int) -> tuple[float, float] | None:
             reaches.append((beyond, _beyond(vehicle, cells, ego.s, ego.y, ego.yaw)))
             if ego.speed == 0:
                 break
+            if gate.broken:  # The car has left its model, and the stop is void.
+                return math.inf, reaches[-1][1]
         verdict = gate.decide(scene, on_the_ego(scene.motion, *wishes[min(step // 6, 3)]))
         if step == last:
             if not verdict.verified or gate.stop.first:
@@ -79,14 +82,14 @@ def main() -> int:
     parser.add_argument("stops", type=int, nargs="?", default=2000)
     stops, contained = parser.parse_args().stops, True
     print(
-        "| Vehicle | Stops | Beyond the tolerance | By at most (m) | Body's least room (m) |",
+        "| Vehicle | Stops | Beyond the tolerance | Beyond the disturbance bounds | Body's least room (m) |",
         "|---" * 5 + "|",
         sep="\n",
     )
     for name in VEHICLES:
         vehicle = load_vehicle(name)
         nominal, body = np.array([each for seed in range(stops) if (each := trial(vehicle, seed))]).T
-        beyond = f"{(nominal > 0).sum()} | {max(nominal.max(), 0):.3f}"
+        beyond = f"{(nominal[np.isfinite(nominal)] > 0).sum()} | {np.isinf(nominal).sum()}"
         print(f"| {name} | {len(body)} | {beyond} | {-body.max():.3f} |", flush=True)
         contained &= body.max() <= 0
     return int(not contained)

@@ -48,7 +48,7 @@ def prepare(library: Library) -> tuple[tuple[Band, ...], Block]:
     """The lateral bands, slowest first, and the longitudinal block."""
     tracking = library.design.kind == "tracking"
     bands = tuple(
-        Band(family, lay_out(family, _steering_gain(family, design, tracking)), _reach(family), design)
+        Band(family, _steering_table(family, design, tracking), _reach(family), design)
         for family, design in zip(library.lateral, library.design.bands, strict=True)
     )
     # Critically damped at 1.4 rad/s on a reference; a waypoint is far away, and is approached gently.
@@ -59,6 +59,11 @@ def prepare(library: Library) -> tuple[tuple[Band, ...], Block]:
 
 def _reach(family: Family) -> Array:
     return np.sqrt(family.Q[:, POSITION, POSITION])
+
+
+def _steering_table(family: Family, band: LateralDesign, tracking: bool) -> Array:
+    """At a crawl the error need not descend, and quick steering would only lag."""
+    return lay_out(family, _steering_gain(family, band, tracking), ends_only=band.slowest == 0)
 
 
 def _steering_gain(family: Family, band: LateralDesign, tracking: bool) -> Array:

@@ -170,7 +170,9 @@ def _decide(
     reference, stop, cells, ego_violation = stored
     ego, others = now.ego, now.others
     if ego_violation == Violation.OUTSIDE_SETS.value:
-        reference, stop = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), NO_STOP
+        reference = on_the_ego(ego, ego.lateral.wheel_angle, 0.0)
+    if ego_violation:  # The stored stop was laid out for a car that keeps its rules.
+        stop = NO_STOP
     elif stop.end:  # Its last cell is at rest, and holds for ever.
         stop = Stop(stop.path, min(stop.first + 1, stop.end - 1), *stop[2:])
 

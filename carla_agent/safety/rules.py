@@ -2,10 +2,10 @@
 
 1. Speed. A vehicle brakes and speeds up within `Rules.braking`, and does not reverse.
 2. Cutting in. Its *claim* is the strip of road that its body covers, and the way that it needs to end its
-   sideways motion. It widens that into the ego's strip only behind the ego, or far enough ahead that the ego
+   sideways motion. It takes more of the ego's strip only behind the ego, or far enough ahead that the ego
    can drive one more step and still stop behind it.
-3. Following. Once it is behind the ego in the ego's strip, it keeps clear. The ego widens its own strip into
-   that vehicle's claim only when that leaves it `safe_gap`.
+3. Following. Once it is behind the ego in the ego's strip, it stays behind or leaves the strip. The ego
+   widens its own strip into that vehicle's claim only when it is in line already, or is left `safe_gap`.
 4. Sight. Beyond the sensor's range stands a vehicle. One that comes into view, from behind another or from
    out of range behind, leaves the ego its stop, or is still able to keep clear.
 """

@@ -19,14 +19,17 @@ from carla_agent.vehicle.single_track import (
     steering_per_curvature,
 )
 
-BRAKING_SLIP, THROTTLE_SLIP = 0.5, 0.9
-"""The shares of a band's cornering that full braking and full throttle take away."""
+STIFFNESS_LOSS = 0.25
+"""The share of their cornering stiffness that tyres lose under full braking."""
+
+THROTTLE_SLIP = 0.9
+"""The share of a band's cornering that full throttle on two wheels takes away."""
 
 OVERLOAD = 1.45
 """Soft tyres, wind and feedback may put this many times a band's cornering on the ego's own tyres."""
 
 LEAST_PEDAL = 0.5
-"""This share of either costs the tyres so little that it is allowed at any cornering."""
+"""This share of either pedal costs the tyres so little that it is allowed at any cornering."""
 
 
 @kernel
@@ -84,6 +87,8 @@ def pedal_range(capability: Capability, load: float) -> tuple[float, float]:
 
     Tyres that brake or drive hard lose cornering stiffness, and `W` then covers less cornering.
     """
-    braking = math.sqrt(min(max((1 - load) / BRAKING_SLIP, LEAST_PEDAL**2), 1.0))
+    lost = STIFFNESS_LOSS * (1 - capability.tyre_error)
+    braking_slip = lost / (capability.tyre_error + lost)
+    braking = math.sqrt(min(max((1 - load) / braking_slip, LEAST_PEDAL**2), 1.0))
     throttle = math.sqrt(min(max((1 - load) / THROTTLE_SLIP, LEAST_PEDAL**2), 1.0))
     return -braking * capability.grip, throttle * THROTTLE_GRIP * capability.grip

@@ -10,7 +10,7 @@ from carla_agent.perception.scene import Ego
 from carla_agent.safety.capability import Setting, lateral_table
 from carla_agent.safety.clearance import is_following, room_behind
 from carla_agent.safety.reference import ERROR_STATES, Reference, write_error
-from carla_agent.safety.rules import SURELY, claim_of
+from carla_agent.safety.rules import CLEARANCE, SURELY, claim_of
 from carla_agent.safety.stop import Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 from carla_agent.sets.online import holds
@@ -59,14 +59,17 @@ def watch_ego(
     bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
     bound += SCRUB_DRAG * abs(before.lateral.wheel_angle)
     slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
-    if not slowest <= ego.speed <= max(before.speed + STEP * (most + bound), DYING_SPEED):
+    fastest = max(before.speed + STEP * (most + bound), 0.0)
+    if not slowest <= ego.speed <= fastest + (DYING_SPEED if fastest < 2 * DYING_SPEED else 0.0):
         return Violation.LONGITUDINAL_DISTURBANCE.value
     return Violation.NONE.value
 
 
 @light_kernel
 def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
-    """Whether the ego's body is where its stop has it."""
+    """Whether the ego's body is where its stop has it, and no further on."""
+    if ego.s > cells[stop.first].s + CLEARANCE / 2:
+        return False
     step, capability, body = 0, setting.capability, ego.lateral
     while step < stop.end - 1 and cells[step].s < ego.s:
         step += 1

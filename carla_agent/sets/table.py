@@ -19,8 +19,11 @@ from carla_agent.sets.family import Family
 VERTICES, LIMITS, LEVELS, COMFORT_GAIN, FIRST_LIMIT = range(5)
 
 
-def lay_out(family: Family, comfort_gain: Array) -> Array:
-    """The table of a family; the comfort cost wishes for the input `comfort_gain` · x."""
+def lay_out(family: Family, comfort_gain: Array, ends_only: bool = False) -> Array:
+    """The table of a family; the comfort cost wishes for the input `comfort_gain` · x.
+
+    With `ends_only` it has just the terminal and the outer set, so a state is not hurried down.
+    """
     system = family.system
     if system.inputs != 1:
         raise ValueError("the closed-form step needs a block with one input")
@@ -33,12 +36,13 @@ def lay_out(family: Family, comfort_gain: Array) -> Array:
     def padded(rows: Array) -> Array:
         return np.concatenate([rows, np.zeros((*rows.shape[:-1], 1))], axis=-1)
 
-    header = np.zeros((COMFORT_GAIN, n + 1))
-    header[:, 0] = len(vertices), len(system.C), len(family.Q)
     sets = whiten(family.Q)
     below = np.concatenate([sets[:1], sets[:-1]])
     images = [(R[:, None] @ vertices).reshape(len(R), -1, n + 1) for R in (whiten(family.targets()), below)]
     levels = np.concatenate([padded(sets), padded(family.K), *images], axis=1)
+    levels = levels[[0, -1]] if ends_only else levels
+    header = np.zeros((COMFORT_GAIN, n + 1))
+    header[:, 0] = len(vertices), len(system.C), len(levels)
     common = [header, padded(comfort_gain[None]), np.hstack([system.C, system.D]), padded(whiten(system.W))]
     return np.ascontiguousarray(np.concatenate([*common, *vertices, *levels]))
 

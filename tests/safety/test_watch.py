@@ -1,8 +1,9 @@
 """A broken rule is named, with the vehicle that broke it."""
 
+import numpy as np
 import pytest
 
-from carla_agent import Command
+from carla_agent import Command, EgoState, Mission, Observation, Road, Shield, Traffic, load_vehicle
 from carla_agent.baselines.reckless import FullThrottle
 from carla_agent.safety.violations import PHRASES, Violation
 from carla_agent.shield import ShieldedDriver
@@ -85,3 +86,20 @@ def test_a_hidden_vehicle_is_remembered(was_seen):
     decisions = (shield.step(seen(step / 10, 25.0), Command(0.0, 0.0)) for step in range(1, 20))
     culprit = next((decision.culprit for decision in decisions if decision.overridden), None)
     assert culprit == ("parked" if was_seen else None)
+
+
+@pytest.mark.parametrize("weak_steps", [2, 6])
+def test_brakes_that_fail_for_a_moment_void_the_stored_stop(weak_steps):
+    mission = Mission(load_vehicle("sedan"), Road(1, 3.5), 30.0)
+    shield, s, speed, braked, certified = Shield(mission), 0.0, 25.0, 0, []
+    parked = Traffic(("parked",), np.array([[70.0, 0.0, 0.0, 0.0, 0.0, 4.5, 1.8]]))
+    while speed > 0 and s < 70 - 4.5:
+        ego = EgoState(s, 0.0, 0.0, speed, 0.0, 0.0)
+        decision = shield.step(Observation(len(certified) / 10, ego, parked), CRUISE)
+        acceleration = decision.command.acceleration
+        braked += acceleration < -5
+        acceleration *= 0.3 if 2 < braked <= 2 + weak_steps else 1.0
+        s, speed = s + speed / 10 + acceleration / 200, max(speed + acceleration / 10, 0.0)
+        certified.append(decision.certified)
+    assert certified[0] and speed > 1  # Nothing can avoid the collision, but it is not called safe.
+    assert not any(certified[-10:])
