@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,14 +9,28 @@ from carla_agent.library.store import library_for
 from carla_agent.library.tables import prepare
 from carla_agent.sets.online import choose_input, holds, smallest_level
 from carla_agent.sets.residual import explained
-from carla_agent.sets.table import COMFORT_GAIN
+from carla_agent.sets.table import COMFORT_GAIN, lay_out, top_level
 from carla_agent.vehicle.loading import load_vehicle
 from tests.sets.samples import limit_use, on_boundary, solved_by_cvxpy, worst_landing
 
 
 def blocks(vehicle, kind):
+    """With every level in each table, which the crawl band's leaves out."""
     bands, longitudinal = prepare(library_for(load_vehicle(vehicle), kind))
-    return [*bands, longitudinal]
+    whole = [replace(band, table=lay_out(band.family, band.table[COMFORT_GAIN, :-1])) for band in bands]
+    return [*whole, longitudinal]
+
+
+@pytest.mark.parametrize("vehicle", bundled_names("vehicles"))
+def test_at_a_crawl_a_state_stays_in_the_terminal_or_the_outer_set(vehicle):
+    crawl, random = prepare(library_for(load_vehicle(vehicle), "tracking"))[0][0], np.random.default_rng(6)
+    family = crawl.family
+    assert top_level(crawl.table) == 1 and family.Q[0, 0, 0] < family.Q[-1, 0, 0] / 2
+    for row, level in enumerate((0, family.top)):
+        for x in on_boundary(family.Q[level], random, 20):
+            assert smallest_level(crawl.table, 1, 0.999 * x, 0.0) == row
+            for u in choose_input(crawl.table, row, x, 0.0, False):
+                assert worst_landing(family, level, x, u) <= 1
 
 
 @pytest.mark.parametrize("kind", KINDS)
