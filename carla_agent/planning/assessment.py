@@ -7,9 +7,11 @@ from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.forecast import Box, Forecast, box_at, passing_distance
 from carla_agent.planning.limits import SIDE_MARGIN, TRACKING_DISTANCE, TRACKING_SPEED, Limits
+from carla_agent.planning.road_speed import Route
 from carla_agent.planning.rollout import Point, half_breadth
 from carla_agent.planning.stopping import stop_margin
-from carla_agent.road.lanes import LaneTable, narrowest_edges
+from carla_agent.road.edges import beyond_edges
+from carla_agent.road.lanes import narrowest_edges
 from carla_agent.safety.rules import CLEARANCE, safe_gap
 
 CENTRE_DISTANCE = 12.0
@@ -62,7 +64,7 @@ class Assessment(NamedTuple):
 
 @light_kernel
 def assess(
-    limits: Limits, lanes: LaneTable, traffic: Rows, points: Rows, s: float, politeness: float
+    limits: Limits, route: Route, traffic: Rows, points: Rows, s: float, politeness: float
 ) -> Assessment:
     """`politeness` runs from 0, for the gaps that the gate needs, to 1, for those that nobody minds."""
     contact_time = squeeze_time = math.inf
@@ -72,9 +74,9 @@ def assess(
         breadth = half_breadth(limits, point)
         right, left = min(right, point.y - breadth), max(left, point.y + breadth)
         braking = max(braking, -point.acceleration)
-    edges = narrowest_edges(lanes, s - limits.half_length, s + points[-1].x + limits.half_length)
+    edges = narrowest_edges(route.guide.table, s - limits.half_length, s + points[-1].x + limits.half_length)
     if right - limits.side_clearance < edges[0] or left + limits.side_clearance > edges[1]:
-        overhang = _overhang(limits, lanes, points, s)
+        overhang = _overhang(limits, route, points, s)
 
     for vehicle in traffic:
         reach = passing_distance(limits, vehicle) - limits.half_width
@@ -172,16 +174,22 @@ def _paper_gap(limits: Limits, length: float, speed: float) -> float:
 
 
 @light_kernel
-def _overhang(limits: Limits, lanes: LaneTable, points: Rows, s: float) -> float:
+def _overhang(limits: Limits, route: Route, points: Rows, s: float) -> float:
     """Beyond what the first point has already, which no candidate can help."""
     worst = first = 0.0
+    lanes, size = route.guide.table, (limits.half_length, limits.half_width)
     for step in range(0, len(points), 2):
         point = points[step]
-        right, left = narrowest_edges(
-            lanes, s + point.x - limits.half_length, s + point.x + limits.half_length
-        )
-        over = max(right - point.y, point.y - left) + half_breadth(limits, point) + limits.side_clearance
-        worst = max(worst, over)
+        at = s + point.x
+        ends = at - limits.half_length, at + limits.half_length
+        right, left = narrowest_edges(lanes, *ends)
+        # Where the road is too narrow for more, the gate has the ego creep.
+        is_wide = left - right >= 2 * (limits.half_width + limits.side_clearance)
+        clearance = limits.side_clearance if is_wide else limits.creep_clearance
+        over = max(right - point.y, point.y - left) + half_breadth(limits, point) + clearance
+        if over > worst:
+            place = (at, at), point.y, point.heading
+            worst = max(worst, min(over, beyond_edges(lanes, route.curvature, size, ends, *place, clearance)))
         first = first if step else worst
     return worst - first
 

@@ -19,6 +19,8 @@ from carla_agent.planning.candidates import (
 from carla_agent.planning.forecast import NO_LANE, QUEUE_SPEED, blocks
 from carla_agent.planning.lane_choice import would_be_caught
 from carla_agent.planning.limits import (
+    CREEP_SPEED,
+    IN_LANE,
     LANE_CHANGE_ACCELERATION,
     LANE_CHANGE_JERK,
     SIDE_MARGIN,
@@ -43,9 +45,6 @@ LEAST_SHIFT = 0.02
 
 DWELL, ONWARD_DWELL = 4.0, 0.3
 """A new lane is kept at least this long before going back, and before going on to the next, s."""
-
-IN_LANE = 0.15
-"""A path has reached its lane when it is within this share of a lane's width from its target."""
 
 ABORT_RATIO = 1.4
 """A lane change is reconsidered when a gap has to be this many times as long as it is."""
@@ -146,16 +145,17 @@ def _kept_in_place(outlook: Outlook, path: Path, place: float) -> Path:
 @kernel
 def _try_change(outlook: Outlook, current: Candidate, lane: int) -> tuple[Candidate, int]:
     """A path to a lane, and why it must not begin."""
-    place, y = outlook.places[lane], current.points[0].y
-    change, objection = current, HeldBack.NO_ROOM.value
+    limits, place, y = outlook.limits, outlook.places[lane], current.points[0].y
+    best, least = current, math.inf
     for short in SHORT_OF_MIDDLE:
         target = place - math.copysign(short, place - y)
         path = path_to(outlook, current.path, target, LANE_CHANGE_ACCELERATION, LANE_CHANGE_JERK)
         change = evaluate(outlook, path, lane, NORMAL, max(CHANGING_STEPS, int(path.duration / STEP)))
-        objection = _objection(outlook, change, current)
-        if change.found.overhang <= SIDE_MARGIN / 4 or outlook.task.speed >= outlook.limits.lane_change_pace:
+        if change.found.overhang < least:
+            best, least = change, change.found.overhang
+        if least <= SIDE_MARGIN / 4 or outlook.task.speed >= limits.lane_change_pace:
             break
-    return change, objection
+    return best, _objection(outlook, best, current)
 
 
 @kernel
@@ -170,7 +170,9 @@ def _objection(outlook: Outlook, change: Candidate, current: Candidate) -> int:
         return HeldBack.LEAD_TOO_CLOSE.value
     # With nowhere else to go, the ego noses into a queue, and finishes when that moves on.
     noses_in = outlook.task.merging_from != NO_LANE and current.points[-1].speed < AT_REST
-    if found.overhang > SIDE_MARGIN / 4 or (_falls_short(limits, change) and not noses_in):
+    # A creeping ego can go on creeping, and then needs less room beside it.
+    spare = limits.side_clearance - limits.creep_clearance if outlook.task.speed < CREEP_SPEED else 0.0
+    if found.overhang > SIDE_MARGIN / 4 + spare or (_falls_short(limits, change) and not noses_in):
         return HeldBack.NO_ROOM.value
     if is_too_fast(outlook.route, outlook.task.s, outlook.task.speed):
         return HeldBack.TOO_FAST.value

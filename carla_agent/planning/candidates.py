@@ -53,9 +53,7 @@ def evaluate(outlook: Outlook, path: Path, lane: int, policy: int, steps: int) -
     """Roll a candidate out and judge it."""
     limits, route, traffic, _, task, _, politeness = outlook
     points = roll_out(limits, route, traffic, task, path, lane, policy, steps)
-    return Candidate(
-        path, lane, policy, points, assess(limits, route.guide.table, traffic, points, task.s, politeness)
-    )
+    return Candidate(path, lane, policy, points, assess(limits, route, traffic, points, task.s, politeness))
 
 
 @light_kernel

@@ -27,6 +27,9 @@ BEND_SHARE = 0.8
 SIDE_MARGIN = 0.09
 """Beyond what the gate needs beside the ego, m."""
 
+IN_LANE = 0.15
+"""A path has reached its lane when it is within this share of a lane's width from its target."""
+
 STANDSTILL_GAP = 8.0
 """Between bumpers at the least, which keeps the paper's 12 m between centres, m."""
 
@@ -47,6 +50,8 @@ class Limits(NamedTuple):
     """From the ego's centre back to its rear axle."""
     side_clearance: float
     """Between the reference's body and an edge or a vehicle."""
+    creep_clearance: float
+    """The same to an edge at `CREEP_SPEED`, where the tube is narrower."""
     lane_width: float
     """Of a typical lane."""
 
@@ -99,6 +104,7 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
         half_width=capability.half_width,
         pivot=max(vehicle.rear_axle - vehicle.centre_of_mass_offset, 0.5),
         side_clearance=float(bands["tube"].max()) + PATH_TOLERANCE + SIDE_MARGIN,
+        creep_clearance=float(bands["tube"][0]) + PATH_TOLERANCE + SIDE_MARGIN,
         lane_width=float(mission.road.lane_width),
         acceleration=min(comfort.acceleration - capability.feedback, 0.35 * grip),
         firm_braking=min(comfort.acceleration - capability.feedback / 4, 0.45 * grip),

@@ -6,8 +6,10 @@ from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.planning.assessment import follower_gap
 from carla_agent.planning.forecast import STANDING_SPEED, Forecast, order_along_road, passing_distance
 from carla_agent.planning.limits import Limits
+from carla_agent.planning.road_speed import Route
+from carla_agent.road.edges import curvature_range
 from carla_agent.road.lanes import lane_bounds, narrowest_edges
-from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end
+from carla_agent.world.lane_guide import centre_at, lane_end
 
 PREVIEW_TIME = 1.5
 """A lane that moves across the road is aimed at this far ahead, s."""
@@ -24,20 +26,27 @@ EDGE_COMFORT = 0.2
 
 @kernel
 def place_in_lanes(
-    limits: Limits, guide: LaneGuide, traffic: Rows, s: float, speed: float, cruise: float
+    limits: Limits, route: Route, traffic: Rows, s: float, speed: float, cruise: float
 ) -> Array:
     """The `y` to drive at in each lane; NaN for one that cannot be used here."""
+    guide = route.guide
     places = np.full(guide.centres.shape[1], np.nan)
     order, closed = order_along_road(traffic), True
     for lane in range(len(places)):
         if lane_end(guide, lane, s - limits.half_length) > s:
-            places[lane], blocked = _place(limits, guide, traffic, order, lane, s, speed, cruise, False)
+            places[lane], blocked = _place(limits, route, traffic, order, lane, s, speed, cruise, False)
             closed = closed and blocked
     if closed:  # Something stands in every lane, but there may be a way between.
         for lane in [lane for lane in range(len(places)) if np.isfinite(places[lane])]:
-            y, blocked = _place(limits, guide, traffic, order, lane, s, speed, cruise, True)
+            y, blocked = _place(limits, route, traffic, order, lane, s, speed, cruise, True)
             places[lane] = places[lane] if blocked else y
     return places
+
+
+@kernel
+def _inward_shift(limits: Limits, curvature: float) -> float:
+    """This centres the ground that the body sweeps in a bend: its nose runs wide, its rear axle cuts in."""
+    return curvature * ((limits.half_length + limits.pivot) ** 2 - 2 * limits.pivot**2) / 4
 
 
 @light_kernel
@@ -49,7 +58,7 @@ def is_open(places: Array, lane: int) -> bool:
 @light_kernel
 def _place(
     limits: Limits,
-    guide: LaneGuide,
+    route: Route,
     traffic: Rows,
     order: Rows,
     lane: int,
@@ -59,13 +68,19 @@ def _place(
     astride: bool,
 ) -> tuple[float, bool]:
     """The place, and whether something stands in its way. `astride` lets the body cross the lane's lines."""
+    guide = route.guide
     ahead = min(s + PREVIEW_TIME * speed, lane_end(guide, lane, s))
     middle, room = centre_at(guide, lane, ahead)[0], limits.half_width + limits.side_clearance
     right, left = lane_bounds(guide.table, lane, ahead)
     reach = max((left - right) / 2 - (0.0 if astride else limits.half_width), 0.0)
-    right, left = narrowest_edges(guide.table, ahead - limits.half_length, ahead)
+    # A tight spot is lined up for early, and all of the body has to get through it.
+    farthest = min(s + 2 * PREVIEW_TIME * speed + 3 * limits.half_length, lane_end(guide, lane, s))
+    right, left = narrowest_edges(guide.table, s - limits.half_length, farthest)
+    if not 2 * (limits.half_width + limits.creep_clearance) < left - right < 2 * room:
+        right, left = narrowest_edges(guide.table, ahead - limits.half_length, ahead)
     if left - right < 2 * room:
-        return (right + left) / 2, False
+        least, most = curvature_range(route.curvature, s - limits.half_length, farthest)
+        return (right + left) / 2 + _inward_shift(limits, most if most > -least else least), False
     lowest = min(max(middle - reach, right + room), left - room)
     highest = max(min(middle + reach, left - room), lowest)
 
@@ -80,6 +95,7 @@ def _place(
             continue
         least = passing_distance(limits, vehicle) + 0.03
         wanted = least + 0.6 * vehicle.side_error + COMFORT_PER_SPEED * closing * (vehicle.x > -bodies)
+        wanted = least if vehicle.is_lane_end else wanted
         if vehicle.y < middle and vehicle.y + least <= highest:
             lowest, low = max(lowest, vehicle.y + least), max(low, vehicle.y + wanted)
         elif vehicle.y > middle and vehicle.y - least >= lowest:

@@ -1,4 +1,4 @@
-"""How fast the road lets the ego go: its bends, its limits and its end."""
+"""How fast the road lets the ego go: its bends and kinks, its limits and its end."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
-from carla_agent.planning.limits import BEND_SHARE, STANDSTILL_GAP, Limits
+from carla_agent.planning.limits import BEND_SHARE, CREEP_SPEED, SIDE_MARGIN, STANDSTILL_GAP, Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
+from carla_agent.road.lanes import lines_along
 from carla_agent.road.road import Road
 from carla_agent.world.lane_guide import LaneGuide, allowed_speed, lane_guide
 
@@ -19,6 +20,12 @@ BAND_RESERVE = 0.7
 
 SLOWING_SHARE = 0.7
 """Of the comfortable deceleration, for what can be seen from afar."""
+
+LEAST_KINK = 0.05
+"""Edges that take less than this from a straight body's room are smooth, m."""
+
+TOO_FAST_GRIP, SLIDING_GRIP = 0.4, 0.8
+"""The shares of the grip for braking when too fast for a bend, and when too fast even for the tyres."""
 
 
 class Route(NamedTuple):
@@ -43,7 +50,25 @@ def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
     tops = np.append(bands["fastest"][:-1] - BAND_RESERVE, np.inf)
     squared = np.minimum(cornering / sharpness[:, None], tops**2).max(axis=1)
     _slow_in_time(squared, 2 * braking * table.spacing, table.closed)
-    return Route(lane_guide(road, braking), table, table._replace(values=np.sqrt(squared)))
+    guide = lane_guide(road, braking, np.where(_tight_kinks(road, limits), CREEP_SPEED, np.inf))
+    return Route(guide, table, table._replace(values=np.sqrt(squared)))
+
+
+def _tight_kinks(road: Road, limits: Limits) -> Array:
+    """For each knot: whether a kink within half a car's length leaves room only for a creeping car's tube."""
+    table, half_length = road.lane_table, limits.half_length
+    s = table.start + table.spacing * np.arange(len(table.lines))
+    behind, ahead = (lines_along(table, s + way)[:, [0, -1]] for way in (-half_length, half_length))
+    here, chord = table.lines[:, [0, -1]], (behind + ahead) / 2
+    # A straight body has its middle at one edge, and its ends at the other.
+    between = np.minimum(chord[:, 1] - here[:, 0], here[:, 1] - chord[:, 0])
+    tight = between < np.diff([behind, here, ahead]).min(axis=(0, 2)) - LEAST_KINK
+    needed = 2 * (limits.half_width + limits.side_clearance - SIDE_MARGIN)
+    for knot in np.flatnonzero(tight):
+        bend = abs(curvature_at(road.centre_line.curvature, s[knot]))
+        tight[knot] = between[knot] - bend * half_length**2 < needed
+    reach = math.ceil(half_length / table.spacing)
+    return np.convolve(tight, np.ones(2 * reach + 1))[reach:-reach] > 0
 
 
 @kernel
@@ -68,6 +93,13 @@ def road_speed(limits: Limits, route: Route, start: float, end: float) -> float:
 def is_too_fast(route: Route, s: float, speed: float) -> bool:
     """Whether the speed is well above what the bend allows."""
     return speed > 1.15 * curvature_at(route.bend_speeds, s) + 0.5
+
+
+@light_kernel
+def bend_braking(limits: Limits, route: Route, s: float, speed: float) -> float:
+    """For a car that is too fast. If the tyres cannot hold the bend at all, losing speed comes first."""
+    slides = speed**2 * abs(curvature_at(route.curvature, s)) > limits.grip
+    return (SLIDING_GRIP if slides else TOO_FAST_GRIP) * limits.grip
 
 
 @light_kernel

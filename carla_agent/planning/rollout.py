@@ -18,9 +18,9 @@ from carla_agent.planning.forecast import (
     box_at,
     passing_distance,
 )
-from carla_agent.planning.limits import CREEP_SPEED, Limits
+from carla_agent.planning.limits import CREEP_SPEED, IN_LANE, Limits
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
-from carla_agent.planning.road_speed import Route, is_too_fast, road_speed
+from carla_agent.planning.road_speed import Route, bend_braking, is_too_fast, road_speed
 
 # How the speed is chosen: by the speed law, speeding past vehicles not yet ahead in line, or braking fully.
 NORMAL, PRESS_ON, FULL_BRAKING = range(3)
@@ -118,7 +118,7 @@ def _drive(
         allowed = road_speed(limits, route, task.s + x, task.s + x + ROAD_PREVIEW * speed)
         unhindered, demanded = _free_road(limits, task, lane, point, t, allowed, route.guide.end)
         if is_too_fast(route, task.s + x, speed):  # Comfort yields to the bend.
-            demanded = min(demanded, -0.4 * limits.grip)
+            demanded = min(demanded, -bend_braking(limits, route, task.s + x, speed))
         wished, drop_back = unhindered, law.DROP_BACK_SPEED
         if follower >= 0:
             drop_back = law.drop_back_before(limits, box_at(traffic[follower], t), x)
@@ -209,6 +209,8 @@ def _behind(
     reach = passing_distance(limits, vehicle) - limits.half_width + half_breadth(limits, point)
     in_line = abs((box.right + box.left) / 2 - point.y) < reach
     at_target = vehicle.lane == lane if vehicle.is_lane_end else blocks(limits, vehicle, path.target)
+    if vehicle.is_lane_end and not at_target and abs(point.y - path.target) < IN_LANE * limits.lane_width:
+        return free  # However narrow the ego's lane is, the end of its neighbour is only an edge.
     if not (in_line or at_target) or (policy == PRESS_ON and (gap < 0 or not in_line)):
         return _beside(
             limits, vehicle, box, lane, task, gap, speed
@@ -278,6 +280,8 @@ def _creeps_past(limits: Limits, vehicle: Forecast, box: Box, path: Path, point:
     """
     if point.speed > path.pace + CREEP_SLACK or path.pace > CREEP_SPEED:
         return False
+    if vehicle.is_lane_end:  # The path is judged against the true edges.
+        return True
     ahead = max(box.rear - limits.rules.position_error - point.x - 0.6, 0.0)
     y = path_at(path, point.clock + ahead / path.pace)[0]
     aside = (y - vehicle.y) * math.copysign(1.0, path.target - vehicle.y)

@@ -6,10 +6,12 @@ import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
+from carla_agent.perception.scene import Ego
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
 from carla_agent.safety.capability import Setting, band_for
 from carla_agent.safety.reference import Reference, course_correction
+from carla_agent.safety.tyre_load import check_tyres, pedal_range, step_cornering
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.vehicle.single_track import (
     Lateral,
@@ -19,6 +21,9 @@ from carla_agent.vehicle.single_track import (
 
 BEND_WINDOW = 0.2
 """Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
+
+LOAD_RESERVE = 1.03
+"""Easing the pedals changes the tyres' load a little, so it is taken to be this many times as much."""
 
 
 @light_kernel
@@ -44,12 +49,34 @@ def steer_along(
     middle, window = s + STEP * speed / 2, BEND_WINDOW * speed
     bend = mean_curvature(setting.curvature, middle - window, middle + window)
     steer = steer_to_course(car, state, min(max(wanted, -1.1), 1.1), speed, end, bend)
-    # The gate may take the band that reaches a little above the speed.
-    bands, capability, lock = setting.bands, setting.capability, setting.capability.steering
-    most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
-    lead = bands[band_for(bands, speed + (STEP + capability.braking_lag / 2) * most)].steering_lead
+    capability, lock = setting.capability, setting.capability.steering
+    lead = setting.bands[_likely_band(setting, speed, acceleration)].steering_lead
     lead = capability.steering_lead if urgent else lead
     return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
+
+
+@light_kernel
+def bearable_acceleration(setting: Setting, ego: Ego, state: Lateral, steer: float, wanted: float) -> float:
+    """The nearest to `wanted` that the gate lets the pedals give while the tyres corner with `steer`."""
+    capability, car, bands = setting.capability, setting.car, setting.bands
+    end = max(ego.speed + STEP * wanted, 0.0)
+    bend = mean_curvature(setting.curvature, ego.s, ego.s + STEP * (ego.speed + end) / 2)
+    after = advance(car, state, steer, ego.speed, end, bend)
+    cornering = step_cornering(car, state, after, ego.speed, end, bend)
+    band = bands[_likely_band(setting, ego.speed, wanted)]
+    load = check_tyres(capability, car, band, ego, after, cornering, wanted)[1]
+    if math.isinf(load):  # No pedal would make this steering acceptable.
+        return wanted
+    least, most = pedal_range(capability, LOAD_RESERVE * load)
+    return min(max(wanted, least), most)
+
+
+@light_kernel
+def _likely_band(setting: Setting, speed: float, acceleration: float) -> int:
+    """The gate may take the band that reaches a little above the speed."""
+    capability = setting.capability
+    most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
+    return band_for(setting.bands, speed + (STEP + capability.braking_lag / 2) * most)
 
 
 @kernel

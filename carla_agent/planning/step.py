@@ -24,7 +24,7 @@ from carla_agent.planning.path import Path, at_clock, fit_path, path_at
 from carla_agent.planning.placement import is_open, place_in_lanes
 from carla_agent.planning.road_speed import BAND_RESERVE, Route, cornering_soon, road_speed
 from carla_agent.planning.rollout import PASSING_SPEED, Point, Task
-from carla_agent.planning.steering import steer_along
+from carla_agent.planning.steering import bearable_acceleration, steer_along
 from carla_agent.planning.words import HeldBack, Mode
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import narrowest_edges, nearest_lane
@@ -139,6 +139,8 @@ def plan_step(
     braking = full_braking(setting.capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
     braking = math.inf if aims.unverified else braking
     acceleration = holding(setting.capability) if holds else max(point.acceleration, -braking)
+    if not (holds or aims.unverified):
+        acceleration = bearable_acceleration(setting, ego, reference.lateral, steer, acceleration)
     proposal = Reference(reference.lateral, reference.lead, reference.speed, steer, acceleration)
     mode = Mode.HOLD.value if holds and not ego.blind else _mode(outlook, ego, manoeuvre, point)
     outcome = Outcome(mode, held_back, moves, passing, tailgated, chosen.policy, outlook.task)
@@ -163,7 +165,7 @@ def _look(
     """Also returns the side to which the ego has to merge, or 0."""
     guide, bands = route.guide, setting.bands
     traffic = forecast_traffic(limits, guide, others, ego.s)
-    places = place_in_lanes(limits, guide, traffic, ego.s, ego.speed, aims.cruise)
+    places = place_in_lanes(limits, route, traffic, ego.s, ego.speed, aims.cruise)
     band = bands[band_for(bands, min(ego.speed + 2, max(aims.cruise, ego.speed)) + BAND_RESERVE / 2)]
     cornering = min(limits.lateral_acceleration, CORNERING_USE * band.cornering)
     budget = max(cornering - cornering_soon(route.curvature, ego.s, ego.speed), LEAST_LATERAL_BUDGET)

@@ -5,6 +5,8 @@ import math
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego, Track
+from carla_agent.road.edges import beyond_edges
+from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import narrowest_edges
 from carla_agent.safety.capability import Capability, Setting
 from carla_agent.safety.rules import (
@@ -35,7 +37,8 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int
         for cell in cells[stop.first : stop.end]:
             ends = s - cell.half_length, cell.s + cell.half_length + CLEARANCE
             right, left = narrowest_edges(setting.lanes, *ends)
-            if cell.y - cell.half_width < right or cell.y + cell.half_width > left:
+            in_box = right <= cell.y - cell.half_width and cell.y + cell.half_width <= left
+            if not in_box and _is_off_road(setting, cell, s, ends):
                 narrow = 0 < left - right < 2 * (setting.capability.half_width + cell.margin)
                 return (Violation.TOO_NARROW if narrow else Violation.OFF_ROAD).value, 0.0
             s = cell.s
@@ -44,6 +47,16 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int
         Violation.OFF_ROAD if to_end < 0 else Violation.BEYOND_SIGHT if to_unseen < 0 else Violation.NONE
     )
     return violation.value, min(to_end, to_unseen)
+
+
+@light_kernel
+def _is_off_road(setting: Setting, cell: Cell, start: float, ends: tuple[float, float]) -> bool:
+    """Whether the body, and not only the box around it, may cross an edge on its way from `start`."""
+    size = setting.capability.half_length, setting.capability.half_width
+    # `beyond_edges` allows for the bend where it has to, and not all round as the cell does.
+    margin = cell.margin - abs(curvature_at(setting.curvature, cell.s)) * size[0] ** 2 / 2
+    centre = start - CLEARANCE, cell.s + CLEARANCE
+    return beyond_edges(setting.lanes, setting.curvature, size, ends, centre, cell.y, cell.sine, margin) > 0
 
 
 @light_kernel

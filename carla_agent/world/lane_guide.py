@@ -37,8 +37,10 @@ class LaneGuide(NamedTuple):
     """+1 where traffic passes on the left, −1 where on the right."""
 
 
-def lane_guide(road: Road, braking: float = PLANNED_BRAKING) -> LaneGuide:
-    """The guide to a road."""
+def lane_guide(
+    road: Road, braking: float = PLANNED_BRAKING, own_limits: Array | float = math.inf
+) -> LaneGuide:
+    """The guide to a road. `own_limits` are speeds that the driver keeps to at the knots, m/s."""
     table, braking = road.lane_table, min(braking, 0.3 * road.friction * GRAVITY)
     knots = np.arange(len(table.lines))
     usable = np.diff(table.lines) >= USABLE_WIDTH
@@ -54,7 +56,7 @@ def lane_guide(road: Road, braking: float = PLANNED_BRAKING) -> LaneGuide:
     s = table.spacing * np.arange(laps * len(knots))
     next_unusable = _least_ahead(np.where(np.tile(usable, (laps, 1)), np.inf, s[:, None]))
     lengths = (next_unusable - table.spacing - s[:, None])[knots]
-    limits = np.tile(table.speed_limits, laps)
+    limits = np.tile(np.minimum(table.speed_limits, own_limits), laps)
     speeds = np.sqrt(_least_ahead(limits**2 + 2 * braking * s) - 2 * braking * s)[knots]
     figures = float(road.lane_width), float(road.friction), braking, float(road.end)
     return LaneGuide(table, centres, lengths, speeds, *figures, 1 if road.side == "right" else -1)

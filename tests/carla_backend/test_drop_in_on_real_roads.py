@@ -204,11 +204,22 @@ def test_a_truck_alone_in_a_lane_is_certified_or_told_at_once_why_not(carla, ser
     assert x[-1] > 105
 
 
-def test_it_says_why_it_stands_before_a_kink_that_it_does_not_fit_through(carla, server, caplog):
-    narrow = section(lane(-1, width=3.2))
+def before_a_kink(carla, server, width, x):
+    narrow = section(lane(-1, width=width))
     kink = road(2, (130, 0, 0), 3, arc(-10), narrow, links=(1, 3))
     beyond = road(3, (130 + 10 * math.sin(0.3), 10 * math.cos(0.3) - 10, -0.3), lanes=narrow)
-    script = Script(carla, server, road(1, length=130, lanes=narrow), kink, beyond, at=(110, 1.6))
+    return Script(carla, server, road(1, length=130, lanes=narrow), kink, beyond, at=(x, width / 2))
+
+
+def test_it_slows_gently_for_a_kink_in_a_narrow_lane_and_creeps_through(carla, server):
+    script = before_a_kink(carla, server, 3.2, 90)
+    _, x, _, speed, _ = script.drive(22)
+    assert (x[-1] > 145, script.agent.stop_reason) == (True, "")
+    assert (speed[:-5] - speed[5:]).max() < 1
+
+
+def test_it_says_why_it_stands_before_a_kink_that_it_does_not_fit_through(carla, server, caplog):
+    script = before_a_kink(carla, server, 2.7, 115)
     script.drive(3)
     assert not script.agent.stop_reason
     script.drive(10)

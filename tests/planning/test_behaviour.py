@@ -208,3 +208,11 @@ def test_no_lane_change_begins_while_the_ego_is_too_fast_for_the_bend():
     trace = drive("slippery-bend", *road, "ego.lane=1", "ego.speed=13.5", "duration=8").trace
     assert trace["held_back"][0] == HELD_BACK[HeldBack.TOO_FAST]
     assert trace["speed"][np.argmax(trace["mode"] == "change-lane")] < 11
+
+
+def test_an_ego_that_is_too_fast_for_the_tyres_in_a_bend_brakes_hard_and_runs_little_wide():
+    road = "road.radius=40", "road.friction=1", "road.lanes=2", "traffic=[]"
+    ego = "ego.lane=1", "ego.speed=21", "ego.vehicle=vehicle.tesla.model3"
+    trace = drive("slippery-bend", *road, *ego, "duration=4").trace
+    assert trace["acceleration"][:5].min() < -7
+    assert trace["y"][0] - trace["y"].min() < 1.8

@@ -6,6 +6,8 @@ import pytest
 from carla_agent import load_scenario, run
 from carla_agent.planning.forecast import COLUMN_SPEED
 
+TESLA = "ego.vehicle=vehicle.tesla.model3"
+
 
 def drive(cars, *overrides):
     """`cars` are (lane, s, speed), and keep all three. Lane 0 ends at 250 m unless that is overridden."""
@@ -72,14 +74,29 @@ def test_a_stopped_car_is_passed_in_a_lane_that_ends_well_beyond_it():
     assert np.count_nonzero(np.diff(lanes(record))) == 2
 
 
-def test_the_end_of_its_neighbour_does_not_block_a_narrow_lane():
+@pytest.mark.parametrize("width", [3.0, 3.1, 3.15])
+def test_the_end_of_its_neighbour_does_not_block_a_narrow_lane(width):
     road = (
         "road.lanes=2",
-        "road.lane_width=3.15",
+        f"road.lane_width={width}",
         "road.lane_spans=[{lane: 0, from: 300}, {lane: 1, until: 395}]",
     )
-    record = drive([], *road, "ego.lane=1", "ego.vehicle=vehicle.tesla.model3")
-    assert record.trace["s"][-1] > 420
+    record = drive([], *road, "ego.lane=1", TESLA, "duration=50")
+    assert record.trace["s"][-1] > 410
+    assert (record.summary.outcome, record.summary.certified_share) == ("completed", 1)
+
+
+def test_the_ego_does_not_move_towards_an_exit_lane_before_that_begins():
+    spans = "road.lane_spans=[{lane: 0, from: 200}, {lane: 1, until: 295}, {lane: 2, until: 295}]"
+    record = drive([], "road.lanes=3", "road.lane_width=3.5", spans, "ego.lane=1", TESLA, "duration=22")
+    assert record.trace["s"][-1] > 300
+    assert not record.summary.refusals
+
+
+def test_from_rest_the_ego_leaves_a_lane_that_ends_in_13_m():
+    record = drive([], "road.lanes=2", "road.lane_spans.0.until=13", "ego.speed=0", TESLA, "duration=14")
+    assert record.trace["s"][-1] > 30
+    assert (record.summary.outcome, record.summary.certified_share) == ("completed", 1)
 
 
 def test_the_ego_does_not_wait_for_a_follower_that_slows_to_let_it_in():
