@@ -116,7 +116,7 @@ class OvertakingAgent:
         mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=self._settings)
         self._driver: Any = make_driver(mission)
         self._sensor, self._driven = Sensor(mission.sensor, 0), (road, self._follows_limits)
-        self._narrows = Narrows(self._cockpit.vehicle, road)
+        self._narrows = Narrows(mission)
         self.stop_reason = self._end_reason = ""
 
     def _note_progress(self, road: Road, ego: EgoState) -> None:

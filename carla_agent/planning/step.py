@@ -139,7 +139,8 @@ def plan_step(
     braking = full_braking(setting.capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
     braking = math.inf if aims.unverified else braking
     acceleration = holding(setting.capability) if holds else max(point.acceleration, -braking)
-    if not (holds or aims.unverified):
+    # A call for full braking is left to the gate, since there may be no stop any more.
+    if not (holds or aims.unverified) and acceleration > -braking:
         acceleration = bearable_acceleration(setting, ego, reference.lateral, steer, acceleration)
     proposal = Reference(reference.lateral, reference.lead, reference.speed, steer, acceleration)
     mode = Mode.HOLD.value if holds and not ego.blind else _mode(outlook, ego, manoeuvre, point)
@@ -261,7 +262,7 @@ def _nearest_open_lane(places: Array, y: float, lane: int) -> int:
 def _inside_edges(limits: Limits, route: Route, reference: Reference, s: float) -> Reference:
     """A first reference may lie a little beside the ego, to keep its tube on a narrow road."""
     right, left = narrowest_edges(route.guide.table, s - limits.half_length, s + limits.half_length)
-    y, room = reference.lateral.y, limits.half_width + limits.side_clearance
+    y, room = reference.lateral.y, min(limits.half_width + limits.side_clearance, (left - right) / 2)
     shift = min(max(min(max(y, right + room), left - room) - y, -FIRST_OFFSET), FIRST_OFFSET)
     return Reference(Lateral(y + shift, *reference.lateral[1:]), *reference[1:])
 

@@ -192,16 +192,17 @@ def test_it_reads_the_road_again_when_it_is_moved(carla, server):
     assert "does not point along its lane" in script.agent.stop_reason
 
 
-@pytest.mark.parametrize("width", [3.5, 3.0])
+@pytest.mark.parametrize("width", [3.5, 3.0, 2.8])
 def test_a_truck_alone_in_a_lane_is_certified_or_told_at_once_why_not(carla, server, caplog, width):
     # The bundled truck's sets need no building; its size comes from the server, 2.6 m wide.
     truck = {"blueprint": "vehicle.carlamotors.european_hgv", "vehicle_file": "truck"}
     script = Script(carla, server, road(lanes=section(lane(-1, width=width))), at=(100, width / 2), **truck)
     script.drive(TICK)
-    assert ("too narrow to certify a vehicle 2.6 m wide" in caplog.text) == (width == 3.0)
-    _, x, _, _, certified = script.drive(5)
-    assert certified.mean() == pytest.approx(float(width == 3.5), abs=0.03)  # its engine is not the file's
+    assert ("too narrow to certify a vehicle 2.6 m wide" in caplog.text) == (width < 3.5)
+    _, x, _, speed, certified = script.drive(5)
+    assert certified.mean() == pytest.approx(float(width > 2.8), abs=0.03)  # its engine is not the file's
     assert x[-1] > 105
+    assert (speed.max() < 2.7) == (width == 3.0)
 
 
 def before_a_kink(carla, server, width, x):

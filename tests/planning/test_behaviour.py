@@ -216,3 +216,10 @@ def test_an_ego_that_is_too_fast_for_the_tyres_in_a_bend_brakes_hard_and_runs_li
     trace = drive("slippery-bend", *road, *ego, "duration=4").trace
     assert trace["acceleration"][:5].min() < -7
     assert trace["y"][0] - trace["y"].min() < 1.8
+
+
+def test_the_planner_asks_for_no_more_throttle_than_cornering_tyres_bear():
+    road = "road.radius=-250", "road.friction=0.3", "traffic=[]"
+    summary = drive("slippery-bend", *road, "ego.lane=1", "ego.speed=8", "duration=12").summary
+    assert summary.lane_changes == 1
+    assert not summary.refusals
