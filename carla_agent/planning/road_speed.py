@@ -54,7 +54,7 @@ def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
     return Route(guide, table, table._replace(values=np.sqrt(squared)))
 
 
-def _tight_kinks(road: Road, limits: Limits) -> Array:
+def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:
     """For each knot: whether a kink within half a car's length leaves room only for a creeping car's tube."""
     table, half_length = road.lane_table, limits.half_length
     s = table.start + table.spacing * np.arange(len(table.lines))
