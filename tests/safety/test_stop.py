@@ -82,5 +82,6 @@ def test_the_stop_itself_breaks_none_of_the_egos_rules():
 @pytest.mark.parametrize("name", ["vehicle.tesla.model3", "truck"])
 def test_after_random_steering_the_nominal_car_keeps_to_the_stops_path(name):
     reaches = [reach for seed in range(60) if (reach := trial(load_vehicle(name), seed))]
-    assert len(reaches) > 45
-    assert np.max(reaches) <= 0
+    within_w = [reach for reach in reaches if math.isfinite(reach[0])]
+    assert len(within_w) > 50
+    assert np.max(within_w) <= 0 and max(body for _, body in reaches) <= 0
