@@ -9,6 +9,7 @@ from carla_agent.arrays import Array, Rows, kernel, prepared
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
 from carla_agent.perception.tracking import no_tracks
+from carla_agent.planning.aims import Aims
 from carla_agent.planning.behaviour import KEEPING_STEPS, Manoeuvre
 from carla_agent.planning.boxes import grown_boxes
 from carla_agent.planning.candidates import CHANGING_STEPS
@@ -24,10 +25,11 @@ from carla_agent.planning.limits import (
     limits_for,
 )
 from carla_agent.planning.path import at_clock, clock_rate, fit_path, path_at
+from carla_agent.planning.restart import NO_MANOEUVRE
 from carla_agent.planning.road_speed import Route, route_for
 from carla_agent.planning.rollout import Task, roll_out
 from carla_agent.planning.steering import drive_along
-from carla_agent.planning.step import NO_MANOEUVRE, Aims, Outcome, plan_step
+from carla_agent.planning.step import Outcome, plan_step
 from carla_agent.planning.stopping import speed_to_stop_within
 from carla_agent.planning.words import HELD_BACK, MODES, HeldBack, Mode
 from carla_agent.road.frame import curvature_at
