@@ -5,7 +5,8 @@ At each step it takes, in this order of preference,
 1. the proposed command, if the stop behind it is verified;
 2. the nearest command whose stop is;
 3. the stored stop, unless a broken rule has voided it;
-4. a command without any guarantee, which the caller chooses.
+4. the same three *in doubt*: uncertified, and minding only the vehicles that surely are in the way;
+5. a command without any guarantee, which the caller chooses.
 """
 
 import math
@@ -35,6 +36,7 @@ from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
 
 _PHRASES = tuple(PHRASES[violation] for violation in Violation)
+_NO_STRIP, _ANY_STRIP = (math.inf, -math.inf), (-math.inf, math.inf)
 
 
 class Verdict(NamedTuple):
@@ -73,7 +75,7 @@ class Gate:
         self._pedals = -self.setting.capability.braking, 2 * self.setting.capability.acceleration
         """The least and the most that they may be giving. Nothing is known of them before the first step."""
         self._reserved = np.empty((0, 2))
-        self._offence = "", ""
+        self._offence, self._in_doubt = ("", ""), False
 
         setting, ego, reference, stop, cells = self.setting, self._ego, self.reference, self.stop, self.cells
         last = ego, reference, 0, stop, cells, self.error, self._pedals
@@ -96,14 +98,26 @@ class Gate:
 
     def decide(self, scene: Scene, proposal: Reference) -> Verdict:
         """`proposal` is a nominal car and its input. Nothing about it is trusted."""
-        reserved = np.empty((len(scene.others), 2))
-        self._now = now = scene.motion, scene.others, self._reserved, self._band, self._pedals[1]
-        stored = self.reference, self.stop, self.cells, self.broken
-        work = self._trial_cells, reserved, self.error
-        verdict, self.stop = self._decide(self.setting, now, stored, proposal, work)
-        self.reference, self._band, self._reserved = verdict.reference, verdict.band, reserved
-        self.verdict = verdict
+        earlier, stored, doubted = self._reserved, self.stop, self._in_doubt
+        # What was reserved in doubt proves nothing, so a certificate has to do without it.
+        basis = (np.full_like(earlier, _NO_STRIP), NO_STOP) if doubted else (earlier, stored)
+        self._now = scene.motion, scene.others, basis[0], self._band, self._pedals[1]
+        verdict, self.stop, self._reserved = self._decide_from(proposal, *basis)
+        self._in_doubt = False
+        if not verdict.verified and self.setting.rules.position_error:
+            basis = (earlier, stored) if doubted else (np.full_like(earlier, _ANY_STRIP), NO_STOP)
+            second, stop, reserved = self._decide_from(proposal, *basis)
+            if second.verified:
+                verdict = second._replace(violation=verdict.violation, culprit=verdict.culprit)
+                self.stop, self._reserved, self._in_doubt = stop, reserved, True
+        self.reference, self._band, self.verdict = verdict.reference, verdict.band, verdict
         return verdict
+
+    def _decide_from(self, proposal: Reference, reserved: Array, stop: Stop) -> tuple[Verdict, Stop, Array]:
+        ego, others, _, band, pedals = self._now
+        renewed, stored = np.empty((len(others), 2)), (self.reference, stop, self.cells, self.broken)
+        now, work = (ego, others, reserved, band, pedals), (self._trial_cells, renewed, self.error)
+        return *self._decide(self.setting, now, stored, proposal, work), renewed
 
     def allows(self, proposal: Reference) -> bool:
         """After `decide`: whether that step could have taken `proposal` as it is. Changes nothing."""

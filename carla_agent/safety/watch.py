@@ -52,6 +52,8 @@ def watch_ego(
         stop.end and not _is_within(setting, ego, stop, cells)
     ):
         return Violation.OUTSIDE_SETS.value
+    if stop.end and ego.s > cells[stop.first].s + CLEARANCE / 2:
+        return Violation.LONGITUDINAL_DISTURBANCE.value
     if before.blind or ego.blind:  # A state that was reckoned tells nothing of disturbances.
         return Violation.NONE.value
     if not explained(table, earlier_error, feedback, error, share):
@@ -67,9 +69,7 @@ def watch_ego(
 
 @light_kernel
 def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
-    """Whether the ego's body is where its stop has it, and no further on."""
-    if ego.s > cells[stop.first].s + CLEARANCE / 2:
-        return False
+    """Whether the ego's body is where its stop has it, across the road."""
     step, capability, body = 0, setting.capability, ego.lateral
     while step < stop.end - 1 and cells[step].s < ego.s:
         step += 1

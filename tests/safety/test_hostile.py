@@ -51,6 +51,12 @@ def test_weaving_on_soft_tyres_stays_within_the_disturbance_bound(seed):
     assert (summary.outcome, summary.certified_share) == ("completed", 1)
 
 
+def test_a_start_that_noise_leaves_in_doubt_is_still_gated():
+    """The planner would swerve in behind a braking car, which the sensor's error puts too near to certify."""
+    record = episode(18529, AGENT)
+    assert not record.trace["certified"][0] and record.summary.outcome == "completed"
+
+
 def test_without_the_gate_the_random_proposer_fails():
     assert np.mean([failed(episode(seed, DriverChoice(RANDOM))) for seed in SEEDS]) > 0.7
 
