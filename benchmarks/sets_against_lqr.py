@@ -28,7 +28,7 @@ from carla_agent.library.tables import Band, Block, prepare
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import Corridor
 from carla_agent.sets.online import choose_input, smallest_level
-from carla_agent.sets.table import COMFORT_GAIN
+from carla_agent.sets.table import COMFORT_GAIN, top_level
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.generators.hostile import hostile_case
@@ -118,7 +118,7 @@ def drive_back(block: Block, level: int, errors: Array, step: Step, with_sets: b
     for _ in range(STEPS):
         inputs = wished = errors @ table[COMFORT_GAIN, :-1]
         if with_sets:
-            levels = [smallest_level(table, block.family.top, error, 0.0) for error in errors]
+            levels = [smallest_level(table, top_level(table), error, 0.0) for error in errors]
             inputs = np.array(
                 [choose_input(table, *pair, 0.0, False)[0] for pair in zip(levels, errors, strict=True)]
             )
