@@ -62,7 +62,7 @@ def _reach(family: Family) -> Array:
 
 
 def _steering_table(family: Family, band: LateralDesign, tracking: bool) -> Array:
-    """At a crawl the error need not descend, and quick steering would only lag."""
+    """At a crawl the error need not descend."""
     return lay_out(family, _steering_gain(family, band, tracking), ends_only=band.slowest == 0)
 
 

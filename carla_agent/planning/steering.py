@@ -11,7 +11,8 @@ from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
 from carla_agent.safety.capability import Setting, band_for
 from carla_agent.safety.reference import Reference, course_correction
-from carla_agent.safety.tyre_load import check_tyres, pedal_range, step_cornering
+from carla_agent.safety.stop import first_step
+from carla_agent.safety.tyre_load import check_tyres, pedal_range
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.vehicle.single_track import (
     Lateral,
@@ -59,10 +60,7 @@ def steer_along(
 def bearable_acceleration(setting: Setting, ego: Ego, state: Lateral, steer: float, wanted: float) -> float:
     """The nearest to `wanted` that the gate lets the pedals give while the tyres corner with `steer`."""
     capability, car, bands = setting.capability, setting.car, setting.bands
-    end = max(ego.speed + STEP * wanted, 0.0)
-    bend = mean_curvature(setting.curvature, ego.s, ego.s + STEP * (ego.speed + end) / 2)
-    after = advance(car, state, steer, ego.speed, end, bend)
-    cornering = step_cornering(car, state, after, ego.speed, end, bend)
+    after, _, _, cornering = first_step(setting, ego, state, steer, wanted)
     band = bands[_likely_band(setting, ego.speed, wanted)]
     load = check_tyres(capability, car, band, ego, after, cornering, wanted)[1]
     if math.isinf(load):  # No pedal would make this steering acceptable.

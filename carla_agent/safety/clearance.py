@@ -25,6 +25,9 @@ from carla_agent.safety.violations import NOBODY, Finding, Violation
 STRIP_SLACK = 0.1
 """The ego's strip is its stop's and this much more to either side, so that small corrections are free, m."""
 
+NO_STRIP, ANY_STRIP = (math.inf, -math.inf), (-math.inf, math.inf)
+"""As (right, left): none of the road, and all of it."""
+
 
 @light_kernel
 def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int, float]:
@@ -75,7 +78,7 @@ def check_traffic(
         track = others[row]
         claim, strip = claim_of(rules, track, setting.curvature, POSSIBLY), own
         if claim.right < own[1] and claim.left > own[0]:
-            barred = (math.inf, -math.inf)
+            barred = NO_STRIP
             if track.earlier_row >= 0 and not track.lost_steps and track.sightings > 1:
                 barred = reserved[track.earlier_row, 0], reserved[track.earlier_row, 1]
             if claim.front < ego.s - capability.half_length or is_following(rules, capability, ego, track):
@@ -135,9 +138,9 @@ def _ahead(
     """Rules 1 and 2, for a vehicle beside or ahead. Also returns the room to it."""
     room = room_behind(rules, capability, stop, cells, claim) - CLEARANCE
     if room >= 0:  # It may have come in, since that leaves the stop.
-        return Violation.NONE.value, _free_strip(claim, (math.inf, -math.inf), own), room
+        return Violation.NONE.value, _free_strip(claim, NO_STRIP, own), room
     if room_behind(rules, capability, stop, cells, sure) < math.inf:  # It surely is in the strip.
-        return Violation.CLOSE_AHEAD.value, _free_strip(claim, (math.inf, -math.inf), own), room
+        return Violation.CLOSE_AHEAD.value, _free_strip(claim, NO_STRIP, own), room
     # It is too near to have been allowed in, so it is the sensor's error that reaches in.
     strip = _free_strip(claim, barred, own)
     if strip[0] <= stop.right and stop.left <= strip[1]:

@@ -26,7 +26,7 @@ from carla_agent.safety.capability import (
     most_acceleration,
     setting_for,
 )
-from carla_agent.safety.clearance import check_traffic
+from carla_agent.safety.clearance import ANY_STRIP, NO_STRIP, check_traffic
 from carla_agent.safety.reference import ERROR_STATES, Reference, followed, on_the_ego, write_error
 from carla_agent.safety.stop import MOST_STEPS, NO_STOP, Cell, Stop, stopping_reference
 from carla_agent.safety.trial import Situation, Workspace, nearest_verified, verify
@@ -36,7 +36,6 @@ from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
 
 _PHRASES = tuple(PHRASES[violation] for violation in Violation)
-_NO_STRIP, _ANY_STRIP = (math.inf, -math.inf), (-math.inf, math.inf)
 
 
 class Verdict(NamedTuple):
@@ -73,7 +72,7 @@ class Gate:
         self._ego, self._band, self.broken = STANDING_EGO, -1, 0
         """The last is the ego's rule that `observe` found broken."""
         self._pedals = -self.setting.capability.braking, 2 * self.setting.capability.acceleration
-        """The least and the most that they may be giving. Nothing is known of them before the first step."""
+        """The least and the most that they may be giving. Before the first step, rule 6 bounds them."""
         self._reserved = np.empty((0, 2))
         self._offence, self._in_doubt = ("", ""), False
 
@@ -100,12 +99,12 @@ class Gate:
         """`proposal` is a nominal car and its input. Nothing about it is trusted."""
         earlier, stored, doubted = self._reserved, self.stop, self._in_doubt
         # What was reserved in doubt proves nothing, so a certificate has to do without it.
-        basis = (np.full_like(earlier, _NO_STRIP), NO_STOP) if doubted else (earlier, stored)
+        basis = (np.full_like(earlier, NO_STRIP), NO_STOP) if doubted else (earlier, stored)
         self._now = scene.motion, scene.others, basis[0], self._band, self._pedals[1]
         verdict, self.stop, self._reserved = self._decide_from(proposal, *basis)
         self._in_doubt = False
         if not verdict.verified and self.setting.rules.position_error:
-            basis = (earlier, stored) if doubted else (np.full_like(earlier, _ANY_STRIP), NO_STOP)
+            basis = (earlier, stored) if doubted else (np.full_like(earlier, ANY_STRIP), NO_STOP)
             second, stop, reserved = self._decide_from(proposal, *basis)
             if second.verified:
                 verdict = second._replace(violation=verdict.violation, culprit=verdict.culprit)

@@ -20,6 +20,7 @@ from carla_agent.safety.stop_path import StopPath, path_at, shortest_path
 from carla_agent.safety.tyre_load import check_tyres, pedal_range, step_cornering
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
+    Lateral,
     SingleTrack,
     advance,
     pivot_distance,
@@ -77,6 +78,17 @@ NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0, 0.0)
 
 
 @light_kernel
+def first_step(
+    setting: Setting, ego: Ego, state: Lateral, steer: float, acceleration: float
+) -> tuple[Lateral, float, float, float]:
+    """The nominal car after a step and its speed; and the road's curvature and the tyres' load on the way."""
+    speed = max(ego.speed + STEP * acceleration, 0.0)
+    bend = mean_curvature(setting.curvature, ego.s, ego.s + STEP * (ego.speed + speed) / 2)
+    after = advance(setting.car, state, steer, ego.speed, speed, bend)
+    return after, speed, bend, step_cornering(setting.car, state, after, ego.speed, speed, bend)
+
+
+@light_kernel
 def lay_out_stop(
     setting: Setting,
     ego: Ego,
@@ -91,10 +103,8 @@ def lay_out_stop(
     `pedals` is the first step's `most_acceleration`. The stop takes the path of `kept`, if that is a stop.
     """
     capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
-    expected = max(ego.speed + STEP * reference.acceleration, 0.0)
-    bend = mean_curvature(road, ego.s, ego.s + STEP * (ego.speed + expected) / 2)
-    after = advance(car, reference.lateral, reference.steer, ego.speed, expected, bend)
-    cornering = step_cornering(car, reference.lateral, after, ego.speed, expected, bend)
+    step_input = reference.steer, reference.acceleration
+    after, expected, bend, cornering = first_step(setting, ego, reference.lateral, *step_input)
     bearable, load = check_tyres(capability, car, bands[band], ego, after, cornering, reference.acceleration)
     if not bearable:
         too_fast = math.isinf(load) and expected**2 * abs(bend) > bands[band].cornering / 2
