@@ -12,9 +12,9 @@ import numpy as np
 
 from carla_agent import Scenario, load_scenario, load_vehicle, run
 from carla_agent.carla.calibration import calibrate
-from carla_agent.carla.client import drop_client
+from carla_agent.carla.car.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.carla.doctor.drive import Drive
-from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.carla.server.client import drop_client
 from carla_agent.cli.terminal import print_table, say
 from carla_agent.evaluation.records.summary import Summary
 from tests.carla_server import experiments, measurements

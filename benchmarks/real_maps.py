@@ -21,8 +21,9 @@ import numpy as np
 
 from benchmarks.waypoint_traffic import WaypointCar, corners, overlap, place_traffic, point_of
 from carla_agent import OvertakingAgent
-from carla_agent.carla.actuation import vehicle_control
-from carla_agent.carla.client import connect
+from carla_agent.carla.front.reader import vehicle_control
+from carla_agent.carla.readings import Control
+from carla_agent.carla.server.client import connect
 from carla_agent.road.lanes import NO_WIDTH, lines_along
 from carla_agent.road.opendrive.navigator import Navigator
 from tests.carla_server.process import Server
@@ -109,7 +110,9 @@ def drive(client: Any, town: Any, start: Any, random: np.random.Generator) -> Co
             carla.command.ApplyTransform(ego, at),
             carla.command.ApplyTargetVelocity(ego, at.get_forward_vector() * speed),
         )
-        client.apply_batch_sync([carla.command.ApplyVehicleControl(ego, vehicle_control()), *placing])
+        client.apply_batch_sync(
+            [carla.command.ApplyVehicleControl(ego, vehicle_control(Control())), *placing]
+        )
         world.tick()
     agent, counts = OvertakingAgent(ego, TARGET_SPEED), Counter[str]()
     events: dict[str, complex] = {}

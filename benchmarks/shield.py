@@ -19,7 +19,7 @@ import numpy as np
 
 from carla_agent import CarlaShield, Command, Mission, Observation, load_scenario, load_vehicle
 from carla_agent.baselines.reckless import DRIVERS
-from carla_agent.carla.simulator import CarlaSimulator
+from carla_agent.carla.server.simulator import CarlaSimulator
 from carla_agent.cli.terminal import print_table, say
 from carla_agent.constants import STEP
 from carla_agent.evaluation.judging.boxes import Boxes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from carla_agent.agent import Agent as Agent
-    from carla_agent.carla.drop_in import OvertakingAgent as OvertakingAgent
-    from carla_agent.carla.shield import CarlaShield as CarlaShield
+    from carla_agent.carla.front.agent import OvertakingAgent as OvertakingAgent
+    from carla_agent.carla.front.shield import CarlaShield as CarlaShield
     from carla_agent.errors import InputError as InputError
     from carla_agent.errors import SimulatorError as SimulatorError
     from carla_agent.evaluation.loop import Moment as Moment
@@ -37,7 +37,7 @@ __version__ = "1.0.0"
 _MODULES = {
     "Agent": "agent",
     "AgentSettings": "world.settings",
-    "CarlaShield": "carla.shield",
+    "CarlaShield": "carla.front.shield",
     "Command": "world.state",
     "Connection": "simulators.interface",
     "Decision": "world.decision",
@@ -46,7 +46,7 @@ _MODULES = {
     "Mission": "world.settings",
     "Moment": "evaluation.loop",
     "Observation": "world.state",
-    "OvertakingAgent": "carla.drop_in",
+    "OvertakingAgent": "carla.front.agent",
     "Record": "evaluation.records.record",
     "Road": "road.road",
     "Scenario": "world.scenario",

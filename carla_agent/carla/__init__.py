@@ -1,1 +1,5 @@
-"""Driving in CARLA 0.9.16: as the owner of the world (`simulator`), or inside a user's script (`drop_in`)."""
+"""Driving in CARLA: as the owner of a server (`server/`), or inside a user's script (`front/`).
+
+Those two, with `calibration/` and `doctor/`, use the `carla` package. `script/`, `car/` and `world/` get only
+the plain data of `readings.py`, so they also run in a process that has no such package.
+"""

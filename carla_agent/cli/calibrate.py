@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 import yaml
 
-from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
-from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.carla.car.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli import options
 from carla_agent.cli.new_file import free_path
 from carla_agent.cli.terminal import print_table, say

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from carla_agent import __version__
+from carla_agent.carla.car.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.carla.doctor import Finding, examine
-from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.cli import options
 from carla_agent.cli.new_file import free_path
 from carla_agent.cli.terminal import say

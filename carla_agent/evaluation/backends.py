@@ -7,7 +7,7 @@ from carla_agent.world.scenario import Scenario
 def open_simulator(scenario: Scenario, connection: Connection | None = None) -> Simulator:
     """The simulator of `scenario.backend`, not yet started."""
     if scenario.backend == "carla":
-        from carla_agent.carla.simulator import CarlaSimulator
+        from carla_agent.carla.server.simulator import CarlaSimulator
 
         return CarlaSimulator(scenario, connection or Connection())
     if scenario.backend == "highway-env":

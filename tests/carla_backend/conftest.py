@@ -3,7 +3,8 @@ import os
 
 import pytest
 
-from carla_agent.carla.traffic_manager import end_idle_processes
+from carla_agent.carla.front.reader import read_physics
+from carla_agent.carla.server.traffic_manager import end_idle_processes
 from carla_agent.simulators.interface import Connection
 
 REAL_SERVER = "CARLA_AGENT_TEST_SERVER"
@@ -90,4 +91,4 @@ def physics(carla):
         wheels=wheels,
     )
     physics.max_rpm, physics.final_ratio, physics.mass, physics.drag_coefficient = 15000, 9, 1845, 0.15
-    return physics
+    return read_physics(physics)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from carla_agent import load_vehicle
-from carla_agent.carla.actuation import Actuator
-from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion
-from carla_agent.carla.frames import Body, Pose
-from carla_agent.carla.steering import SteeringRack
+from carla_agent.carla.car.actuation import Actuator
+from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.carla.car.steering import SteeringRack
+from carla_agent.carla.world.frames import Body, Pose
 from carla_agent.world.state import Command
 from tests.carla_server.experiments import rms
 

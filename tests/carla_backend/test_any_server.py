@@ -9,9 +9,9 @@ import pytest
 
 from carla_agent import load_scenario, load_vehicle, run
 from carla_agent.carla.calibration import calibrate
-from carla_agent.carla.client import connect
+from carla_agent.carla.car.vehicles import promised_stop
 from carla_agent.carla.doctor import examine
-from carla_agent.carla.vehicles import promised_stop
+from carla_agent.carla.server.client import connect
 from carla_agent.world.state import LATERAL_SPEED, SPEED, YAW, Command, S, Y
 from tests.carla_server.experiments import (
     acceleration_errors,

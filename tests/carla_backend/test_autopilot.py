@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from carla_agent import InputError, SimulatorError, load_record, load_scenario, run
-from carla_agent.carla import traffic_manager
-from carla_agent.carla.client import drop_client
+from carla_agent.carla.server import traffic_manager
+from carla_agent.carla.server.client import drop_client
 from carla_agent.world.state import SPEED, S, Y
 from tests.carla_server.experiments import empty_road
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from typer.main import get_command
 
-from carla_agent.carla.client import VERSION
+from carla_agent.carla.server.client import VERSION
 from carla_agent.cli.main import app
 
 ROOT = Path(__file__).parents[2]

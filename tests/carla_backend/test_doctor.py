@@ -5,9 +5,9 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from carla_agent.carla.client import connect, drop_client
 from carla_agent.carla.doctor import examine
-from carla_agent.carla.session import Session
+from carla_agent.carla.server.client import connect, drop_client
+from carla_agent.carla.server.session import Session
 from carla_agent.cli.main import app
 from tests.carla_server.experiments import DOCTORS_FINDINGS
 from tests.carla_server.process import CHECKOUT

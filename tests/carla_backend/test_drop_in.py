@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from carla_agent import InputError, OvertakingAgent
-from carla_agent.carla.cadence import Cadence
-from carla_agent.carla.client import connect
+from carla_agent.carla.server.client import connect
+from carla_agent.carla.world.cadence import Cadence
 from carla_agent.world.settings import AgentSettings
 from carla_agent.world.state import EgoState, Observation, S, Traffic
 

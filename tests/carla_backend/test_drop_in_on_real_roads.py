@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from carla_agent import InputError, OvertakingAgent
-from carla_agent.carla.actuation import vehicle_control
-from carla_agent.carla.client import connect
+from carla_agent.carla.front.reader import vehicle_control
+from carla_agent.carla.readings import Control
+from carla_agent.carla.server.client import connect
 from tests.road.maps import (
     added_lane,
     arc,
@@ -46,7 +47,9 @@ class Script:
         self.ego = self.spawn(blueprint, *at)
         for _ in range(10 if speed else 1):  # until wheels and engine have caught up
             self.apply(
-                carla.command.ApplyVehicleControl(self.ego, vehicle_control(throttle=0.5 if speed else 0.0)),
+                carla.command.ApplyVehicleControl(
+                    self.ego, vehicle_control(Control(throttle=0.5 if speed else 0.0))
+                ),
                 carla.command.ApplyTransform(self.ego, self.transform(at[0] - speed * TICK, at[1])),
                 carla.command.ApplyTargetVelocity(self.ego, carla.Vector3D(speed, 0, 0)),
             )

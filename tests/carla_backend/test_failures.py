@@ -14,10 +14,10 @@ import pytest
 from typer.testing import CliRunner
 
 from carla_agent import Connection, InputError, SimulatorError, load_record, run
-from carla_agent.carla.client import check_versions, connect, drop_client
-from carla_agent.carla.generated_road import opendrive_text
-from carla_agent.carla.session import Session
-from carla_agent.carla.simulator import CarlaSimulator
+from carla_agent.carla.server.client import check_versions, connect, drop_client
+from carla_agent.carla.server.generated_road import opendrive_text
+from carla_agent.carla.server.session import Session
+from carla_agent.carla.server.simulator import CarlaSimulator
 from carla_agent.cli.main import app
 from carla_agent.road.road import Road
 from carla_agent.world.state import Command

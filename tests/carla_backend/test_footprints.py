@@ -3,10 +3,12 @@ import math
 import pytest
 
 from carla_agent import load_vehicle
-from carla_agent.carla.client import connect
-from carla_agent.carla.footprints import with_least_size
-from carla_agent.carla.frames import Box, read_body, read_box
-from carla_agent.carla.perception import Perception
+from carla_agent.carla.front.reader import ActorReader, read_parked
+from carla_agent.carla.server.client import connect
+from carla_agent.carla.server.poses import read_body, read_box
+from carla_agent.carla.world.footprints import with_least_size
+from carla_agent.carla.world.frames import Box
+from carla_agent.carla.world.perception import Perception
 from carla_agent.road.opendrive import load_road
 from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y
 
@@ -23,13 +25,14 @@ def seen(carla, server, kind=None, places=(), yaw=0.0, z=0.1):
     thing = world.spawn_actor(blueprints.find(kind), transforms[0]) if kind else None
     world.tick()
     road = load_road(carla_map.to_opendrive(), (100, 5.25), 1.0, "Highway")
-    perception = Perception(world, carla_map, road, ego.id, load_vehicle(TESLA))
+    perception = Perception(road, load_vehicle(TESLA), lambda _: 0.0, read_parked(world))
+    others = ActorReader(world, ego.id)
     for tick in range(max(len(places), 1)):
         if transforms[tick + 1 :]:
             thing.set_transform(transforms[tick + 1])
         snapshot = world.get_snapshot()
         traffic = perception.observe(
-            tick / 10, snapshot, read_body(snapshot.find(ego.id), read_box(ego))
+            tick / 10, others.read(snapshot), read_body(snapshot.find(ego.id), read_box(ego))
         ).traffic
         world.tick()
         world.tick()

@@ -1,16 +1,19 @@
 import contextlib
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 from carla_agent import load_vehicle
-from carla_agent.carla.frames import Body, Box, Pose, on_surface, read_body, read_box, to_transform
-from carla_agent.carla.generated_road import opendrive_text, scenario_extent
-from carla_agent.carla.perception import Perception
-from carla_agent.carla.session import Session
-from carla_agent.carla.side_speed import SideSpeed
-from carla_agent.carla.vehicles import vehicle_from_physics
+from carla_agent.carla.car.vehicles import vehicle_from_physics
+from carla_agent.carla.front.reader import ActorReader, read_physics
+from carla_agent.carla.server.generated_road import opendrive_text, scenario_extent
+from carla_agent.carla.server.poses import on_surface, read_body, read_box, road_height, to_transform
+from carla_agent.carla.server.session import Session
+from carla_agent.carla.world.frames import Body, Box, Pose
+from carla_agent.carla.world.perception import Perception
+from carla_agent.carla.world.side_speed import SideSpeed
 from carla_agent.road.frame import Arc
 from carla_agent.road.lanes import speed_limit_at
 from carla_agent.road.opendrive import load_road
@@ -33,12 +36,14 @@ def put(carla, session, x, y, yaw=0.0, z=0.08):
     return session.spawn(session.blueprints[TESLA], transform)
 
 
+def perception_of(session, road):
+    return Perception(road, load_vehicle(TESLA), partial(road_height, session.map, road), ())
+
+
 def observe(session, road, ego, commands=()):
     snapshot = session.tick(list(commands))
     body = read_body(snapshot.find(ego.id), read_box(ego))
-    return Perception(session.world, session.map, road, ego.id, load_vehicle(TESLA)).observe(
-        0.0, snapshot, body
-    )
+    return perception_of(session, road).observe(0.0, ActorReader(session.world, ego.id).read(snapshot), body)
 
 
 def test_handedness_degrees_and_box_centres(carla, session):
@@ -75,7 +80,8 @@ def test_a_car_that_is_placed_each_tick_has_its_speed_but_a_jump_is_none(carla, 
     session.enter_town("Highway")
     road = load_road(session.map.to_opendrive(), (100, 1.75), 1.0, "Highway")
     ego, other = put(carla, session, 100, 5.25), put(carla, session, 130, 1.75)
-    perception, speeds = Perception(session.world, session.map, road, ego.id, load_vehicle(TESLA)), []
+    perception, speeds = perception_of(session, road), []
+    others = ActorReader(session.world, ego.id)
     for tick, x in enumerate((130, 131, 132, 190)):
         snapshot = session.tick(
             [
@@ -83,7 +89,9 @@ def test_a_car_that_is_placed_each_tick_has_its_speed_but_a_jump_is_none(carla, 
                 carla.command.ApplyTargetVelocity(other, carla.Vector3D(drift, 0, 0)),
             ]
         )
-        seen = perception.observe(0.05 * tick, snapshot, read_body(snapshot.find(ego.id), read_box(ego)))
+        seen = perception.observe(
+            0.05 * tick, others.read(snapshot), read_body(snapshot.find(ego.id), read_box(ego))
+        )
         speeds.append(seen.traffic.states[0, SPEED])
     assert speeds == pytest.approx([drift, 20, 20, drift], abs=0.01 + drift / 3)
 
@@ -111,12 +119,13 @@ def test_cars_all_round_town04_are_seen_in_their_lanes(carla, server, session, t
         centres.append((waypoint.location.x, -waypoint.location.y))
         waypoint.location += carla.Location(z=0.08) - 0.029 * waypoint.get_forward_vector()
         cars.append(session.spawn(session.blueprints[TESLA], waypoint))
-    perception = Perception(session.world, session.map, road, cars[0].id, load_vehicle(TESLA))
+    perception = perception_of(session, road)
     box = read_box(cars[0])
     for car, (s, _) in zip(cars[1:], places[1:], strict=True):
         perception.follow(car.id, str(s), box, s + 5)
     snapshot = session.tick([])
-    states = perception.observe(0.0, snapshot, read_body(snapshot.find(cars[0].id), box)).traffic.states
+    actors = ActorReader(session.world, cars[0].id).read(snapshot)
+    states = perception.observe(0.0, actors, read_body(snapshot.find(cars[0].id), box)).traffic.states
     lanes = np.array(places[1:])[:, 1]
     assert np.abs(states[:, Y] - lanes).max() < 0.05
     x, y, _ = road.centre_line.to_world(states[:, S], lanes)
@@ -130,7 +139,7 @@ def test_geometry_comes_from_wheels_in_world_centimetres(carla, session):
     car = put(carla, session, 700, 1.75, yaw=30)
     box, bundled = read_box(car), load_vehicle(TESLA)
     pose = read_body(session.tick([]).find(car.id), box).pose
-    vehicle = vehicle_from_physics(TESLA, car.get_physics_control(), box, pose)
+    vehicle = vehicle_from_physics(TESLA, read_physics(car.get_physics_control()), box, pose)
     for name in ("front_axle", "rear_axle", "track", "centre_of_mass_offset", "length", "mass"):
         assert getattr(vehicle, name) == pytest.approx(getattr(bundled, name), abs=0.006)
     assert vehicle.tyres.front_stiffness == pytest.approx(bundled.tyres.front_stiffness, rel=0.01)

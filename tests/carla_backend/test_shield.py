@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from carla_agent import CarlaShield
-from carla_agent.carla.client import connect
-from carla_agent.carla.generated_road import opendrive_text
-from carla_agent.carla.long_ticks import LONG_TICK, TOO_LONG_TICK
+from carla_agent.carla.script.long_ticks import LONG_TICK, TOO_LONG_TICK
+from carla_agent.carla.server.client import connect
+from carla_agent.carla.server.generated_road import opendrive_text
 from carla_agent.shield import CHANGED_WITHIN_STEP
 from carla_agent.world.loading import build_road
 from tests.carla_server.experiments import empty_road

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from carla_agent import load_scenario, run
-from carla_agent.carla.generated_road import opendrive_text
-from carla_agent.carla.session import warn_of_coarse_substeps
-from carla_agent.carla.world_bounds import extent_in_world
+from carla_agent.carla.server.generated_road import opendrive_text
+from carla_agent.carla.server.world_bounds import extent_in_world
+from carla_agent.carla.world.timing import warn_of_coarse_substeps
 from carla_agent.road.frame import Arc
 from carla_agent.road.road import Road
 from carla_agent.world.state import LENGTH, SPEED, YAW, Command, S

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from carla_agent import Command, EgoState, Mission, Observation, Road, Shield, Traffic, load_vehicle
-from carla_agent.carla.vehicles import promised_stop
+from carla_agent.carla.car.vehicles import promised_stop
 from carla_agent.world.settings import SensorSettings
 from carla_agent.world.state import TRAFFIC_COLUMNS
 from tests.carla_server.experiments import empty_road, started

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from carla_agent.carla.simulator import CarlaSimulator
+from carla_agent.carla.server.simulator import CarlaSimulator
 from carla_agent.constants import STEP
 from carla_agent.world.loading import with_overrides
 from carla_agent.world.scenario import Scenario

@@ -11,8 +11,8 @@ from carla_agent.carla.calibration.fit import (
     residuals,
     with_pedals,
 )
-from carla_agent.carla.drivetrain import Drivetrain
-from carla_agent.carla.session import borrowed
+from carla_agent.carla.car.drivetrain import Drivetrain
+from carla_agent.carla.server.session import borrowed
 from carla_agent.simulators.interface import Connection
 from carla_agent.vehicle.parameters import Vehicle
 

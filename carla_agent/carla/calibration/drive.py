@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
-from carla_agent.carla.actuation import vehicle_control
-from carla_agent.carla.ego import Ego
-from carla_agent.carla.frames import placement
-from carla_agent.carla.generated_road import opendrive_text
-from carla_agent.carla.session import Session
-from carla_agent.carla.side_speed import SideSpeed
-from carla_agent.carla.spawning import settle, spawn_car
-from carla_agent.carla.vehicles import require_blueprint, vehicle_from_physics
+from carla_agent.carla.car.vehicles import require_blueprint, vehicle_from_physics
+from carla_agent.carla.readings import Control
+from carla_agent.carla.server.ego import Ego
+from carla_agent.carla.server.generated_road import opendrive_text
+from carla_agent.carla.server.poses import placement
+from carla_agent.carla.server.session import Session
+from carla_agent.carla.server.spawning import settle, spawn_car
+from carla_agent.carla.world.side_speed import SideSpeed
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.state import Command, EgoState
@@ -61,7 +61,7 @@ class ProvingGround:
         self._session = session
         self.car = car = spawn_car(session, blueprint, "hero", "the car", _ROAD, 0.0, 0.0)
         pose = car.body(settle(session, [car])).pose
-        self.physics = car.actor.get_physics_control()
+        self.physics = car.physics()
         self.vehicle = vehicle_from_physics(blueprint, self.physics, car.box, pose)
         self.side_speed = SideSpeed(self.vehicle.centre_of_mass_offset)
         self.logs: list[Log] = []
@@ -107,7 +107,7 @@ class ProvingGround:
     def rolling_test(self, vehicle: Vehicle, speed: float, ticks: int) -> list[float]:
         """The speed after each of so many ticks in neutral, and last after being put where the car is."""
         self._begin(vehicle, speed)
-        car, session, neutral = self.car, self._session, vehicle_control(gear=0)
+        car, session, neutral = self.car, self._session, Control(gear=0)
         bodies = [car.body(session.tick([car.control(neutral)])) for _ in range(ticks)]
         put_in_place, _ = placement(car.actor.id, car.box, bodies[-1])
         return [body.speed for body in (*bodies, car.body(session.tick([put_in_place])))]

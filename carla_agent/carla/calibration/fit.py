@@ -7,10 +7,10 @@ from scipy.optimize import least_squares
 
 from carla_agent.arrays import Array
 from carla_agent.carla.calibration.drive import Log
-from carla_agent.carla.drivetrain import Corrections, Drivetrain, Motion, Response
-from carla_agent.carla.pedal_response import LONGEST_DELAY, follow, travel
-from carla_agent.carla.session import TICK
-from carla_agent.carla.vehicles import sure_brakes
+from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion, Response
+from carla_agent.carla.car.pedal_response import LONGEST_DELAY, follow, travel
+from carla_agent.carla.car.vehicles import sure_brakes
+from carla_agent.carla.world.timing import TICK
 from carla_agent.constants import STEP
 from carla_agent.errors import SimulatorError
 from carla_agent.vehicle.bicycle import LATERAL_STATES, SIDE_SPEED, TURN_RATE, WHEEL_ANGLE, lateral_model

@@ -6,9 +6,9 @@ import numpy as np
 
 from carla_agent.carla.calibration import Calibration
 from carla_agent.carla.calibration.drive import ProvingGround
+from carla_agent.carla.car.drivetrain import Drivetrain
 from carla_agent.carla.doctor.finding import Finding, judged
-from carla_agent.carla.drivetrain import Drivetrain
-from carla_agent.carla.session import TICK
+from carla_agent.carla.world.timing import TICK
 from carla_agent.constants import STEP
 from carla_agent.vehicle.parameters import Vehicle
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from carla_agent.carla.calibration import measure
 from carla_agent.carla.calibration.drive import ProvingGround
-from carla_agent.carla.client import explained, kept_client, map_names
+from carla_agent.carla.car.vehicles import carla_vehicle, promised_stop
 from carla_agent.carla.doctor.car_checks import CALIBRATE, body_findings, pedal_findings
 from carla_agent.carla.doctor.finding import Finding, judged
-from carla_agent.carla.session import TICK, Session, borrowed
-from carla_agent.carla.simulator import CarlaSimulator
-from carla_agent.carla.spawning import set_grip, settle
-from carla_agent.carla.vehicles import carla_vehicle, promised_stop
+from carla_agent.carla.server.client import explained, kept_client, map_names
+from carla_agent.carla.server.session import Session, borrowed
+from carla_agent.carla.server.simulator import CarlaSimulator
+from carla_agent.carla.server.spawning import set_grip, settle
+from carla_agent.carla.world.timing import TICK
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.simulators.interface import Connection

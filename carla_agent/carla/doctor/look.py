@@ -3,18 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 
-from carla_agent.carla.client import (
-    address,
-    explained,
-    is_timeout,
-    kept_client,
-    map_names,
-    note_world,
-    short_name,
-    wheel,
-)
+from carla_agent.carla.car.vehicles import DEFAULT_BLUEPRINT
 from carla_agent.carla.doctor.finding import Finding
-from carla_agent.carla.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.carla.front.reader import is_timeout, short_name
+from carla_agent.carla.server.client import address, explained, kept_client, map_names, note_world, wheel
 from carla_agent.errors import SimulatorError
 from carla_agent.simulators.interface import Connection
 

@@ -84,7 +84,7 @@ def _labels(case: Case | None) -> Row:
 
 
 def _check_server(connection: Connection) -> None:
-    from carla_agent.carla.client import connect
+    from carla_agent.carla.server.client import connect
 
     try:
         connect(connection)

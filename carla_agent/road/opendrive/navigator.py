@@ -52,6 +52,12 @@ class Course:
     origin: float
     """The survey's `s` at that place."""
 
+    def height_at(self, s: float) -> float | None:
+        """The road's elevation, m; None beyond the ends of what was read."""
+        along = s + self.origin
+        is_read = self.survey.route.closed or 0 <= along <= self.survey.line.length
+        return float(self.survey.heights(np.array(along))) if is_read else None
+
     def s_of(self, destination: Destination, car_s: float) -> float | None:
         """Where a car at `car_s` next draws level with a destination; None if it never does on this road."""
         route, found = self.survey.route, []

@@ -1,0 +1,1 @@
+"""Working the car: its model, and the pedals, gear and steering that carry out a command."""

@@ -1,0 +1,173 @@
+"""A vehicle in somebody else's CARLA script: what is seen from it, its road, and its controls."""
+
+import logging
+import math
+from pathlib import Path
+
+from carla_agent.carla.car.actuation import Actuator
+from carla_agent.carla.car.vehicles import vehicle_for, with_box
+from carla_agent.carla.readings import Control, Shape, Tick, Town
+from carla_agent.carla.world.cadence import Cadence
+from carla_agent.carla.world.frames import Body, body_of, box_of
+from carla_agent.carla.world.perception import Perception
+from carla_agent.carla.world.timing import warn_of_coarse_substeps
+from carla_agent.constants import STEP
+from carla_agent.errors import InputError
+from carla_agent.road.opendrive.navigator import Course, Destination, Navigator
+from carla_agent.road.road import Road
+from carla_agent.road.survey.route import READ_NO_FURTHER
+from carla_agent.vehicle.loading import load_vehicle
+from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.world.state import Observation
+
+_JUMP, _JUMP_ANGLE = 1.5, 0.5
+"""A car that is this far (m) or turned this much (rad) from where its motion led was put there."""
+_HARDEST_ACCELERATION = 10.0
+"""m/s²."""
+_RETRY = 1.0
+"""A car that is off its road looks for another this often, s."""
+_READ_ON = 600.0
+"""A road that was read only in part is read on this far before that part's end, m."""
+_DRIFT, _DRIFT_AHEAD = 6.0, 100.0
+"""Exits and merges can lead the lanes away from their centre line, which distorts `s` in bends. It is laid
+anew once it is this far beside them, if that much road remains, m."""
+
+_log = logging.getLogger(__name__)
+
+
+class Cockpit:
+    """Call `look` once a tick, give each command to `actuator`, and apply `control()`.
+
+    The road is read again when the car is moved or leaves it. `road` is then another object, and `s` and the
+    observations' clock begin again at 0, so whatever was built on the old road must be built anew.
+    """
+
+    vehicle: Vehicle
+    actuator: Actuator
+    """Both are there from the first time that `road` is."""
+
+    def __init__(
+        self, town: Town, ego: Shape, now: Tick | None, vehicle_file: str | Path | None, motorway_only: bool
+    ) -> None:
+        self._blueprint, self._box, self._parked = ego.type_id, box_of(ego.box), town.parked
+        self._model = None if vehicle_file is None else with_box(load_vehicle(vehicle_file), self._box)
+        warn_of_coarse_substeps(town.settings)
+        self._navigator = Navigator(town.opendrive, town.name, motorway_only)
+        self._course: Course | None = None
+        self._destination: Destination | None = None
+        self._seen: tuple[float, Body] | None = None
+        self.tick, self._last_reading = STEP, -math.inf
+        self.latest: Observation | None = None
+        """Of the latest tick on this road, at the world's own time."""
+        self.destination_s: float | None = None
+        self.lost = ""
+        """Why the car has no road, after it was moved to where there is none; else empty."""
+        # Getting ready takes seconds, better spent here than while a free-running world moves on.
+        if now:
+            self._read_road(now, None)
+
+    @property
+    def road(self) -> Road | None:
+        """With the map's speed limits. None while the car is lost, or has not appeared in the world yet."""
+        return self._course.road if self._course and not self.lost else None
+
+    @property
+    def body(self) -> Body:
+        """The car at the latest tick. It is there from the first time that `road` is."""
+        assert self._seen is not None
+        return self._seen[1]
+
+    def head_for(self, now: Tick | None, place: tuple[float, float, float]) -> None:
+        """Take the way to CARLA's (x, y, z). Raises `InputError`, and changes nothing, if there is none."""
+        destination = self._navigator.destination(complex(place[0], -place[1]), place[2])
+        if now:
+            t, body = now.elapsed_seconds, body_of(now.ego, self._box)
+            known_s = None
+            if self._course and not self.lost and not self._was_moved(t, body):
+                known_s = self._course.s_of(destination, self.latest.ego.s if self.latest else 0.0)
+            if known_s is None:
+                self._read_road(now, destination)
+            else:
+                self.destination_s = known_s
+        self._destination = destination
+
+    def forget_destination(self) -> None:
+        """The road stays as it is."""
+        self._destination = self.destination_s = None
+
+    def look(self, now: Tick | None) -> list[Observation] | None:
+        """The observations of the control instants since the last call; None if no tick has passed."""
+        if now is None or (self.latest and self._seen and now.elapsed_seconds <= self._seen[0]):
+            return None
+        t, body = now.elapsed_seconds, body_of(now.ego, self._box)
+        moved = self._was_moved(t, body)
+        self.tick = now.delta_seconds or STEP
+        if self._course is None:
+            self._read_road(now, self._destination)
+        elif moved or (t > self._last_reading + _RETRY and self._needs_new_road(body)):
+            self._recover(now)
+        elif self.latest and self._seen:
+            self.tick = t - self._seen[0]
+            self.actuator.feel(body, self.tick)
+        self._seen = t, body
+        if self.lost:
+            return []
+        self.latest = self._perception.observe(t, now.actors, body)
+        return self.cadence.due(self.latest)
+
+    def control(self) -> Control:
+        """The control that carries out the actuator's latest command in the coming tick."""
+        return self.actuator.control(self.body.speed, self.body.pose.pitch, self.tick)
+
+    def _was_moved(self, t: float, body: Body) -> bool:
+        if self._seen is None:
+            return False
+        span, before = t - self._seen[0], self._seen[1]
+        way = complex(body.vx + before.vx, body.vy + before.vy) * span / 2
+        jump = abs(complex(body.pose.x - before.pose.x, body.pose.y - before.pose.y) - way)
+        turn = math.remainder(body.pose.heading - before.pose.heading - body.yaw_rate * span, math.tau)
+        return jump > _JUMP + _HARDEST_ACCELERATION * span**2 / 4 or abs(turn) > _JUMP_ANGLE + span
+
+    def _needs_new_road(self, body: Body) -> bool:
+        if self.road is None or self.latest is None:
+            return bool(self.lost)
+        road, ego = self.road, self.latest.ego
+        if road.end_reason == READ_NO_FURTHER and ego.s > max(road.end - _READ_ON, road.end / 2):
+            return True
+        if road.outside(0.0, ego.s) > _DRIFT and road.end - ego.s > _DRIFT_AHEAD:
+            return True
+        has_left = road.outside(ego.y, ego.s) > 0 or ego.s > road.end or math.cos(ego.yaw) < 0
+        if has_left:
+            self._last_reading = self.latest.t
+        return has_left and self._navigator.is_in_lane(complex(body.pose.x, body.pose.y), body.pose.heading)
+
+    def _recover(self, now: Tick) -> None:
+        """Read the road again. A script's loop must go on whatever comes of that, so nothing is raised."""
+        refusal = ""
+        for destination in (self._destination, None) if self._destination else (None,):
+            try:
+                self._read_road(now, destination)
+            except InputError as error:
+                refusal = str(error)
+                continue
+            if refusal:
+                _log.warning("%s; it is given up", refusal)
+                self.forget_destination()
+            return
+        if not self.lost:
+            _log.warning("%s", refusal)
+        self.lost = refusal
+
+    def _read_road(self, now: Tick, destination: Destination | None) -> None:
+        t, body = now.elapsed_seconds, body_of(now.ego, self._box)
+        self._last_reading, pose = t, body.pose
+        if not math.isfinite(pose.x + pose.y + pose.heading + body.speed):
+            raise InputError("the vehicle's place or speed is no finite number")
+        course = self._navigator.course(complex(pose.x, pose.y), pose.heading, body.speed, destination)
+        if self._course is None:
+            self.vehicle = self._model or vehicle_for(self._blueprint, now.physics, self._box, pose)
+            self.actuator = Actuator(now.physics, self.vehicle)
+        self._course, self._seen, self.latest, self.lost = course, (t, body), None, ""
+        self.destination_s = course.s_of(destination, 0.0) if destination else None
+        self.cadence = Cadence()
+        self._perception = Perception(course.road, self.vehicle, course.height_at, self._parked)

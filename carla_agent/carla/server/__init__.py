@@ -1,0 +1,1 @@
+"""Owning a server: connecting, loading a road, spawning and ticking."""

@@ -1,0 +1,1 @@
+"""Reading the world: from CARLA's states and boxes to observations in the road frame."""
