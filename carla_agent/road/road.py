@@ -1,12 +1,23 @@
 """A carriageway: lanes around a centre line."""
 
 import math
+import numbers
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+
+from carla_agent.errors import InputError
 from carla_agent.road.frame import Arc, CentreLine
-from carla_agent.road.lanes import LaneTable, equal_lanes, lane_bounds, narrowest_edges, nearest_lane
+from carla_agent.road.lanes import (
+    NO_WIDTH,
+    LaneTable,
+    equal_lanes,
+    lane_bounds,
+    narrowest_edges,
+    nearest_lane,
+)
 
 MOST_LANES = 12
 NARROWEST_LANE, WIDEST_LANE = 2.5, 6
@@ -33,6 +44,34 @@ class Road:
     """On a map, the rightmost lane that runs through from the start. A scenario counts lanes from it."""
     end_reason: str = ""
     """Why a map's road stops at `end`, as a short phrase."""
+
+    def __post_init__(self) -> None:
+        """Raises `InputError`."""
+        lanes, first, table = (
+            self.lanes,
+            self.first_through_lane,
+            getattr(self.centre_line, "curvature", None),
+        )
+        self._require("lanes", _is_a(numbers.Integral, lanes) and lanes >= 1, "a whole number from 1 up")
+        for name in ("lane_width", "friction"):
+            value = getattr(self, name)
+            self._require(
+                name, _is_a(numbers.Real, value) and 0 < value < math.inf, "a finite number above 0"
+            )
+        is_line = table is not None and np.isfinite(table.values).all()
+        self._require("centre_line", is_line, "a line with a finite curvature, such as Arc(1 / radius)")
+        self._require("end", _is_a(numbers.Real, self.end) and self.end > -math.inf, "a number or math.inf")
+        self._require("side", self.side in ("right", "left"), "'right' or 'left'")
+        self._require("first_through_lane", _is_a(numbers.Integral, first) and 0 <= first < lanes, "a lane")
+        if self.layout is not None:
+            lines = np.asarray(getattr(self.layout, "lines", ()))
+            fits = lines.shape[1:] == (lanes + 1,) and len(lines) > 0 and np.isfinite(lines).all()
+            if not fits or (np.diff(lines) < -NO_WIDTH).any():
+                raise InputError(f"Road: layout must hold {lanes + 1} finite lines, from right to left")
+
+    def _require(self, name: str, holds: bool | np.bool_, what: str) -> None:
+        if not holds:
+            raise InputError(f"Road: {name} must be {what}, not {getattr(self, name)!r}")
 
     @cached_property
     def lane_table(self) -> LaneTable:
@@ -71,3 +110,7 @@ class Road:
             place = (y + self.lanes * self.lane_width / 2) / self.lane_width
             return min(max(math.floor(place), 0), self.lanes - 1)
         return nearest_lane(self.layout, float(y), float(s))
+
+
+def _is_a(kind: type, value: Any) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
