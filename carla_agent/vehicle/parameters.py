@@ -1,14 +1,17 @@
 """What a vehicle file holds. SI units and radians."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
 
-from carla_agent.constants import TOP_SPEED
+from carla_agent.constants import GRAVITY, TOP_SPEED
 from carla_agent.files.model import Section
 
 TRUCK_MASS, TRUCK_TOP_SPEED = 7500.0, 25.0
 """Europe's trucks have a limiter at 90 km/h; kg and m/s."""
+CAR_HEIGHT, TRUCK_HEIGHT = 0.42, 0.65
+"""The usual height of the centre of mass, as a share of the track."""
 
 
 class MagicFormula(Section):
@@ -57,6 +60,10 @@ class Brakes(Section):
     """Engine braking, m/s² per m/s."""
     lag: float = Field(default=0.1, ge=0.01, le=1)
     """Time constant with which braking builds up, at the slowest, s."""
+    anti_lock: bool = True
+    """Without it, braking beyond `Vehicle.braking_without_lock` locks a wheel."""
+    front_share: float | None = Field(default=None, ge=0.1, le=0.95)
+    """Of the brake torque, without anti-lock. By default the front's share of the load in full braking."""
 
 
 class Limits(Section):
@@ -116,6 +123,8 @@ class Vehicle(Section):
     """Of the bounding box, m."""
     centre_of_mass_offset: float = Field(default=0.0, ge=-3, le=3)
     """How far the centre of mass lies ahead of the box centre, m."""
+    centre_of_mass_height: float | None = Field(default=None, ge=0, le=3)
+    """m, for the load transfer without anti-lock. By default 0.42 of the track, and 0.65 for a truck."""
     wheel_radius: float = Field(default=0.344, ge=0.1, le=1)
     """m."""
     wheel_inertia: float = Field(default=1.7, ge=0.1, le=50)
@@ -143,3 +152,47 @@ class Vehicle(Section):
     def wheelbase(self) -> float:
         """Between the axles, m."""
         return self.front_axle + self.rear_axle
+
+    @property
+    def mass_height(self) -> float:
+        """Of the centre of mass, given or by default, m."""
+        usual = self.track * (TRUCK_HEIGHT if self.mass > TRUCK_MASS else CAR_HEIGHT)
+        return usual if self.centre_of_mass_height is None else self.centre_of_mass_height
+
+    @property
+    def front_brake_share(self) -> float:
+        """Of the brake torque, given or by default."""
+        loaded = (self.rear_axle + self.mass_height * self.brakes.deceleration / GRAVITY) / self.wheelbase
+        return self.brakes.front_share or min(loaded, 0.95)
+
+    def braking_without_lock(self, friction: float, cornering: float = 0.0) -> float:
+        """The largest deceleration at which no wheel locks, m/s²; infinite with anti-lock brakes.
+
+        `cornering` is the sideways acceleration. Braking moves load to the front and cornering to the outer
+        wheels, so an inner wheel is the first to leave its friction ellipse. There is no margin in this.
+        """
+        if self.brakes.anti_lock:
+            return math.inf
+        along, across = (friction * tyre.peak for tyre in (self.tyres.longitudinal, self.tyres.lateral))
+        pitch, roll = self.mass_height / self.wheelbase, 2 * self.mass_height / self.track * abs(cornering)
+        axles = (
+            (self.rear_axle / self.wheelbase, pitch, self.front_brake_share),
+            (self.front_axle / self.wheelbase, -pitch, 1 - self.front_brake_share),
+        )
+
+        def rolls(braking: float) -> bool:
+            for weight, transfer, share in axles:
+                load = weight * GRAVITY + transfer * braking  # Over the mass, as are the forces.
+                inner = load - weight * roll
+                if (
+                    inner <= 0
+                    or math.hypot(share * braking / along / inner, weight * cornering / across / load) > 1
+                ):
+                    return False
+            return True
+
+        low, high = 0.0, along * GRAVITY
+        while high - low > 1e-3:
+            middle = (low + high) / 2
+            low, high = (middle, high) if rolls(middle) else (low, middle)
+        return low

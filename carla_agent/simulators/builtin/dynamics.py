@@ -2,7 +2,8 @@
 
     m (v̇x − r vy) = Σ Fx − drag      m (v̇y + r vx) = Σ Fy      Iz ṙ = Σ (x Fy − y Fx)      Iw ω̇ = T − R Fx
 
-Wheel loads are static. Wheels are ordered front left, front right, rear left, rear right.
+With anti-lock brakes the wheel loads are static. Without, they shift with the body's acceleration, and a
+wheel can lock. Wheels are ordered front left, front right, rear left, rear right.
 """
 
 import math
@@ -15,7 +16,7 @@ from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.vehicle.tyres import stiffness_left
 
 # The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) are per wheel.
-S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORRECTION, SPIN = range(10)
+S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORNERING, CORRECTION, SPIN = range(11)
 SIDE_GRIP = SPIN + 4
 STATE_SIZE = SIDE_GRIP + 4
 
@@ -30,6 +31,7 @@ CAR = np.dtype(
             *("lateral_peak", "lateral_shape", "lateral_curvature"),
             *("longitudinal_peak", "longitudinal_shape", "longitudinal_curvature"),
             *("usable_grip", "steer_rate", "steer_lag", "substep", "slip_floor"),
+            *("anti_lock", "mass_height", "front_brake_share"),
         )
     ]
 )
@@ -85,6 +87,7 @@ def _move(
     state[VY] = vy + h * (force_y / car.mass - r * vx + wind * min(vx / car.slip_floor, 1.0))
     state[YAW_RATE] = r + h * moment / car.yaw_inertia
     state[ACCELERATION] = (state[VX] - vx) / h
+    state[CORNERING] = force_y / car.mass
     error = acceleration - state[ACCELERATION]
     if not (saturated and error * demand > 0):
         state[CORRECTION] += h / FEEDBACK_TIME * error
@@ -106,9 +109,9 @@ def _move(
 def _wheel_forces(
     state: Array, car: np.record, steer: float, demand: float
 ) -> tuple[float, float, float, bool]:
-    """Spin the wheels for a substep. Returns the body's forces and moment, and whether all grip is in use."""
+    """Spin the wheels for a substep. Returns the body's forces and moment, and if the grip is used up."""
     force_x = force_y = moment = 0.0
-    saturated = True
+    saturated, skidding = True, False
     steer_sine, steer_cosine = math.sin(steer), math.cos(steer)
     for wheel in range(4):
         front = wheel < 2
@@ -116,31 +119,39 @@ def _wheel_forces(
         sine, cosine = (steer_sine, steer_cosine) if front else (0.0, 1.0)
         share = (car.rear_axle if front else car.front_axle) / (car.front_axle + car.rear_axle) / 2
         load = share * car.mass * GRAVITY
+        if not car.anti_lock:
+            pitch = state[ACCELERATION] / (car.front_axle + car.rear_axle) * (-0.5 if front else 0.5)
+            roll = -state[CORNERING] * share / y
+            load = max(load + car.mass * car.mass_height * (pitch + roll), 0.0)
 
-        # The front wheels drive; all four brake, in proportion to their loads.
+        # The front wheels drive; anti-lock brakes all four in proportion to their loads.
         wanted = demand * share if demand < 0 else demand / 2 if front else 0.0
         grip_left = max(math.sqrt(max(1 - state[SIDE_GRIP + wheel] ** 2, 0.0)), LEAST_GRIP_SHARE)
         allowed = car.usable_grip * grip_left * (load + GRAVITY * car.wheel_inertia / car.wheel_radius**2)
+        if demand < 0 and not car.anti_lock:
+            wanted = demand * (car.front_brake_share if front else 1 - car.front_brake_share) / 2
+            allowed = math.inf
         if 0 < abs(wanted) < allowed:
             saturated = False
         torque = car.wheel_radius * min(max(wanted, -allowed), allowed)
 
         hub_x, hub_y = state[VX] - y * state[YAW_RATE], state[VY] + x * state[YAW_RATE]
-        along, across = _tyre(
+        along, across, skids = _tyre(
             state, car, wheel, load, torque, hub_x * cosine + hub_y * sine, hub_y * cosine - hub_x * sine
         )
+        skidding |= skids
         body_x, body_y = along * cosine - across * sine, along * sine + across * cosine
         force_x += body_x
         force_y += body_y
         moment += x * body_y - y * body_x
-    return force_x, force_y, moment, saturated
+    return force_x, force_y, moment, saturated or skidding
 
 
 @kernel
 def _tyre(
     state: Array, car: np.record, wheel: int, load: float, torque: float, forward: float, left: float
-) -> tuple[float, float]:
-    """Spin one wheel, whose hub moves at (`forward`, `left`) in its own frame, and return its forces."""
+) -> tuple[float, float, bool]:
+    """Spin a wheel whose hub moves at (`forward`, `left`) in its frame. Returns forces, and if it skids."""
     h, radius = car.substep, car.wheel_radius
     rim = radius * state[SPIN + wheel]
     # Slips divide by speed. The floor turns the tyre into a damper near standstill.
@@ -158,9 +169,10 @@ def _tyre(
     mobility = h * radius**2 / car.wheel_inertia
     rim = (rim + mobility * (torque / radius + damping * forward)) / (1 + mobility * damping)
     sliding = LARGEST_SLIP * car.longitudinal_peak / car.slip_stiffness * reference
-    rim = max(min(max(rim, forward - sliding), forward + sliding), 0.0)
+    slowest = max(forward - sliding, 0.0)
+    skids = not car.anti_lock and rim < slowest
+    rim = max(min(rim if skids else max(rim, slowest), forward + sliding), 0.0)
     state[SPIN + wheel] = rim / radius
     peak = load * car.longitudinal_peak
-    return min(max(damping * (rim - forward), -peak), peak), load * car.lateral_peak * state[
-        SIDE_GRIP + wheel
-    ]
+    side_force = load * car.lateral_peak * state[SIDE_GRIP + wheel]
+    return min(max(damping * (rim - forward), -peak), peak), side_force, skids

@@ -59,6 +59,11 @@ class Plant:
         """The angle that the front wheels have reached, rad."""
         return float(self._state[dynamics.STEER])
 
+    @property
+    def wheel_speeds(self) -> list[float]:
+        """At the rims: front left, front right, rear left, rear right; m/s."""
+        return list(self._state[dynamics.SPIN : dynamics.SIDE_GRIP] * self._vehicle.wheel_radius)
+
     def place(self, s: float, y: float, yaw: float) -> None:
         """Move the car and keep its motion."""
         self._state[: dynamics.VX] = s, y, yaw
@@ -132,6 +137,9 @@ def _real_car(vehicle: Vehicle, road_friction: float, mismatch: PlantMismatch) -
         # Grippier tyres than the default allow the stronger brakes that a vehicle file may state.
         "usable_grip": friction
         * min(max(USABLE_GRIP, vehicle.brakes.deceleration / GRAVITY), USABLE_GRIP * tyres.longitudinal.peak),
+        "anti_lock": vehicle.brakes.anti_lock,
+        "mass_height": vehicle.mass_height,
+        "front_brake_share": vehicle.front_brake_share,
         "steer_rate": vehicle.steering.max_rate,
         "steer_lag": vehicle.steering.lag,
         "substep": STEP / SUBSTEPS,

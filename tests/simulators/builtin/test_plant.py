@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from carla_agent.constants import GRAVITY, STEP
+from carla_agent.library.design import KINDS, design_for
 from carla_agent.road.frame import Arc
 from carla_agent.road.polyline import Polyline
 from carla_agent.road.road import Road
@@ -227,3 +228,50 @@ def test_soft_front_tyres_understeer_and_soft_rear_tyres_oversteer():
         for scale in ({"front_tyre_scale": 0.8}, {}, {"rear_tyre_scale": 0.8})
     )
     assert front < 0.9 * nominal and rear > 1.1 * nominal
+
+
+def without_anti_lock(front_share):
+    return SEDAN.model_copy(
+        update={"brakes": Brakes(deceleration=12, anti_lock=False, front_share=front_share)}
+    )
+
+
+def locked_wheels(vehicle, friction, cornering, braking):
+    """In a bend to the left, after the pedal has gone down over half a second."""
+    plant = Plant(vehicle, Road(2, 4.0, friction, Arc(cornering / 20**2)), 0, 20)
+    steer = plant.steer
+    for step in range(1, 11):
+        plant.step(Command(steer * (20 / plant.ego.speed) ** 0.5, -braking * min(step / 5, 1)))
+        if locked := [wheel for wheel, rim in enumerate(plant.wheel_speeds) if rim < plant.ego.speed / 2]:
+            return locked
+    return []
+
+
+@pytest.mark.parametrize(
+    ("front_share", "friction", "cornering", "first"),
+    [(0.66, 1.0, 0, [2, 3]), (0.5, 0.5, 0, [2, 3]), (0.9, 0.5, 0, [0, 1]), (0.9, 1.0, 3, [0])],
+)
+def test_without_anti_lock_a_wheel_locks_where_the_vehicle_says(front_share, friction, cornering, first):
+    vehicle = without_anti_lock(front_share)
+    most = vehicle.braking_without_lock(friction, cornering)
+    assert locked_wheels(vehicle, friction, cornering, 0.93 * most) == []
+    assert locked_wheels(vehicle, friction, cornering, 1.1 * most) == first
+    assert locked_wheels(SEDAN, friction, cornering, 12) == []
+    assert SEDAN.braking_without_lock(friction, cornering) == math.inf
+
+
+def test_locked_rear_wheels_spin_the_car():
+    commands = [(0.005, -9)] * 20
+    assert np.abs(drive(Plant(without_anti_lock(0.5), STRAIGHT, 0, 30), commands)[:, YAW]).max() > 1
+    assert np.abs(drive(Plant(SEDAN, STRAIGHT, 0, 30), commands)[:, YAW]).max() < 0.2
+
+
+def test_a_car_that_has_skidded_to_rest_drives_off_again():
+    plant = Plant(without_anti_lock(0.9), Road(2, 4.0, 0.5), 0, 10)
+    assert drive(plant, [(0, -12)] * 40)[-1, SPEED] == 0
+    assert accelerations(drive(plant, [(0, 1.0)] * 10))[1:] == pytest.approx(1.0, abs=0.05)
+
+
+def test_the_keys_for_locking_need_no_other_sets():
+    vehicle = without_anti_lock(0.6).model_copy(update={"centre_of_mass_height": 0.7})
+    assert all(design_for(vehicle, kind).key == design_for(SEDAN, kind).key for kind in KINDS)
