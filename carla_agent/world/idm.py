@@ -134,6 +134,15 @@ def braking_for(speed: float, gap: float, lead_speed: float) -> float:
 
 
 @kernel
+def least_braking(speed: float, gap: float, lead_speed: float, lead_braking: float) -> float:
+    """The steady braking that just keeps clear of a lead that goes on braking as it does, m/s²."""
+    gap, closing = max(gap, 0.01), speed - lead_speed
+    if closing > 0 and 2 * gap * lead_braking <= closing * lead_speed:  # They meet before the lead stands.
+        return lead_braking + closing**2 / (2 * gap)
+    return speed**2 / (2 * gap + lead_speed**2 / lead_braking) if lead_braking > 0 else 0.0
+
+
+@kernel
 def gap_between(cars: Array, follower: int, leader: int) -> float:
     """From nose to tail along the road, m."""
     return cars[leader, S] - cars[follower, S] - (_extent(cars[leader]) + _extent(cars[follower])) / 2

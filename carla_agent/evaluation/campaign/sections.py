@@ -153,7 +153,8 @@ def crashes(journal: Journal) -> Iterator[Part]:
 
 
 def _when(row: Row) -> str:
-    return f"{row['duration']:.1f} s" + (f", with {row['collision_with']}" if row["collision_with"] else "")
+    text = f"{row['duration']:.1f} s" + (f", with {row['collision_with']}" if row["collision_with"] else "")
+    return text + ("" if row.get("needless_braking_at") is None else ", after needless hard braking")
 
 
 def _listing(title: str, rows: Iterator[Row], heading: str, detail: Callable[[Row], str]) -> Iterator[Part]:

@@ -1,7 +1,8 @@
 """Whose fault a collision is. It is the ego's, unless one of two things is shown.
 
 Hit from behind: the other's front is behind the ego's centre. For the last three seconds it was in line
-with the ego, or else the ego kept its lane and the other never came at it from farther forward.
+with the ego, or else the ego kept its lane and the other never came at it from farther forward. And the
+ego had not braked hard without need.
 
 Unavoidable cut-in: the other moved sideways into the way of an ego that was keeping its lane, and neither
 full braking at the first sign of that nor the careful human of UN R157 would have stayed clear.
@@ -13,6 +14,7 @@ import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
+from carla_agent.evaluation.judging.braking import needless_braking
 from carla_agent.evaluation.judging.replay import is_avoidable
 from carla_agent.evaluation.records.history import History, TrafficHistory, ego_at
 from carla_agent.evaluation.records.summary import Fault
@@ -50,7 +52,7 @@ def find_fault(history: History, other_name: str | None, road: Road, vehicle: Ve
     sign = _first_sign(np.abs(other[:, Y] - middle) - other_span, in_line)
     stayed_behind = sign is None or behind[sign:].all()
     if behind[-1] and (in_line[recent:].all() or (in_lane[recent:].all() and stayed_behind)):
-        return "hit-from-behind"
+        return "hit-from-behind" if needless_braking(history, road, vehicle) is None else "ego"
     if sign is None or not in_lane[min(recent, sign) : sign + 1].all():
         return "ego"
     avoidable = is_avoidable(ego_at(history.trace, steps[sign]), other[sign:], road, vehicle)

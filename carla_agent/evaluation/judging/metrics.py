@@ -10,6 +10,7 @@ import numpy as np
 from carla_agent import __version__
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
+from carla_agent.evaluation.judging.braking import needless_braking
 from carla_agent.evaluation.judging.fault import find_fault
 from carla_agent.evaluation.judging.missed_goal import why_missed
 from carla_agent.evaluation.judging.neighbours import in_line_figures
@@ -47,6 +48,7 @@ def summarise(
     if outcome == "completed" and scenario.goal:
         outcome = "missed-goal" if goal_time is None else "goal-met"
     fault = find_fault(history, ending.collision_with, road, vehicle) if outcome == "collision" else None
+    braked = needless_braking(history, road, vehicle) if outcome == "collision" else None
     longitudinal, lateral = accelerations(trace, road)
     reasons = Counter(trace["reason"][trace["certified"] == 0].tolist())
     states = np.column_stack([trace[state] for state in EgoState._fields])
@@ -69,6 +71,7 @@ def summarise(
         collision_with=ending.collision_with,
         fault=fault,
         at_fault=fault == "ego",
+        needless_braking_at=None if braked is None else trace["t"][braked],
         steps=len(history),
         duration=round(trace["t"][-1] - trace["t"][0], 6),
         min_gap=_smallest(trace["gap"]),

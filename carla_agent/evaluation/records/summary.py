@@ -83,6 +83,8 @@ class Summary(BaseModel):
     fault: Fault | None
     """Who caused the collision, by the rule in `judging.fault`."""
     at_fault: bool
+    needless_braking_at: float | None = None
+    """When the ego began to brake hard for nothing ahead, if a collision followed."""
     steps: int
     duration: float
     """Simulated, s."""
@@ -156,6 +158,8 @@ class Summary(BaseModel):
             text += f" at {self.duration:.1f} s"
         if self.fault:
             text += f": {_FAULT_WORDS[self.fault]}"
+        if self.needless_braking_at is not None:
+            text += f", after needless hard braking at {self.needless_braking_at:.1f} s"
         return text + ("; the driver raised an error" if self.driver_error else "")
 
     @property
