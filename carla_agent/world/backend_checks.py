@@ -31,8 +31,9 @@ def check_backend(scenario: Scenario) -> None:
 
 def _check_sumo(scenario: Scenario) -> None:
     for index, car in enumerate(scenario.traffic):
-        if car.driver == "hostile":
-            raise BadValueError(("traffic", index, "driver"), "hostile cannot drive among SUMO's traffic")
+        if car.driver in ("hostile", "human"):
+            cause = f"{car.driver} cannot drive among SUMO's traffic"
+            raise BadValueError(("traffic", index, "driver"), cause)
         for key in ("offset", "yaw", "waver"):
             if car.driver == "idm" and getattr(car, key):
                 cause = "SUMO drives an idm vehicle and cannot give it this; use driver: scripted"

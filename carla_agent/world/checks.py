@@ -93,6 +93,9 @@ def _check_traffic_vehicle(car: TrafficVehicle, road: Road, key: Key) -> None:
         raise BadValueError(
             (*key, "driver"), "hostile chooses its own way, so it takes no events and no waver"
         )
+    for habit in ("reaction_time", "time_gap"):
+        if getattr(car, habit) is not None and car.driver != "human":
+            raise BadValueError((*key, habit), f"needs driver: human, not {car.driver}")
     for index, event in enumerate(car.events):
         if event.speed is None and event.lane is None:
             raise BadValueError((*key, "events", index), "does nothing; give it a speed or a lane")

@@ -116,9 +116,13 @@ class TrafficVehicle(Section):
     """Left of the lane's middle, m. It is kept until the first lane change."""
     yaw: float = Field(default=0.0, ge=-math.tau, le=math.tau)
     """Relative to the road, positive to the left, rad. A vehicle straightens as it drives."""
-    driver: Literal["scripted", "idm", "hostile", "autopilot"] = "scripted"
+    driver: Literal["scripted", "idm", "human", "hostile", "autopilot"] = "scripted"
     """`scripted` reacts to nothing, `idm` follows and changes lanes by MOBIL, `autopilot` is CARLA's own,
-    and `hostile` is as bad as the rules of the guarantee allow."""
+    `human` sees only what is in its sight and reacts late, and `hostile` is as bad as the rules allow."""
+    reaction_time: float | None = Field(default=None, ge=0.1, le=5)
+    """Of a `human` driver, s; by default 1."""
+    time_gap: float | None = Field(default=None, ge=0.2, le=5)
+    """The headway that a `human` driver keeps, s; by default 1.2."""
     events: tuple[Event, ...] = ()
     waver: Waver | None = None
 

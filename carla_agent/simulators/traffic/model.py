@@ -8,6 +8,7 @@ from carla_agent.arrays import Array, prepared
 from carla_agent.constants import STEP
 from carla_agent.road.road import Road
 from carla_agent.simulators.traffic import hostile, motion
+from carla_agent.simulators.traffic.human import Humans
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world import idm
 from carla_agent.world.lane_guide import centre_at, lane_guide
@@ -39,7 +40,7 @@ class TrafficModel:
             driver["offset"] = (
                 car.offset if road.layout is None else y - centre_at(self._guide, lane, car.s)[0]
             )
-            driver["reacts"] = car.driver == "idm"
+            driver["reacts"], driver["human"] = car.driver in ("idm", "human"), car.driver == "human"
             driver["speed"] = driver["desired_speed"] = car.speed
             driver["speed_rate"] = idm.COMFORTABLE_BRAKING
             driver["y"], driver["lane"], driver["asked_lane"] = y, lane, motion.NO_LANE
@@ -68,6 +69,8 @@ class TrafficModel:
             steps = math.ceil(scenario.duration / STEP) + 1
             self._tactics = hostile.draw_tactics(random, len(self._hostile), steps).T.copy()
             self._bounds = hostile.bounds_for(scenario, road, vehicle)
+        has_humans = self._drivers["human"].any()
+        self._humans = Humans(scenario.traffic, self._curvature, self._guide) if has_humans else None
         self._order = np.argsort(self._cars[:, S], kind="stable")
         examples = self._cars, self._drivers, self._order, 0, self._curvature, self._guide
         self._advance = prepared(motion.advance, *examples)
@@ -95,6 +98,8 @@ class TrafficModel:
                 driver["asked_lane"], driver["asked_duration"] = self._first_lane + event.lane, event.duration
         last_drift, self._cars[-1] = self._cars[-1, LATERAL_SPEED], idm.ego_row(ego, *self._ego_size)
         moved = self._hostile_step(last_drift) if len(self._hostile) else None
+        if self._humans:
+            self._humans.decide(self._cars, self._drivers, self._steps)
         self._advance(self._cars, self._drivers, self._order, self._steps, self._curvature, self._guide)
         if moved is not None:
             self._cars[self._hostile] = moved

@@ -15,6 +15,9 @@ from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, YAW, S, Y
 DRIVER = np.dtype(
     [
         ("reacts", np.bool_),
+        # A human decides before `advance`, by what it has seen.
+        ("human", np.bool_),
+        ("acceleration", np.float64),
         # Speed and place without the waver.
         ("speed", np.float64),
         ("y", np.float64),
@@ -61,7 +64,7 @@ def advance(
     guide: LaneGuide,
 ) -> None:
     """Move all rows of `cars` by `STEP` but the last, which is the ego."""
-    _sort_along_road(order, cars)
+    sort_along_road(order, cars)
     taken = np.empty((len(cars), 2), np.int64)
     for car in range(len(cars)):
         if car < len(drivers) and drivers[car].reacts:
@@ -74,28 +77,38 @@ def advance(
 
     accelerations, friction = np.empty(len(drivers)), guide.friction
     for car, driver in enumerate(drivers):
-        if driver.reacts:
+        if driver.human:
+            accelerations[car] = driver.acceleration
+        elif driver.reacts:
             # All who look in one step look to the same side, so no two take one gap from both sides.
             look = (step + 2 * car) % LOOK_STEPS
             side = guide.passing_side if step % 2 == 0 else -guide.passing_side
             if driver.asked_lane != NO_LANE or look == 0 or look == LOOK_STEPS // 2:
-                _consider_change(cars, ahead, behind, guide, car, driver, side)
-            desired = min(driver.desired_speed, idm.bend_speed(road, cars[car, S], driver.speed, friction))
-            slowing = driver.speed_rate if driver.speed > driver.desired_speed else idm.COMFORTABLE_BRAKING
-            free = idm.free_acceleration(driver.speed, desired, slowing)
-            free = min(free, merging.road_acceleration(cars, ahead, guide, car, driver.lane))
+                consider_change(cars, ahead, behind, guide, car, driver, side, 0.0)
+            free = unhindered(cars, ahead, road, guide, car, driver)
             braking = idm.braking_needed(cars, ahead, taken, car, guide.end)
             accelerations[car] = max(min(free, max(free, 0.0) - braking), -friction * GRAVITY)
         else:
             if driver.asked_lane != NO_LANE:
-                _begin_change(driver, driver.asked_lane, driver.asked_duration)
+                begin_change(driver, driver.asked_lane, driver.asked_duration)
             accelerations[car] = math.copysign(driver.speed_rate, driver.desired_speed - driver.speed)
     for car, driver in enumerate(drivers):
         _move(cars[car], driver, accelerations[car], road, guide)
 
 
 @kernel
-def _sort_along_road(order: np.ndarray, cars: Array) -> None:
+def unhindered(
+    cars: Array, ahead: np.ndarray, road: CurvatureTable, guide: LaneGuide, car: int, driver: np.record
+) -> float:
+    """The acceleration towards a driver's own speed, as far as the bends, the limits and its lane allow."""
+    desired = min(driver.desired_speed, idm.bend_speed(road, cars[car, S], driver.speed, guide.friction))
+    slowing = driver.speed_rate if driver.speed > driver.desired_speed else idm.COMFORTABLE_BRAKING
+    free = idm.free_acceleration(driver.speed, desired, slowing)
+    return min(free, merging.road_acceleration(cars, ahead, guide, car, driver.lane))
+
+
+@kernel
+def sort_along_road(order: np.ndarray, cars: Array) -> None:
     """Insertion sort, which is linear since the order hardly changes in a step."""
     for place in range(1, len(order)):
         while place > 0 and cars[order[place - 1], S] > cars[order[place], S]:
@@ -104,7 +117,7 @@ def _sort_along_road(order: np.ndarray, cars: Array) -> None:
 
 
 @kernel
-def _consider_change(
+def consider_change(
     cars: Array,
     ahead: np.ndarray,
     behind: np.ndarray,
@@ -112,7 +125,9 @@ def _consider_change(
     car: int,
     driver: np.record,
     side: int,
+    pull: float,
 ) -> None:
+    """Begin a change to `side` if it is needed, asked for, or worth it with `pull` added to its gain."""
     if driver.asked_lane == driver.lane:
         driver.asked_lane = NO_LANE
     if driver.elapsed < driver.duration:
@@ -120,17 +135,18 @@ def _consider_change(
     target = driver.lane + side
     gain = merging.lane_gain(cars, ahead, behind, guide, car, driver.lane, side, driver.own_duration)
     if gain == merging.FORCED:
-        _begin_change(driver, target, driver.own_duration)
+        begin_change(driver, target, driver.own_duration)
         driver.merging = True
     elif driver.asked_lane != NO_LANE:
         if (driver.asked_lane - driver.lane) * side > 0 and gain > -math.inf:
-            _begin_change(driver, target, driver.asked_duration)
-    elif gain > 0 and driver.elapsed >= driver.duration + idm.CHANGE_PAUSE:
-        _begin_change(driver, target, driver.own_duration)
+            begin_change(driver, target, driver.asked_duration)
+    elif gain + pull > 0 and driver.elapsed >= driver.duration + idm.CHANGE_PAUSE:
+        begin_change(driver, target, driver.own_duration)
 
 
 @kernel
-def _begin_change(driver: np.record, lane: int, duration: float) -> None:
+def begin_change(driver: np.record, lane: int, duration: float) -> None:
+    """Head for the middle of `lane`, from the present place and drift."""
     driver.lane, driver.duration, driver.elapsed = lane, duration, 0.0
     driver.offset, driver.merging = 0.0, False
     driver.from_y, driver.from_lateral_speed = driver.y, driver.lateral_speed

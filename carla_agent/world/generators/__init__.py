@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from carla_agent.world.generators import r157
 from carla_agent.world.generators.case import Case, Generator
-from carla_agent.world.generators.hostile import hostile_case, hostile_roads_case
+from carla_agent.world.generators.hostile import hostile_case, hostile_roads_case, hostile_wide_case
+from carla_agent.world.generators.human import human_case
 from carla_agent.world.generators.random_roads import random_roads_case
 from carla_agent.world.generators.random_traffic import random_case
 
@@ -15,6 +16,10 @@ GENERATORS: Mapping[str, Generator] = {
     ),
     "hostile": Generator("20 s among drivers who are as bad as the rules allow", hostile_case),
     "hostile-roads": Generator("The same for 30 s where lanes begin and end", hostile_roads_case),
+    "hostile-wide": Generator(
+        "Also the van and the truck, tight bends, long vehicles, crawling", hostile_wide_case
+    ),
+    "human": Generator("15 s among drivers who react late, tailgate and know no rules of ours", human_case),
     "r157-cut-in": Generator("UN R157: a slower vehicle cuts in", r157.cut_in, len(r157.CUT_INS)),
     "r157-cut-out": Generator(
         "UN R157: the lead swerves round a stopped vehicle", r157.cut_out, len(r157.CUT_OUTS)

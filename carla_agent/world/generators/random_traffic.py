@@ -53,7 +53,7 @@ def draw_episode(random: np.random.Generator) -> Fields:
         return min(slow_lane_speed + 2.5 * lane + random.uniform(-3, 3), top_speed * random.uniform(0.85, 1))
 
     ego_lane = int(random.integers(lanes))
-    ego: Fields = {"lane": ego_lane, "speed": _rounded(min(speed_in(ego_lane), TOP_SPEED))}
+    ego: Fields = {"lane": ego_lane, "speed": rounded(min(speed_in(ego_lane), TOP_SPEED))}
     traffic = []
     for _ in range(count):
         truck = random.random() < TRUCK_SHARE
@@ -61,9 +61,9 @@ def draw_episode(random: np.random.Generator) -> Fields:
         traffic.append(
             {
                 "lane": lane,
-                "speed": _rounded(min(speed_in(lane), random.uniform(22, 25) if truck else math.inf)),
-                "length": _rounded(random.uniform(10, 18.75) if truck else random.uniform(3.8, 5.2)),
-                "width": 2.5 if truck else _rounded(random.uniform(1.65, 2.0)),
+                "speed": rounded(min(speed_in(lane), random.uniform(22, 25) if truck else math.inf)),
+                "length": rounded(random.uniform(10, 18.75) if truck else random.uniform(3.8, 5.2)),
+                "width": 2.5 if truck else rounded(random.uniform(1.65, 2.0)),
                 # One that reacted to nothing would drive through whoever brakes ahead of it.
                 "driver": "idm",
             }
@@ -75,10 +75,10 @@ def draw_episode(random: np.random.Generator) -> Fields:
     for car in traffic:
         _add_behaviour(random, car, lanes)
 
-    road = {"lanes": lanes, "lane_width": _rounded(random.uniform(3.25, 4)), "radius": radius}
-    ego["set_speed"] = max(_rounded(random.uniform(27, TOP_SPEED)), ego["speed"])
-    sensor = {key: _rounded(random.uniform(0.02, 0.2)) for key in ("position_noise", "speed_noise")}
-    plant = {key: _rounded(random.uniform(0.85, 1.15)) for key in ("mass_scale", "tyre_scale")}
+    road = {"lanes": lanes, "lane_width": rounded(random.uniform(3.25, 4)), "radius": radius}
+    ego["set_speed"] = max(rounded(random.uniform(27, TOP_SPEED)), ego["speed"])
+    sensor = {key: rounded(random.uniform(0.02, 0.2)) for key in ("position_noise", "speed_noise")}
+    plant = {key: rounded(random.uniform(0.85, 1.15)) for key in ("mass_scale", "tyre_scale")}
     return {
         "duration": DURATION,
         "road": road,
@@ -89,7 +89,8 @@ def draw_episode(random: np.random.Generator) -> Fields:
     }
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
+    """To the two decimals of a scenario file."""
     return round(float(value), 2)
 
 
@@ -107,7 +108,7 @@ def _line_up(random: np.random.Generator, cars: list[Fields], ego: Fields | None
     origin = places[behind] if ego else places[min(behind, len(cars) - 1)] - random.uniform(-20, 80)
     for car, place in zip(queue, places, strict=True):
         if car is not ego:
-            car["s"] = _rounded(place - origin)
+            car["s"] = rounded(place - origin)
 
 
 def _add_behaviour(random: np.random.Generator, car: Fields, lanes: int) -> None:
@@ -116,10 +117,10 @@ def _add_behaviour(random: np.random.Generator, car: Fields, lanes: int) -> None
         at, rate = random.uniform(2, DURATION - 15), random.uniform(2, 8)
         speed = car["speed"] * max(random.uniform(-0.1, 0.8), 0.0)
         resume = at + (car["speed"] - speed) / rate + random.uniform(1, 6)
-        events.append({"at": _rounded(at), "speed": _rounded(speed), "acceleration": _rounded(rate)})
-        events.append({"at": _rounded(resume), "speed": car["speed"], "acceleration": 1.5})
+        events.append({"at": rounded(at), "speed": rounded(speed), "acceleration": rounded(rate)})
+        events.append({"at": rounded(resume), "speed": car["speed"], "acceleration": 1.5})
     if random.random() < LANE_EVENT_SHARE:
         lane = int(random.choice([lane for lane in (car["lane"] - 1, car["lane"] + 1) if 0 <= lane < lanes]))
         at, duration = random.uniform(1, DURATION - 10), random.uniform(2, 5)
-        events.append({"at": _rounded(at), "lane": lane, "duration": _rounded(duration)})
+        events.append({"at": rounded(at), "lane": lane, "duration": rounded(duration)})
     car["events"] = sorted(events, key=lambda event: event["at"])
