@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from carla_agent.agent import Agent as Agent
     from carla_agent.carla.front.agent import OvertakingAgent as OvertakingAgent
+    from carla_agent.carla.front.scenario_runner import shielded as shielded
     from carla_agent.carla.front.shield import CarlaShield as CarlaShield
     from carla_agent.errors import InputError as InputError
     from carla_agent.errors import SimulatorError as SimulatorError
@@ -58,6 +59,7 @@ _MODULES = {
     "load_scenario": "evaluation.sources",
     "load_vehicle": "vehicle.loading",
     "run": "evaluation.run",
+    "shielded": "carla.front.scenario_runner",
     "verify": "library.audit",
 }
 __all__ = list(_MODULES)

@@ -16,6 +16,7 @@ from carla_agent import __version__
 from carla_agent.cli.bench import bench
 from carla_agent.cli.calibrate import calibrate
 from carla_agent.cli.doctor import doctor
+from carla_agent.cli.link import link
 from carla_agent.cli.listing import list_bundled
 from carla_agent.cli.replay import replay
 from carla_agent.cli.run import run
@@ -118,6 +119,7 @@ _register("list", list_bundled)
 _register("schema", schema)
 _register("doctor", doctor)
 _register("calibrate", calibrate)
+_register("link", link, "> carla_agent_link.py")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The remote calls. Each `call_<name>` method answers the call of that name."""
 
+import hashlib
 import math
 import os
 from collections import Counter
@@ -8,6 +9,7 @@ from pathlib import Path
 from tests.carla_server.catalogue import definitions
 from tests.carla_server.episode import WORLD_STREAM, Episode, RefusedError
 from tests.carla_server.knobs import Knobs
+from tests.carla_server.releases import PROTOCOLS
 from tests.carla_server.scenery import environment_objects, parked_boxes
 
 FREE_RUNNING_STEP = 0.02
@@ -68,7 +70,8 @@ class Calls:
     def call_test_reset(self, knobs):
         self.knobs, self.counts, self.late, self.bad_controls = Knobs(**knobs), Counter(), [], []
         self.uploaded = self.mesh = None
-        self.managers, self.clients = {}, 0
+        self.controls = hashlib.sha256()
+        self.managers, self.clients, self.drawn = {}, 0, []
         self.call_load_new_episode("Highway", True)
 
     def call_test_report(self):
@@ -77,7 +80,9 @@ class Calls:
             "settings": self.settings,
             "counts": self.counts,
             "bad_controls": self.bad_controls,
+            "controls_digest": self.controls.hexdigest(),
             "mesh": self.mesh,
+            "drawn": self.drawn,
             "managers": list(self.managers),
             "clients": self.clients,
             "shifts": [actor.car.shifts for actor in self.episode.cars],
@@ -85,7 +90,7 @@ class Calls:
         }
 
     def call_version(self):
-        return self.knobs.version
+        return self.knobs.version or self.knobs.release
 
     def call_get_episode_info(self):
         return [self.episode.id, [self.episode.token(WORLD_STREAM)]]
@@ -136,6 +141,15 @@ class Calls:
     def call_get_weather_parameters(self):
         return [0.0] * 14
 
+    def call_set_weather_parameters(self, _weather):
+        pass
+
+    def call_set_vehicle_light_state(self, _actor_id, _state):
+        pass
+
+    def call_draw_debug_shape(self, shape):
+        self.drawn.append(shape)
+
     def call_get_available_maps(self):
         return [f"/Game/Carla/Maps/{name}" for name in self.maps()]
 
@@ -158,7 +172,7 @@ class Calls:
         return self.episode.opendrive
 
     def call_get_actor_definitions(self):
-        return definitions()
+        return definitions(PROTOCOLS[self.knobs.release])
 
     def call_spawn_actor(self, description, transform):
         return self.episode.encode(self.episode.spawn(description, transform))
@@ -209,6 +223,7 @@ class Calls:
 
     def call_apply_control_to_vehicle(self, actor_id, control):
         throttle, steer, brake, *_ = control
+        self.controls.update(repr([float(part) for part in control]).encode())
         if not (0 <= throttle <= 1 and -1 <= steer <= 1 and 0 <= brake <= 1 and throttle * brake == 0):
             self.bad_controls.append(control)
         self.episode.find(actor_id).car.control = control

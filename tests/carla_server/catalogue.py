@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from tests.carla_server.scenery import THINGS
 
 STEERING_CURVE = ((0, 1.0), (20, 0.9), (60, 0.8), (120, 0.7))
-BOOL, INT, FLOAT, TEXT = 1, 2, 3, 4
+BOOL, INT, FLOAT, TEXT, COLOUR = range(5)
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,27 @@ VEHICLES = {
         LINCOLN, size=(7.9, 2.6, 3.4), box_x=0.4, front_x=2.6, rear_x=-2.0, track=2.1, mass=9000.0, radius=0.5
     ),
 }
+CAR_ATTRIBUTES = [
+    ("number_of_wheels", INT, "4"),
+    ("generation", INT, "2"),
+    ("base_type", TEXT, "car"),
+    ("special_type", TEXT, ""),
+    ("has_lights", BOOL, "false"),
+    ("color", COLOUR, "0,0,0"),
+]
 SENSORS = {
     "sensor.other.collision": [],
+    "sensor.other.lane_invasion": [],
+    "static.trigger.friction": [
+        (name, FLOAT, "1") for name in ("friction", "extent_x", "extent_y", "extent_z")
+    ],
     "sensor.camera.rgb": [("image_size_x", INT, "800"), ("image_size_y", INT, "600"), ("fov", FLOAT, "90")],
 }
 
 
-def definitions():
+def definitions(protocol):
     """The answer to `get_actor_definitions`."""
-    attributes = {name: [("number_of_wheels", INT, "4")] for name in VEHICLES} | SENSORS
+    attributes = dict.fromkeys(VEHICLES, CAR_ATTRIBUTES) | SENSORS
     attributes |= {name: [] for name in THINGS}
     return [
         [
@@ -75,7 +87,7 @@ def definitions():
             name,
             name.replace(".", ","),
             [
-                [key, kind, value, [value], True, False]
+                [key, protocol.first_attribute_type + kind, value, [value], True, False]
                 for key, kind, value in [*own, ("role_name", TEXT, "")]
             ],
         ]

@@ -11,10 +11,11 @@ import msgpack
 
 from tests.carla_server.car import IDLE, Car
 from tests.carla_server.catalogue import VEHICLES
+from tests.carla_server.releases import PROTOCOLS
 from tests.carla_server.scenery import box_of
 
 WORLD_STREAM = 1
-COLLISION, CAMERA, WORLD_STATE = 0, 13, 17
+COLLISION, CAMERA = 0, 13
 MAP_CHANGED = 1
 ORIGIN = [[0, 0, 0], [0, 0, 0]]
 SKY_BGRA = bytes((200, 150, 50, 255))
@@ -125,7 +126,7 @@ class Episode:
                 )
         header = struct.pack("<Qdf3iI", self.id, time.time(), dt, 0, 0, 0, MAP_CHANGED * (self.elapsed == dt))
         records = b"".join(record(actor, dt) for actor in self.actors.values())
-        yield WORLD_STREAM, message(WORLD_STATE, header + records)
+        yield WORLD_STREAM, message(PROTOCOLS[self.knobs.release].world_state, header + records)
 
 
 def record(actor, dt):

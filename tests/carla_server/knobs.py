@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from tests.carla_server.releases import OWN_RELEASE
+
 
 @dataclass(frozen=True)
 class Knobs:
@@ -33,7 +35,10 @@ class Knobs:
     """`set_transform` also brings the body to rest."""
     neutral_drag: float = 0.0
     """Out of gear the car loses this share of its speed, 1/s."""
-    version: str = "0.9.16"
+    release: str = OWN_RELEASE
+    """Whose protocol is spoken."""
+    version: str | None = None
+    """What is reported in place of the release."""
     renders: bool = True
     """False is `-nullrhi`: no setting shows it, and a camera kills the server."""
     required_files: tuple[str, ...] = ()

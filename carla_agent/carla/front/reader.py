@@ -41,8 +41,9 @@ class VehicleReader:
         self._physics: Physics | None = None
         self._physics_read_at = -math.inf
 
-    def town(self) -> Town:
-        carla_map, settings = self._world.get_map(), self._world.get_settings()
+    def town(self, carla_map: Any = None) -> Town:
+        """A `carla.Map` that the script has spares fetching it."""
+        carla_map, settings = carla_map or self._world.get_map(), self._world.get_settings()
         return Town(
             short_name(carla_map.name),
             carla_map.to_opendrive(),

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ class ScriptAgent:
         vehicle_file: str | Path | None,
         settings: AgentSettings | dict[str, Any] | None,
         motorway_only: bool,
+        ignored_signals: Iterable[str],
     ) -> None:
         self.set_target_speed(target_speed)
         self._settings = settings_from(settings)
@@ -53,9 +55,14 @@ class ScriptAgent:
         self._control = Control(brake=1.0)
         self.decision: Decision | None = None
         self.stop_reason = ""
-        self._cockpit = Cockpit(town, ego, now, vehicle_file, motorway_only)
+        self._cockpit = Cockpit(town, ego, now, vehicle_file, motorway_only, ignored_signals)
         if self._cockpit.road:
             self._keep_driver_for(self._cockpit.road)
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether the sets are loaded and the kernels compiled, so that every call is quick."""
+        return self._driven is not None
 
     def set_target_speed(self, speed: float) -> None:
         if not 0 <= speed < math.inf:
@@ -68,6 +75,14 @@ class ScriptAgent:
     def set_destination(self, now: Tick | None, place: tuple[float, float, float]) -> None:
         self._cockpit.head_for(now, place)
         self._arrived = False
+
+    def ignore_signals(self, now: Tick | None, signals: Iterable[str]) -> None:
+        self._cockpit.ignore_signals(now, signals)
+
+    def path(self) -> list[tuple[float, float, float]]:
+        """The latest plan, as CARLA's (x, y, z)."""
+        picture = self._driver.picture() if self._driven and self._driven[0] is self._cockpit.road else None
+        return [self._cockpit.place_of(s, y) for s, y in picture.path.tolist()] if picture else []
 
     def done(self) -> bool:
         road, latest = self._cockpit.road, self._cockpit.latest

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from carla_agent.carla.car.actuation import Actuator
@@ -47,12 +48,19 @@ class Cockpit:
     """Both are there from the first time that `road` is."""
 
     def __init__(
-        self, town: Town, ego: Shape, now: Tick | None, vehicle_file: str | Path | None, motorway_only: bool
+        self,
+        town: Town,
+        ego: Shape,
+        now: Tick | None,
+        vehicle_file: str | Path | None,
+        motorway_only: bool,
+        ignored_signals: Iterable[str] = (),
     ) -> None:
         self._blueprint, self._box, self._parked = ego.type_id, box_of(ego.box), town.parked
         self._model = None if vehicle_file is None else with_box(load_vehicle(vehicle_file), self._box)
         warn_of_coarse_substeps(town.settings)
         self._navigator = Navigator(town.opendrive, town.name, motorway_only)
+        self._navigator.ignored_signals = frozenset(ignored_signals)
         self._course: Course | None = None
         self._destination: Destination | None = None
         self._seen: tuple[float, Body] | None = None
@@ -90,6 +98,19 @@ class Cockpit:
             else:
                 self.destination_s = known_s
         self._destination = destination
+
+    def ignore_signals(self, now: Tick | None, signals: Iterable[str]) -> None:
+        """Let the road go on past these, of "traffic lights" and "stop signs"."""
+        before, self._navigator.ignored_signals = self._navigator.ignored_signals, frozenset(signals)
+        if now and self._course and before != self._navigator.ignored_signals:
+            self._recover(now)
+
+    def place_of(self, s: float, y: float) -> tuple[float, float, float]:
+        """CARLA's (x, y, z) of a point on the road."""
+        assert self._course is not None
+        x, left, _ = self._course.road.centre_line.to_world(s, y)
+        height = self._course.height_at(s)
+        return float(x), -float(left), self.body.pose.z if height is None else height
 
     def forget_destination(self) -> None:
         """The road stays as it is."""

@@ -56,6 +56,11 @@ class ScriptShield:
         if self._cockpit.road:
             self._keep_shield_for(self._cockpit.road)
 
+    @property
+    def is_prepared(self) -> bool:
+        """Whether the sets are loaded and the kernels compiled, so that every call is quick."""
+        return self._road is not None
+
     def filter(self, now: Tick | None, given: Control | None) -> tuple[Control, Decision | None]:
         """`given` if it is safe for the coming tick, and else the nearest control that is; and why."""
         safe = self._filter(now, given)

@@ -81,6 +81,8 @@ class Navigator:
 
     def __init__(self, text: str, source: str, motorway_only: bool = True) -> None:
         self._source, self._motorway_only = source, motorway_only
+        self.ignored_signals: frozenset[str] = frozenset()
+        """Those of "traffic lights" and "stop signs" at which a motorway does not end."""
         try:
             self._network = _network_of(text)
         except MapError as error:
@@ -110,7 +112,8 @@ class Navigator:
         if destination:
             wishes = dataclasses.replace(wishes, destination=destination.places)
         if self._motorway_only:
-            wishes = dataclasses.replace(wishes, objection=functools.partial(street_ahead, self._network))
+            objection = functools.partial(street_ahead, self._network, ignored=self.ignored_signals)
+            wishes = dataclasses.replace(wishes, objection=objection)
         try:
             place = self._network.lane_under(point, heading, START_REACH)
             if place is None:

@@ -15,8 +15,8 @@ SIGNALS = "traffic lights or a stop sign ahead"
 CROSSROADS = "a crossroads ahead"
 TWO_WAY_STREET = "a two-way street ahead"
 
-_STOP_SIGN, _TRAFFIC_LIGHT = "206", "1000001"
-"""OpenDRIVE's signal types."""
+_STOPPING_SIGNALS = {"206": "stop signs", "1000001": "traffic lights"}
+"""By OpenDRIVE's signal type."""
 _SIGNAL_REACH = 50.0
 """A signal this near to a junction governs it, m."""
 _STRAIGHT = math.radians(30)
@@ -25,13 +25,14 @@ _OTHER_LEVEL = 3.0
 """A road this far above or below another crosses it by a bridge, m."""
 
 
-def street_ahead(network: Network, passage: Passage) -> str:
+def street_ahead(network: Network, passage: Passage, ignored: frozenset[str] = frozenset()) -> str:
     """Why a passage leads off the motorway, as a short phrase; empty if it does not."""
     before, after = cast(Strip, passage.before[0]), cast(Strip, passage.after[0])
     via = {cast(Strip, piece).road for link in passage.links for piece in link.via}
-    if any(_stops_traffic(network, signal) for road in via for signal in _signals(road)):
+    if any(_stops_traffic(network, signal, ignored) for road in via for signal in _signals(road)):
         return SIGNALS
-    if via and any(_stops_traffic(network, one) and _faces(one, before) for one in _signals(before.road)):
+    ahead = _signals(before.road) if via else []
+    if any(_stops_traffic(network, signal, ignored) and _faces(signal, before) for signal in ahead):
         return SIGNALS
     if any(_crosses(other, before) for road in via for other in network.junctions[road.junction]):
         return CROSSROADS
@@ -44,9 +45,9 @@ def _signals(road: MapRoad) -> list[Element]:
     return road.element.findall("signals/*")
 
 
-def _stops_traffic(network: Network, signal: Element) -> bool:
+def _stops_traffic(network: Network, signal: Element, ignored: frozenset[str]) -> bool:
     kind = signal.get("type") if signal.tag == "signal" else network.signal_types.get(signal.get("id", ""))
-    return kind in (_STOP_SIGN, _TRAFFIC_LIGHT)
+    return kind in _STOPPING_SIGNALS and _STOPPING_SIGNALS[kind] not in ignored
 
 
 def _faces(signal: Element, strip: Strip) -> bool:
