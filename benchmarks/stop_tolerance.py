@@ -14,7 +14,8 @@ from carla_agent import Command, Mission, Observation, Scenario, load_vehicle
 from carla_agent.arrays import Rows
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
-from carla_agent.planning.corridor import Tracking
+from carla_agent.perception.reader import Reader
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego
 from carla_agent.simulators.builtin.plant import Plant
@@ -45,15 +46,18 @@ def trial(vehicle: Vehicle, seed: int) -> tuple[float, float] | None:
     gusts = {"side_wind": bounds.side_force, "acceleration_error": bounds.acceleration}
     mismatch = PlantMismatch(front_tyre_scale=front, rear_tyre_scale=rear, **gusts)
     mission, plant = Mission(vehicle, road, speed), Plant(vehicle, road, 0.0, speed, mismatch, seed)
-    perceiver, gate, controller = Perceiver(mission), Gate(mission), SetTheoreticController(mission)
-    tracking, command, last = Tracking(gate), Command(0.0, 0.0), random.integers(3, 20)
+    perceiver, gate, controller = Perceiver(mission), Gate(Setting(mission)), SetTheoreticController(mission)
+    reader, command, last = Reader(), Command(0.0, 0.0), random.integers(3, 20)
     wishes = random.uniform([-1, -2], [1, 3], (4, 2)) * [min(0.4, 12 / speed**2), 1]
-    cells, tube, reaches = gate.cells, 0.0, []
+    cells, tube, reaches = gate.stop.cells, 0.0, []
     for step in range(300):
         ego = plant.ego
-        scene = perceiver.update(Observation(step / 10, ego), command)
-        scene.motion = scene.motion._replace(sight=0.0 if step > last else 1e3)  # Blind, it verifies no stop.
-        nominal = gate.observe(scene, command).lateral
+        perceiver.update(reader.read(Observation(step / 10, ego)), command)
+        perceiver.ego = perceiver.ego._replace(
+            sight=0.0 if step > last else 1e3
+        )  # Blind, it verifies no stop.
+        gate.observe(perceiver, command)
+        nominal = gate.reference.lateral
         if step > last:
             beyond = _beyond(vehicle, cells, ego.s, nominal.y, nominal.heading) + tube
             reaches.append((beyond, _beyond(vehicle, cells, ego.s, ego.y, ego.yaw)))
@@ -61,12 +65,12 @@ def trial(vehicle: Vehicle, seed: int) -> tuple[float, float] | None:
                 break
             if gate.broken:  # The car has left its model, and the stop is void.
                 return math.inf, reaches[-1][1]
-        verdict = gate.decide(scene, on_the_ego(scene.motion, *wishes[min(step // 6, 3)]))
+        verdict = gate.decide(on_the_ego(perceiver.ego, *wishes[min(step // 6, 3)].tolist()))
         if step == last:
             if not verdict.verified or gate.stop.first:
                 return None
-            cells, tube = gate.cells[: gate.stop.end].copy(), gate.setting.bands[verdict.band]["tube"]
-        command = controller.step(scene, tracking.corridor(scene, verdict, None)).command
+            cells, tube = gate.stop.cells[: gate.stop.end].copy(), gate.setting.bands[gate.band]["tube"]
+        command = controller.track(gate).command
         plant.step(command)
     nominal_reach, body_reach = np.max(reaches, axis=0)
     return nominal_reach, body_reach

@@ -1,47 +1,101 @@
 """The agent: perceive, propose, verify, control."""
 
-import logging
+import copy
 import math
-from functools import partial
+from typing import Any, Final, NamedTuple
 
+from carla_agent.arrays import Compiled, kernel, prepared
 from carla_agent.control.interface import Control, Controller
 from carla_agent.control.last_resort import stop_unseen
-from carla_agent.control.registry import controller_for
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.errors import InputError
-from carla_agent.perception.perceiver import MISSING, Perceiver
-from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import Corridor, Tracking
-from carla_agent.planning.interface import Planner, Proposal
+from carla_agent.perception.perceiver import Perceiver
+from carla_agent.perception.reader import NO_READING, Reader, Reading
+from carla_agent.planning.corridor import state_of
+from carla_agent.planning.forecast import NO_LANE
 from carla_agent.planning.trajectory import TrajectoryPlanner
-from carla_agent.planning.waypoints.planner import WaypointPlanner
-from carla_agent.safety.gate import Gate
-from carla_agent.safety.reference import Reference, on_the_ego
+from carla_agent.planning.words import HELD_BACK, MODES
+from carla_agent.plugins import PLAN_FAILED as PLAN_FAILED
+from carla_agent.plugins import PluggedPipeline
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.gate import Gate, Verdict
+from carla_agent.safety.violations import PHRASES
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import Command, Observation
+from carla_agent.world.state import Command, EgoState, Observation
 
-PLAN_FAILED = "planning failed"
 
-_log = logging.getLogger(__name__)
+class Step(NamedTuple):
+    """A `Decision`, with numbers for its words."""
+
+    fault: int
+    mode: int
+    held_back: int
+    verdict: Verdict
+    reference: EgoState
+    corridor: int
+    control: Control
+
+
+class Pipeline(Compiled):
+    """All of the agent's state: each part keeps its own, and only these methods change any."""
+
+    perceiver: Final[Perceiver]
+    planner: Final[TrajectoryPlanner]
+    gate: Final[Gate]
+    controller: Final[SetTheoreticController]
+    command: Command
+    """The one that is being applied."""
+    corridors: int
+    """How often the sets around the reference have been replaced."""
+
+    def __init__(self, mission: Mission, gate: Gate) -> None:
+        self.perceiver, self.planner = Perceiver(mission), TrajectoryPlanner(mission, gate.setting)
+        self.gate, self.controller = gate, SetTheoreticController(mission)
+        self.command, self.corridors = Command(0.0, 0.0), 0
+
+    @kernel
+    def step(self, reading: Reading, set_speed: float) -> Step:
+        """One call of machine code. With a planner or a controller in Python, these lines run as Python."""
+        seen, gate = self.perceiver, self.gate
+        seen.update(reading, self.command)
+        gate.observe(seen, self.command)
+        proposal = self.planner.propose(gate, set_speed)
+        verdict = gate.decide(proposal.reference)
+        control = self.controller.track(gate)
+
+        self.command = control.command
+        self.corridors += gate.has_renewed_sets()
+        return Step(
+            seen.fault, proposal.mode, proposal.held_back, verdict, state_of(gate), self.corridors, control
+        )
+
+    def ask_for_lane(self, lane: int) -> None:
+        """See `Agent.asked_lane`."""
+        self.planner.asked_lane = lane
+
+    def picture(self) -> PlanPicture:
+        """The latest plan."""
+        return self.planner.picture(self.gate)
 
 
 class Agent:
-    """Drives one car on one road. Call `step` every 0.1 s and hold its command until the next call."""
+    """Drives one car on one road. Call `step` every 0.1 s and hold its command until the next call.
+
+    It can be copied and pickled at any step.
+    """
+
+    _gate_type = Gate
 
     def __init__(self, mission: Mission, controller: Controller | None = None) -> None:
         """`controller` replaces the one that the mission's settings name."""
-        self._mission = mission
-        self._set_speed = mission.set_speed
-        self._perceiver, self._gate = Perceiver(mission), Gate(mission)
-        self._planner = self._new_planner()
-        self._tracking = Tracking(self._gate)
-        self._controller = controller or controller_for(mission)
-        self._stand_in = SetTheoreticController(mission)
-        self._scene: Scene | None = None
-        self._corridors = 0
-        self._command = Command(0.0, 0.0)
-        self._failed = self._failed_before = False
+        self._mission, self._own_controller, self._setting = mission, controller, Setting(mission)
+        self._begin()
+
+    def reset(self) -> None:
+        """As new, for the next episode. A controller of your own is reset too, if it has such a method."""
+        getattr(self._own_controller, "reset", lambda: None)()
+        self._begin()
 
     @property
     def set_speed(self) -> float:
@@ -54,87 +108,70 @@ class Agent:
             raise InputError(f"set_speed: {speed} is not a speed in m/s")
         self._set_speed = float(speed)
 
+    @property
+    def asked_lane(self) -> int | None:
+        """A lane to change to when that is safe, and then to keep. With None the agent chooses."""
+        return self._asked_lane
+
+    @asked_lane.setter
+    def asked_lane(self, lane: int | None) -> None:
+        if lane is not None and lane not in range(self._mission.road.lanes):
+            raise InputError(f"asked_lane: {lane} is not one of the road's {self._mission.road.lanes} lanes")
+        self._asked_lane = lane
+        self._pipeline.ask_for_lane(NO_LANE if lane is None else int(lane))
+
     def step(self, observation: Observation | None) -> Decision:
         """Never raises and never commands NaN: what goes wrong is named in `reason`."""
-        self._scene = scene = self._perceiver.update(observation, self._command)
-        decision = self._drive(scene) if scene else stop_unseen(self._mission, MISSING)
-        self._command = decision.command
-        return decision
+        reader = self._reader
+        reading = reader.read(observation)
+        if reader.starts_over:
+            self._pipeline = self._new_pipeline()
+        if not reader.has_seen_ego:
+            return stop_unseen(self._mission, reader, reading)
+        fault, mode, held_back, verdict, reference, corridor, control = self._pipeline.step(
+            reading, self._set_speed
+        )
+        reason = reader.report(fault) if fault else PHRASES[verdict.violation] or control.reason
+        reason = PLAN_FAILED if control.reason == PLAN_FAILED else reason
+        return Decision(
+            control.command,
+            reference,
+            MODES[mode],
+            not reason,
+            reason,
+            HELD_BACK[held_back],
+            corridor,
+            control.family,
+            control.level,
+            control.steer_interval,
+            control.acceleration_interval,
+            control.solver_failed,
+            control.controller_us,
+            reader.name_of(verdict.culprit),
+            PHRASES[verdict.refusal],
+            verdict.margin,
+        )
 
     def picture(self) -> PlanPicture | None:
         """The plan behind the latest decision."""
-        if self._scene is None or self._failed:
-            return None
-        plan = self._planner.picture(self._scene, self._gate.reference)
-        return PlanPicture(plan.sets, plan.active, plan.path, plan.boxes, self._gate.drawn_stop())
+        return self._pipeline.picture() if self._reader.has_seen_ego else None
 
-    def _drive(self, scene: Scene) -> Decision:
-        gate, self._failed = self._gate, False
-        proposal = self._propose(scene, gate.observe(scene, self._command))
-        corridor, reference = proposal.corridor, proposal.reference
-        if corridor:
-            control = self._control(scene, corridor)
-            reference = on_the_ego(scene.motion, *map(float, control.command))
-        verdict = gate.decide(scene, reference)
-        if not corridor or verdict.refusal:
-            corridor = self._tracking.corridor(
-                scene, verdict, partial(self._planner.preview, scene, verdict.reference)
-            )
-            control = self._control(scene, corridor)
+    def __copy__(self) -> "Agent":
+        return copy.deepcopy(self, {id(self._mission): self._mission})
 
-        self._corridors += corridor.renewed
-        reason, refusal, culprit = gate.explain(scene, verdict)
-        reason = PLAN_FAILED if self._failed else reason or control.reason
-        return Decision(
-            command=control.command,
-            reference=corridor.reference,
-            mode=proposal.mode,
-            certified=not reason,
-            reason=reason,
-            held_back=proposal.held_back,
-            corridor=self._corridors,
-            family=control.family,
-            level=control.level,
-            steer_interval=control.steer_interval,
-            acceleration_interval=control.acceleration_interval,
-            solver_failed=control.solver_failed,
-            controller_us=control.controller_us,
-            culprit=culprit,
-            refusal=refusal,
-            stop_margin=verdict.margin,
-        )
+    def _begin(self) -> None:
+        goal = self._mission.goal
+        self._set_speed, self._reader = float(self._mission.set_speed), Reader(goal and goal.vehicle)
+        self._pipeline = self._new_pipeline()
+        self._asked_lane: int | None = None
 
-    def _propose(self, scene: Scene, reference: Reference) -> Proposal:
-        """A planner that fails proposes nothing, and the gate then stops the car."""
-        try:
-            self._planner.set_speed = self._set_speed
-            return self._planner.propose(scene, reference, self._gate.verdict)
-        except Exception:
-            self._note_failure()
-            self._planner = self._new_planner()
-            return Proposal(reference._replace(steer=math.nan, acceleration=math.nan), "safe-stop", "")
+    def _new_pipeline(self) -> Any:
+        mission, gate = self._mission, self._gate_type(self._setting)
+        if self._own_controller or (mission.settings.planner, mission.settings.controller) != _COMPILED:
+            return PluggedPipeline(Pipeline, mission, gate, self._reader, self._own_controller)
+        pipeline = Pipeline(mission, gate)
+        prepared(pipeline.step, NO_READING, 0.0)
+        return pipeline
 
-    def _control(self, scene: Scene, corridor: Corridor) -> Control:
-        """ST-FE-MPC stands in for a controller that fails, and for any while there is no plan."""
-        try:
-            if not self._failed:
-                control = self._controller.step(scene, corridor)
-                if not math.isfinite(sum(control.command)):
-                    raise FloatingPointError(f"the controller answered {control.command}")
-                return control
-        except Exception:
-            self._note_failure()
-        return self._stand_in.step(scene, corridor)
 
-    def _note_failure(self) -> None:
-        if not self._failed_before:
-            _log.exception("Planning or control failed.")
-        self._failed = self._failed_before = True
-
-    def _new_planner(self) -> Planner:
-        name = self._mission.settings.planner
-        if name == "joint":
-            raise InputError("agent.planner: joint is a whole driver, not a planner of the agent")
-        return (WaypointPlanner if name == "waypoints" else TrajectoryPlanner)(
-            self._mission, self._gate.setting
-        )
+_COMPILED = "trajectory", "stfe"

@@ -1,24 +1,26 @@
 """The shield: the agent's gate around anyone's driver."""
 
+import copy
 import logging
 import math
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, Final, NamedTuple
 
+from carla_agent.arrays import Compiled, kernel, prepared
 from carla_agent.constants import STEP
 from carla_agent.control.last_resort import stop_unseen
 from carla_agent.control.stfe import SetTheoreticController
-from carla_agent.perception.perceiver import MISSING, Perceiver
-from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import Tracking, state_of
-from carla_agent.planning.trajectory import TrajectoryPlanner
-from carla_agent.safety.gate import Gate, Verdict
+from carla_agent.perception.perceiver import Perceiver
+from carla_agent.perception.reader import NO_READING, Reader, Reading
+from carla_agent.planning.corridor import state_of
+from carla_agent.planning.trajectory import TrajectoryPlanner, drawn_boxes
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference, on_the_ego
-from carla_agent.safety.violations import Violation
+from carla_agent.safety.violations import NOBODY, PHRASES, Finding, Violation
 from carla_agent.world.decision import Decision, Driver, PlanPicture
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import Command, Observation
+from carla_agent.world.state import Command, EgoState, Observation
 
 NO_COMMAND = Command(math.nan, math.nan)
 
@@ -37,122 +39,175 @@ EASING_STEPS = 8
 STEADYING_STEPS = 4
 """After the car has slid further than its model allows, the shield steers and slows it for this long."""
 
-STEADYING = "the car has just slid"
+DRIVER, SHIELD, RESCUE = range(3)
+"""Who drives: the driver; the shield, on a verified command; or the planner, while there is none."""
+
+_MODES = "driver", "shield", "rescue"
 
 _log = logging.getLogger(__name__)
 
 
+class Filtered(NamedTuple):
+    """A `Decision`, with numbers for its words."""
+
+    command: Command
+    reference: EgoState
+    mode: int
+    fault: int
+    violation: int
+    refusal: int
+    culprit: int
+    margin: float
+
+
+class Guard(Compiled):
+    """All of the shield's state. Only `step` and `amend` change it."""
+
+    perceiver: Final[Perceiver]
+    gate: Final[Gate]
+    rescuer: Final[TrajectoryPlanner]
+    """Drives while there is no verified stop."""
+    controller: Final[SetTheoreticController]
+    command: Command
+    """The mean of what is applied in this step."""
+    passing: Command
+    """The driver's command that is being applied; `NO_COMMAND` while the shield drives."""
+    steadying: int
+    """With `easing`, the steps that are left of it."""
+    easing: int
+    eased_for: Finding
+
+    def __init__(self, mission: Mission, setting: Setting) -> None:
+        self.perceiver, self.gate = Perceiver(mission), Gate(setting)
+        self.rescuer = TrajectoryPlanner(replace(mission, goal=None), setting, changes_lanes=False)
+        self.controller = SetTheoreticController(mission)
+        self.command, self.passing = Command(0.0, 0.0), NO_COMMAND
+        self.steadying, self.easing, self.eased_for = 0, 0, Finding(0, NOBODY)
+
+    @kernel
+    def step(self, reading: Reading, wanted: Command) -> Filtered:
+        """Perceive, take the driver's command for the proposal, verify, and control if it is refused."""
+        seen, gate = self.perceiver, self.gate
+        seen.update(reading, self.command)
+        gate.observe(seen, self.command)
+        reference, offered = gate.reference, self._offered(wanted)
+        verdict = gate.decide(on_the_ego(seen.ego, offered.steer, offered.acceleration))
+
+        command, mode, refusal, culprit = offered, DRIVER, verdict.refusal, verdict.culprit
+        if not verdict.verified:
+            gate.decide(self._rescue(reference, wanted))
+            command, mode, refusal = self.controller.track(gate).command, RESCUE, verdict.violation
+        elif refusal:
+            command, mode = self.controller.track(gate).command, SHIELD
+            refusal = Violation.SLID.value if self.steadying else refusal
+        elif offered.acceleration < wanted.acceleration:
+            mode, refusal = SHIELD, self.eased_for.violation
+            culprit = self.eased_for.culprit if culprit == NOBODY else culprit
+
+        self.easing = max(self.easing - 1, 0)
+        if verdict.verified:
+            self.rescuer.start_over()
+            most = offered.acceleration if culprit != NOBODY else gate.setting.capability.acceleration
+            if verdict.refusal and gate.reference.acceleration < min(offered.acceleration, most):
+                self.easing, self.eased_for = EASING_STEPS, Finding(refusal, culprit)
+        self.command, self.passing = command, wanted if mode == DRIVER else NO_COMMAND
+        return Filtered(
+            command, state_of(gate), mode, seen.fault, verdict.violation, refusal, culprit, verdict.margin
+        )
+
+    @kernel
+    def amend(self, wanted: Command, share: float) -> bool:
+        """See `Shield.amend`."""
+        gate, ego = self.gate, self.perceiver.ego
+        mean = Command(
+            self.command.steer + share * (wanted.steer - self.passing.steer),
+            self.command.acceleration + share * (wanted.acceleration - self.passing.acceleration),
+        )
+        for command in (wanted, mean):
+            if not gate.allows(on_the_ego(ego, command.steer, command.acceleration)):
+                return False
+        gate.decide(on_the_ego(ego, mean.steer, mean.acceleration))
+        self.command, self.passing = mean, wanted
+        return True
+
+    @kernel
+    def _offered(self, wanted: Command) -> Command:
+        """The driver's command, less what easing or steadying holds back."""
+        slid = self.gate.broken in (Violation.LATERAL_DISTURBANCE.value, Violation.OUTSIDE_SETS.value)
+        self.steadying = STEADYING_STEPS if slid else max(self.steadying - 1, 0)
+        if self.steadying:
+            return NO_COMMAND
+        last = self.command.acceleration
+        ceiling = last + max(STEP * EASING_JERK, -BRAKE_RELEASE * last) if self.easing else math.inf
+        return Command(wanted.steer, ceiling) if wanted.acceleration > ceiling else wanted
+
+    @kernel
+    def _rescue(self, reference: Reference, wanted: Command) -> Reference:
+        """The agent's least harmful action. It gains no speed, and brakes at least as the driver wants."""
+        speed = self.perceiver.ego.speed
+        start = Reference(reference.lateral, 0.0, speed, reference.steer, min(self.command.acceleration, 0.0))
+        plan = self.rescuer.plan(self.gate, start, speed).reference
+        acceleration = plan.acceleration
+        if wanted.acceleration < 0:
+            acceleration = min(acceleration, max(wanted.acceleration, -self.rescuer.limits.firm_braking))
+        return Reference(plan.lateral, plan.lead, plan.speed, plan.steer, acceleration)
+
+
 class Shield:
-    """Call `step` every 0.1 s, and apply the decision's command until the next call."""
+    """Call `step` every 0.1 s, and apply the decision's command until the next call.
+
+    It can be copied and pickled at any step.
+    """
 
     def __init__(self, mission: Mission) -> None:
-        self._mission = mission = replace(mission, goal=None)
-        self._perceiver, self._gate = Perceiver(mission), Gate(mission)
-        self._tracking, self._controller = Tracking(self._gate), SetTheoreticController(mission)
-        self._rescuer = TrajectoryPlanner(mission, self._gate.setting)
-        """Drives while there is no verified stop."""
-        self._rescuer.changes_lanes = False
-        self._scene: Scene | None = None
-        self._command = Command(0.0, 0.0)
-        self._passing: Command | None = None
-        """The driver's command that is being applied; None while the shield drives."""
-        self._steadying = 0
-        self._easing, self._eased_for = 0, ("", "")
+        self._mission, self._setting = mission, Setting(mission)
+        self.reset()
+        prepared(self._guard.step, NO_READING, NO_COMMAND)
+
+    def reset(self) -> None:
+        """As new, for the next episode."""
+        self._reader, self._guard = Reader(), Guard(self._mission, self._setting)
 
     def step(self, observation: Observation | None, wanted: Command | None) -> Decision:
         """`wanted` if a stop is verified behind it, else the nearest command with one. Never raises."""
-        wanted = _as_command(wanted)
-        self._scene = scene = self._perceiver.update(observation, self._command)
-        if scene is None:
-            decision = stop_unseen(self._mission, MISSING)
-            decision.refusal = MISSING
-        else:
-            decision = self._filter(scene, wanted)
-        self._command, decision.wanted = decision.command, wanted
-        self._passing = None if decision.overridden else wanted
-        return decision
+        reader, wanted = self._reader, _as_command(wanted)
+        reading = reader.read(observation)
+        if reader.starts_over:
+            self._guard = Guard(self._mission, self._setting)
+        if not reader.has_seen_ego:
+            decision = stop_unseen(self._mission, reader, reading)
+            decision.refusal, decision.wanted = decision.reason, wanted
+            return decision
+        found = self._guard.step(reading, NO_COMMAND if reader.needs_reset else wanted)
+        reason = reader.report(found.fault) if found.fault else PHRASES[found.violation]
+        return Decision(
+            found.command,
+            found.reference,
+            _MODES[found.mode],
+            not reason,
+            reason,
+            culprit=reader.name_of(found.culprit),
+            refusal=reason if found.mode == RESCUE or reader.needs_reset else PHRASES[found.refusal],
+            stop_margin=found.margin,
+            wanted=wanted,
+        )
 
     def amend(self, wanted: Command | None, share: float) -> bool:
         """Whether `wanted` may take over for the last `share` of this step. If so, it counts as applied.
 
         Both it and the step's new mean need a verified stop. A step that was overridden stays as it is.
         """
-        wanted, scene, gate = _as_command(wanted), self._scene, self._gate
-        if scene is None or self._passing is None:
-            return False
-        parts = zip(self._command, wanted, self._passing, strict=True)
-        mean = Command(*(before + share * (new - old) for before, new, old in parts))
-        if not all(gate.allows(on_the_ego(scene.motion, *command)) for command in (wanted, mean)):
-            return False
-        gate.amend(scene, on_the_ego(scene.motion, *mean))
-        self._command, self._passing = mean, wanted
-        return True
+        return self._guard.amend(_as_command(wanted), float(share))
 
     def picture(self) -> PlanPicture | None:
         """The stop behind the latest decision, and the traffic as it was seen."""
-        if self._scene is None:
+        if not self._reader.has_seen_ego:
             return None
-        stop = self._gate.drawn_stop()
-        return PlanPicture(stop[:0], -1, stop[:0, :2], self._rescuer.drawn_boxes(self._scene), stop)
+        stop = self._guard.gate.stop.drawn()
+        return PlanPicture(stop[:0], -1, stop[:0, :2], drawn_boxes(self._guard.gate), stop)
 
-    def _filter(self, scene: Scene, wanted: Command) -> Decision:
-        gate, ego, last = self._gate, scene.motion, self._command.acceleration
-        ceiling = last + max(STEP * EASING_JERK, -BRAKE_RELEASE * last) if self._easing else math.inf
-        offered = Command(wanted.steer, ceiling) if wanted.acceleration > ceiling else wanted
-        reference = gate.observe(scene, self._command)
-        sliding = gate.broken in (Violation.LATERAL_DISTURBANCE, Violation.OUTSIDE_SETS)
-        self._steadying = STEADYING_STEPS if sliding else max(self._steadying - 1, 0)
-        if self._steadying:
-            offered = NO_COMMAND
-        verdict = gate.decide(scene, on_the_ego(ego, *offered))
-        reason, refusal, culprit = gate.explain(scene, verdict)
-
-        command, mode = offered, "driver"
-        if not verdict.verified:
-            command, mode, refusal = self._rescue(scene, reference, wanted), "rescue", reason
-        elif refusal:
-            command, mode = self._track(scene, verdict), "shield"
-            refusal = STEADYING if self._steadying else refusal
-        elif offered is not wanted:
-            mode, refusal, culprit = "shield", self._eased_for[0], culprit or self._eased_for[1]
-        if verdict.verified:
-            self._rescuer.start_over()
-        self._easing = max(self._easing - 1, 0)
-        cut = min(offered.acceleration, gate.setting.capability.acceleration) - verdict.reference.acceleration
-        if (
-            verdict.refusal
-            and verdict.verified
-            and (cut > 0 or (culprit and verdict.reference.acceleration < offered.acceleration))
-        ):
-            self._easing, self._eased_for = EASING_STEPS, (refusal, culprit)
-        return Decision(
-            command,
-            state_of(gate.reference, ego.s),
-            mode,
-            not reason,
-            reason,
-            culprit=culprit,
-            refusal=refusal,
-            stop_margin=verdict.margin,
-        )
-
-    def _track(self, scene: Scene, verdict: Verdict) -> Command:
-        preview = partial(self._rescuer.preview, scene, verdict.reference)
-        return self._controller.step(scene, self._tracking.corridor(scene, verdict, preview)).command
-
-    def _rescue(self, scene: Scene, reference: Reference, wanted: Command) -> Command:
-        """The agent's least harmful action. It gains no speed, and brakes at least as the driver wants."""
-        speed, limits = scene.motion.speed, self._rescuer.limits
-        self._rescuer.set_speed = speed
-        start = Reference(
-            reference.lateral, 0.0, speed, reference.steer, min(self._command.acceleration, 0.0)
-        )
-        plan = self._rescuer.propose(scene, start, self._gate.verdict).reference
-        if wanted.acceleration < 0:
-            plan = plan._replace(
-                acceleration=min(plan.acceleration, max(wanted.acceleration, -limits.firm_braking))
-            )
-        return self._track(scene, self._gate.amend(scene, plan))
+    def __copy__(self) -> "Shield":
+        return copy.deepcopy(self, {id(self._mission): self._mission})
 
 
 class ShieldedDriver:

@@ -10,11 +10,13 @@ import pytest
 
 from carla_agent import Agent, Command, InputError, Traffic, load_scenario, run
 from carla_agent.agent import PLAN_FAILED
-from carla_agent.perception.perceiver import MISSING, NOT_FINITE, STALE
-from carla_agent.planning.trajectory import TrajectoryPlanner
+from carla_agent.perception.faults import FAULTS as WORDS
+from carla_agent.perception.faults import Fault
+from carla_agent.planning.waypoints.planner import WaypointPlanner
 from carla_agent.safety.violations import PHRASES, Violation
 
 PLANNERS = ["trajectory", "waypoints"]
+MISSING, STALE, NOT_FINITE = WORDS[Fault.MISSING], WORDS[Fault.STALE], WORDS[Fault.NOT_FINITE]
 
 
 class Tampered:
@@ -47,7 +49,7 @@ FAULTS = {
     "NaN speed": (lambda seen: replace(seen, ego=seen.ego._replace(speed=math.nan)), NOT_FINITE),
     "absurd place": (lambda seen: replace(seen, ego=seen.ego._replace(y=1e200)), NOT_FINITE),
     "infinite traffic": (lambda seen: with_states(seen, np.full((1, 7), math.inf)), NOT_FINITE),
-    "short rows": (lambda seen: with_states(seen, np.zeros((1, 3))), NOT_FINITE),
+    "short rows": (lambda seen: with_states(seen, np.zeros((1, 3))), WORDS[Fault.NO_TRAFFIC]),
 }
 
 
@@ -81,10 +83,10 @@ def test_the_drive_goes_on_when_observations_return(planner, start, end):
 
 def test_a_plan_that_fails_leads_to_the_gates_stop_and_is_logged_once(monkeypatch, caplog):
     def break_planning(observation):
-        monkeypatch.setattr(TrajectoryPlanner, "plan", lambda *_: 1 / 0)
+        monkeypatch.setattr(WaypointPlanner, "propose", lambda *_: 1 / 0)
         return observation
 
-    record = drive("bend", [], 2.0, sees=break_planning)
+    record = drive("bend", ["agent.planner=waypoints"], 2.0, sees=break_planning)
     trace = record.trace
     assert (record.summary.outcome, trace["speed"][-1]) == ("completed", 0)
     assert set(trace["reason"][21:]) == {PLAN_FAILED}

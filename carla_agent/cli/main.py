@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from numba.core.event import install_listener
 
 from carla_agent import __version__
 from carla_agent.cli.bench import bench
 from carla_agent.cli.calibrate import calibrate
+from carla_agent.cli.compiling import compile_all
 from carla_agent.cli.doctor import doctor
 from carla_agent.cli.link import link
 from carla_agent.cli.listing import list_bundled
@@ -24,7 +24,6 @@ from carla_agent.cli.schema import schema
 from carla_agent.cli.sets import joint_bounds, synthesize, verify
 from carla_agent.cli.terminal import say
 from carla_agent.errors import DriverError, InputError, SimulatorError
-from carla_agent.evaluation.compile_notice import CompileNotice
 from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.locations import with_home
 
@@ -73,7 +72,7 @@ def _register(name: str, command: Callable[..., None], *examples: str) -> None:
     def guarded(*arguments: Any, **options: Any) -> None:
         # A shell leaves the `~` of `--out=~/results` as it is.
         options |= {key: with_home(value) for key, value in options.items() if isinstance(value, Path)}
-        with catching_signals() as signals, install_listener(CompileNotice.KIND, CompileNotice(say)):
+        with catching_signals() as signals:
             try:
                 command(*arguments, **options)
             except BaseException as error:
@@ -112,6 +111,7 @@ _register(
     "random --first 100 --driver my_driver:Cruise --fail-on at-fault --junit results.xml",
     "random --row 4",
 )
+_register("compile", compile_all)
 _register("synthesize", synthesize)
 _register("verify", verify)
 _register("joint-bounds", joint_bounds)

@@ -1,15 +1,14 @@
-"""Observations, good or bad, to scenes."""
+"""Readings, good or bad, to a finite picture of the ego and the traffic."""
 
 import math
-from itertools import compress
-from operator import lt
+from typing import Final
 
-import numpy as np
-
-from carla_agent.arrays import Array, kernel, prepared
+from carla_agent.arrays import Compiled, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
-from carla_agent.perception.tracking import filter_for, no_tracks, update_tracks
+from carla_agent.perception.faults import FAULTS, Fault
+from carla_agent.perception.reader import Reader, Reading
+from carla_agent.perception.scene import STANDING_EGO, TRACK, Ego, Scene
+from carla_agent.perception.tracking import Filter, filter_for, no_tracks, update_tracks
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.vehicle.single_track import (
     Lateral,
@@ -20,108 +19,93 @@ from carla_agent.vehicle.single_track import (
     travelled,
 )
 from carla_agent.world.settings import Mission
-from carla_agent.world.state import NO_TRAFFIC, TRAFFIC_COLUMNS, Command, EgoState, Observation
-
-MISSING = "observation missing"
-STALE = "observation stale"
-NOT_FINITE = "observation not finite"
-
-PLAUSIBLE_EGO = EgoState(s=1e8, y=1e3, yaw=10, speed=150, lateral_speed=150, yaw_rate=100)
+from carla_agent.world.state import Command, EgoState
 
 
-class Perceiver:
+class Perceiver(Compiled):
     """Tracks the traffic, and carries everything forward by the models where an observation fails."""
 
+    car: Final[SingleTrack]
+    road: Final[CurvatureTable]
+    filter: Final[Filter]
+
+    started: bool
+    state: EgoState
+    """As it was observed; what was not is reckoned."""
+    ego: Ego
+    others: Rows
+    """A `Track` for each vehicle: those seen, and then those remembered."""
+    fault: int
+
     def __init__(self, mission: Mission) -> None:
-        self._car = car = single_track(mission.vehicle)
-        self._road = road = mission.road.centre_line.curvature
-        self._filter = filter_for(mission)
-        self._wheel_decay = math.exp(-STEP / mission.vehicle.steering.lag)
-        self._scene: Scene | None = None
-        self._time = -math.inf
-        self._seen_names: tuple[str, ...] = ()
-        self._names: tuple[str, ...] = ()
-        """Those seen, and then those remembered."""
-        self._tracks, self._same_rows = no_tracks(), np.arange(0)
+        self.car, self.road = single_track(mission.vehicle), mission.road.centre_line.curvature
+        self.filter = filter_for(mission)
+        self.started, self.state, self.ego = False, EgoState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), STANDING_EGO
+        self.others, self.fault = no_tracks(), Fault.NONE.value
 
-        tracks, ego = self._tracks, EgoState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        examples = self._filter, road, tracks, self._same_rows, NO_TRAFFIC.states, 0.0, 0.0, tracks
-        self._update_tracks = prepared(update_tracks, *examples)
-        self._rolled = prepared(_rolled, road, ego, ego)
-        self._reckon = prepared(_reckon, car, road, STANDING_EGO, 0.0, 0.0)
-        self._steady_wheel_angle = prepared(steady_wheel_angle, car, 0.0, 0.0)
-
-    def update(self, observation: Observation | None, applied: Command) -> Scene | None:
-        """The scene after `applied` was held for a step; None until the ego has been seen once."""
-        fault, last = self._fault_of(observation), self._scene
-        if observation is not None and not fault:
-            self._time, ego = observation.t, observation.ego
-            names, seen = observation.traffic.names, np.ascontiguousarray(observation.traffic.states, float)
-        elif last is None:
-            return None
+    @kernel
+    def update(self, reading: Reading, applied: Command) -> None:
+        """Take in the step for which `applied` was held. The first reading must place the ego."""
+        fault, seen_ego, numbers, seen = reading
+        state, complete = self._completed(EgoState(*seen_ego), applied)
+        if self.started:
+            decay = math.exp(-STEP / self.car.lag)
+            wheel = applied.steer + (self.ego.lateral.wheel_angle - applied.steer) * decay
+            distance = _rolled(self.road, self.state, state)
         else:
-            ego = self._reckon(self._car, self._road, last.motion, *applied)
-            names, seen = last.names, np.full((len(last.names), TRAFFIC_COLUMNS), np.nan)
+            wheel, distance = steady_wheel_angle(self.car, state.speed, state.yaw_rate), 0.0
 
-        s, y, yaw, speed, lateral_speed, yaw_rate = ego = EgoState._make(map(float, ego))
-        if last is None:
-            wheel, distance = self._steady_wheel_angle(self._car, speed, yaw_rate), 0.0
-        else:
-            wheel = applied.steer + (last.motion.lateral.wheel_angle - applied.steer) * self._wheel_decay
-            distance = self._rolled(self._road, last.ego, ego)
-        if not self._track(tuple(names), seen, s, y):
-            fault = fault or NOT_FINITE
-        sight = last.motion.sight - distance if fault and last else self._filter.range
-        lateral = Lateral(y, yaw, lateral_speed, yaw_rate, wheel)
-        motion = Ego(s, max(speed, 0.0), lateral, distance, sight, bool(fault))
-        self._scene = Scene(ego, motion, self._names, self._tracks, fault)
-        return self._scene
+        has_traffic = fault in (Fault.NONE.value, Fault.NOT_FINITE.value, Fault.NEEDS_RESET.value)
+        found = update_tracks(self.filter, self.road, self.others, has_traffic, numbers, seen, state)
+        blind = fault > 0 or found.lost or not complete
+        sight = self.filter.range
+        if found.unplaced or not (has_traffic or self.started):  # Something may stand right ahead.
+            sight = 0.0
+        elif blind and self.started:
+            sight = self.ego.sight - distance
 
-    def _fault_of(self, observation: Observation | None) -> str:
-        if observation is None:
-            return MISSING
-        plausible = all(map(lt, map(abs, observation.ego), PLAUSIBLE_EGO)) and math.isfinite(observation.t)
-        traffic = observation.traffic
-        if not plausible or _shape_of(traffic.states) != (len(traffic.names), TRAFFIC_COLUMNS):
-            return NOT_FINITE
-        return STALE if observation.t <= self._time else ""
+        lateral = Lateral(state.y, state.yaw, state.lateral_speed, state.yaw_rate, wheel)
+        self.ego = Ego(state.s, max(state.speed, 0.0), lateral, distance, sight, blind)
+        self.started, self.state, self.others = True, state, found.tracks
+        self.fault = Fault.NOT_FINITE.value if not fault and (blind or found.mended) else fault
 
-    def _track(self, seen_names: tuple[str, ...], seen: Array, ego_s: float, ego_y: float) -> bool:
-        """Update the tracks and their names; return whether every row was usable."""
-        names, earlier_rows = self._names, self._same_rows
-        if seen_names != self._seen_names:
-            rows = {name: row for row, name in enumerate(names)}
-            found = [rows.pop(name, -1) for name in seen_names]
-            names, earlier_rows = (*seen_names, *rows), np.array([*found, *rows.values()], np.int64)
-        tracks = no_tracks(len(names))
-        usable, dropped = self._update_tracks(
-            self._filter, self._road, self._tracks, earlier_rows, seen, ego_s, ego_y, tracks
+    def scene(self, reader: Reader) -> Scene:
+        """For the planners and controllers that are written in Python."""
+        state, ego, others, fault = self._picture()
+        names = tuple(map(reader.name_of, others["number"].tolist()))
+        return Scene(state, ego, names, others.view(TRACK), FAULTS[fault])
+
+    @kernel
+    def _picture(self) -> tuple[EgoState, Ego, Rows, int]:
+        return self.state, self.ego, self.others, self.fault
+
+    @light_kernel
+    def _completed(self, seen: EgoState, applied: Command) -> tuple[EgoState, bool]:
+        """With the nominal car's values in place of NaN; and whether none was needed."""
+        if math.isfinite(seen.s + seen.y + seen.yaw + seen.speed + seen.lateral_speed + seen.yaw_rate):
+            return seen, True
+        last = self.ego
+        speed = max(last.speed + STEP * applied.acceleration, 0.0)
+        curvature = curvature_at(self.road, last.s + STEP * last.speed / 2)
+        now = advance(self.car, last.lateral, applied.steer, last.speed, speed, curvature)
+        s = last.s + travelled(self.car, last.lateral, now, last.speed, speed, curvature)
+        state = EgoState(
+            _or_else(seen.s, s),
+            _or_else(seen.y, now.y),
+            _or_else(seen.yaw, now.heading),
+            _or_else(seen.speed, speed),
+            _or_else(seen.lateral_speed, now.side_speed),
+            _or_else(seen.yaw_rate, now.yaw_rate),
         )
-        if dropped:
-            kept = tracks["sightings"] > 0
-            names, seen_names = tuple(compress(names, kept)), tuple(compress(seen_names, kept))
-            tracks = tracks[kept]
-        if len(names) != len(self._same_rows):
-            self._same_rows = np.arange(len(names), dtype=np.int64)
-        self._names, self._seen_names, self._tracks = names, seen_names, tracks
-        return usable
+        return state, False
 
 
-def _shape_of(states: Array) -> tuple[int, ...]:
-    return states.shape if isinstance(states, np.ndarray) else np.shape(np.array(states, object))
+@light_kernel
+def _or_else(seen: float, reckoned: float) -> float:
+    return seen if math.isfinite(seen) else reckoned
 
 
-@kernel
-def _reckon(car: SingleTrack, road: CurvatureTable, last: Ego, steer: float, acceleration: float) -> EgoState:
-    """Where the nominal car would be by now."""
-    speed = max(last.speed + STEP * acceleration, 0.0)
-    curvature = curvature_at(road, last.s + STEP * last.speed / 2)
-    now = advance(car, last.lateral, steer, last.speed, speed, curvature)
-    s = last.s + travelled(car, last.lateral, now, last.speed, speed, curvature)
-    return EgoState(s, now.y, now.heading, speed, now.side_speed, now.yaw_rate)
-
-
-@kernel
+@light_kernel
 def _rolled(road: CurvatureTable, last: EgoState, ego: EgoState) -> float:
     """The distance along the body's axis, from the measured displacement."""
     curvature = curvature_at(road, (last.s + ego.s) / 2)

@@ -11,6 +11,8 @@ from carla_agent.world.state import EgoState
 class Track(Row):
     """One other vehicle, in the road frame. Planners use the estimates, and the gate the measurements."""
 
+    number: int
+    """Stands for its name."""
     s: float
     y: float
     yaw: float

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
+from carla_agent.perception.mending import Measurement, is_placed, measurement_of
 from carla_agent.perception.scene import TRACK, Track
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world.settings import NOISE_BOUND, Mission
-from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, S, Y
+from carla_agent.world.state import EgoState
 
 TRAFFIC_JERK = 5.0
 """Standard deviation that the speed filter expects, m/s³."""
@@ -56,83 +57,103 @@ def filter_for(mission: Mission) -> Filter:
     return Filter(*map(float, values))
 
 
+class Update(NamedTuple):
+    """The tracks after a step, and what was wrong with the rows that were seen."""
+
+    tracks: Rows
+    mended: bool
+    lost: bool
+    """A row did not say where its vehicle is."""
+    unplaced: bool
+    """And that vehicle was never seen before."""
+
+
+def no_tracks() -> Rows:
+    """Those of an empty road."""
+    return np.zeros(0, TRACK)
+
+
 @kernel
 def update_tracks(
     gains: Filter,
     road: CurvatureTable,
-    tracks: Rows,
-    earlier_rows: np.ndarray,
+    earlier: Rows,
+    observed: bool,
+    numbers: Rows,
     seen: Array,
-    ego_s: float,
-    ego_y: float,
-    updated: Rows,
-) -> tuple[bool, bool]:
-    """Fill `updated`; return whether every row of `seen` was usable, and whether a track is to be dropped.
-
-    `earlier_rows` gives each new track's row in `tracks`, or −1. The tracks beyond `seen` are hidden.
-    One with no sightings is to be dropped.
-    """
-    usable, dropped = True, False
-    for row in range(len(updated)):
-        if earlier_rows[row] >= 0:
-            updated[row] = tracks[earlier_rows[row]]
-        track = updated[row]
-        track.earlier_row = earlier_rows[row]
-        if row >= len(seen):
-            _remember(track)
-        elif _plausible(seen[row]):
-            _correct(gains, curvature_at(road, seen[row, S]), track, seen[row])
+    ego: EgoState,
+) -> Update:
+    """A track for each row of `seen`, and then those that are remembered. Unless `observed`, all are lost."""
+    tracks, taken = np.zeros(len(seen) + len(earlier), TRACK), np.zeros(len(earlier), np.bool_)
+    count, mended, lost, unplaced = 0, False, False, False
+    for row in range(len(seen)):
+        before = _earlier_row(earlier, taken, numbers[row], row)
+        placed = is_placed(seen[row])
+        lost, unplaced = lost or not placed, unplaced or (not placed and before < 0)
+        if before >= 0:
+            tracks[count], taken[before] = earlier[before], True
+        elif not placed:
+            continue
+        track, count = tracks[count], count + 1
+        track.number, track.earlier_row = numbers[row], before
+        if placed:
+            measured, changed = measurement_of(seen[row], track, ego.s, ego.y, gains.traffic_braking)
+            _correct(gains, curvature_at(road, measured.s), track, measured)
+            mended = mended or changed
         else:
-            usable = False
-            _assume_worst(gains, track, ego_s)
-        _relate(gains, curvature_at(road, ego_s), curvature_at(road, track.s), track, ego_s, ego_y)
-        if row >= len(seen) and _is_gone(gains, track, ego_y):
-            track.sightings = 0
-        dropped = dropped or track.sightings == 0
-    return usable, dropped
+            _assume_worst(gains, track, ego.s)
+        _relate(gains, road, track, ego)
+    for before in range(len(earlier)):
+        if not taken[before]:
+            tracks[count] = earlier[before]
+            track = tracks[count]
+            track.earlier_row = before
+            if observed:
+                _remember(track)
+            else:
+                _assume_worst(gains, track, ego.s)
+            _relate(gains, road, track, ego)
+            count += not (observed and _is_gone(gains, track, ego.y))
+    return Update(tracks[:count], mended, lost, unplaced)
 
 
-def no_tracks(count: int = 0) -> Rows:
-    """Empty rows for `update_tracks` to fill."""
-    return np.zeros(count, TRACK)
+@light_kernel
+def _earlier_row(earlier: Rows, taken: Rows, number: int, likely: int) -> int:
+    for tried in range(len(earlier)):
+        row = (likely + tried) % len(earlier) if tried or likely >= len(earlier) else likely
+        if earlier[row].number == number and not taken[row]:
+            return row
+    return -1
 
 
 @kernel
-def _plausible(row: Array) -> bool:
-    """Whether a row of `Traffic.states` could be a vehicle; never with NaN or infinity."""
-    placed = abs(row[S]) < 1e8 and abs(row[Y]) < 1e3 and abs(row[YAW]) < 10
-    moving = abs(row[SPEED]) < 150 and abs(row[LATERAL_SPEED]) < 150
-    return placed and moving and 0 <= row[LENGTH] < 100 and 0 <= row[WIDTH] < 100
-
-
-@kernel
-def _correct(gains: Filter, curvature: float, track: Track, seen: Array) -> None:
+def _correct(gains: Filter, curvature: float, track: Track, seen: Measurement) -> None:
     if track.sightings == 0 or track.hidden_steps or track.lost_steps:
-        track.s, track.y, track.yaw = seen[S], seen[Y], seen[YAW]
-        track.speed, track.lateral_speed = seen[SPEED], seen[LATERAL_SPEED]
+        track.s, track.y, track.yaw = seen.s, seen.y, seen.yaw
+        track.speed, track.lateral_speed = seen.speed, seen.lateral_speed
         track.acceleration = track.lateral_acceleration = track.measured_speed_change = 0.0
         track.sightings, track.hidden_steps, track.lost_steps = 1, 0, 0
     else:
         track.sightings += 1
         averaging = 1 / track.sightings
         position_gain, speed_gain = max(gains.position_gain, averaging), max(gains.speed_gain, averaging)
-        s = track.s + STEP * track.speed / (1 - curvature * seen[Y])
-        track.s = _blend(s, seen[S], position_gain, gains.position_bound)
-        track.y = _blend(track.y + STEP * track.lateral_speed, seen[Y], position_gain, gains.position_bound)
+        s = track.s + STEP * track.speed / (1 - curvature * seen.y)
+        track.s = _blend(s, seen.s, position_gain, gains.position_bound)
+        track.y = _blend(track.y + STEP * track.lateral_speed, seen.y, position_gain, gains.position_bound)
         speed = track.speed + STEP * track.acceleration
-        track.acceleration += gains.acceleration_gain * (seen[SPEED] - speed) / STEP
-        track.speed = _blend(speed, seen[SPEED], speed_gain, gains.speed_bound)
-        sideways = _blend(track.lateral_speed, seen[LATERAL_SPEED], speed_gain, gains.speed_bound)
+        track.acceleration += gains.acceleration_gain * (seen.speed - speed) / STEP
+        track.speed = _blend(speed, seen.speed, speed_gain, gains.speed_bound)
+        sideways = _blend(track.lateral_speed, seen.lateral_speed, speed_gain, gains.speed_bound)
         change = (sideways - track.lateral_speed) / STEP
         track.lateral_acceleration += (gains.acceleration_gain if gains.speed_bound else 1.0) * (
             change - track.lateral_acceleration
         )
         track.lateral_speed = sideways
-        track.yaw += speed_gain * ((seen[YAW] - track.yaw + math.pi) % math.tau - math.pi)
-        track.measured_speed_change = seen[SPEED] - track.measured_speed
-    track.measured_s, track.measured_y, track.measured_yaw = seen[S], seen[Y], seen[YAW]
-    track.measured_speed, track.measured_lateral_speed = seen[SPEED], seen[LATERAL_SPEED]
-    track.length, track.width = max(seen[LENGTH], LEAST_SIZE), max(seen[WIDTH], LEAST_SIZE)
+        track.yaw += speed_gain * ((seen.yaw - track.yaw + math.pi) % math.tau - math.pi)
+        track.measured_speed_change = seen.speed - track.measured_speed
+    track.measured_s, track.measured_y, track.measured_yaw = seen.s, seen.y, seen.yaw
+    track.measured_speed, track.measured_lateral_speed = seen.speed, seen.lateral_speed
+    track.length, track.width = max(seen.length, LEAST_SIZE), max(seen.width, LEAST_SIZE)
 
 
 @kernel
@@ -171,11 +192,10 @@ def _assume_worst(gains: Filter, track: Track, ego_s: float) -> None:
     track.acceleration = -braking if track.lost_steps > GRACE_STEPS else 0.0
 
 
-@kernel
-def _relate(
-    gains: Filter, ego_curvature: float, curvature: float, track: Track, ego_s: float, ego_y: float
-) -> None:
-    track.x = (track.s - ego_s) * (1 - (ego_curvature + curvature) / 2 * ego_y)
+@light_kernel
+def _relate(gains: Filter, road: CurvatureTable, track: Track, ego: EgoState) -> None:
+    curvature = curvature_at(road, track.s)
+    track.x = (track.s - ego.s) * (1 - (curvature_at(road, ego.s) + curvature) / 2 * ego.y)
     noise = 0.0 if track.lost_steps else 2 * gains.acceleration_noise
     track.braking = min(max(-track.acceleration - noise, 0.0), gains.traffic_braking)
     sine, cosine = abs(math.sin(track.yaw)), abs(math.cos(track.yaw))

@@ -39,6 +39,8 @@ class Aims(NamedTuple):
     """The reference's speed on a free, straight road."""
     home: int
     """The lane to be in when nothing is to be passed."""
+    asked_lane: int
+    """The only one to change to by choice; else `NO_LANE`."""
     changes_lanes: bool
     """If not, it leaves its lane only to avoid a collision, or when that ends."""
     refused: bool
@@ -117,6 +119,9 @@ def wanted_moves(
     limits = outlook.limits
     if ego.blind or merge_side:
         return (0 if ego.blind else merge_side, 0), False, False
+    if aims.asked_lane != NO_LANE:
+        side = min(max(aims.asked_lane - lane, -1), 1)
+        return (side if is_open(outlook.places, lane + side) else 0, 0), False, False
     free = min(aims.cruise, road_speed(limits, outlook.route, ego.s, ego.s))
     wanted, goal_x = (free, free), _goal_x(limits, lane, aims)
     if not math.isnan(goal_x):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
-from carla_agent.perception.scene import Scene
-from carla_agent.safety.gate import Gate, Verdict
+from carla_agent.arrays import Array, kernel, light_kernel
+from carla_agent.safety.capability import Setting, lateral_table
+from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import DISTANCE, Reference
 from carla_agent.sets.online import choose_input, holds, smallest_level
-from carla_agent.sets.table import LEVELS
+from carla_agent.sets.table import top_level
 from carla_agent.world.state import Command, EgoState
 
 # The columns of `Corridor.stages`.
@@ -60,27 +60,39 @@ class Corridor:
     """Gives so many steps of the reference; valid until the next plan."""
 
 
-class Tracking:
-    """Makes the corridor around the gate's reference: one family, that of the speed band."""
-
-    def __init__(self, gate: Gate) -> None:
-        sets = gate.setting.sets
-        self._gate, self._lateral, self._longitudinal = gate, [sets.crawl, *sets.rolling], sets.longitudinal
-        tops = [(table[LEVELS, 0] - 1, sets.longitudinal[LEVELS, 0] - 1) for table in self._lateral]
-        self._stages = [np.array([[0.0, 0.0, *top]]) for top in tops]
-        self._band = -1
-
-    def corridor(self, scene: Scene, verdict: Verdict, preview: Callable[[int], Preview]) -> Corridor:
-        """For the step that the gate has just decided."""
-        reference, band, ego = verdict.reference, verdict.band, scene.motion
-        renewed, self._band = band != self._band or bool(verdict.refusal) or not verdict.verified, band
-        tables = self._lateral[band], self._longitudinal, self._stages[band]
-        command = Command(reference.steer, reference.acceleration)
-        return Corridor(renewed, *tables, self._gate.error, command, state_of(reference, ego.s), preview)
+@kernel
+def tracking_sets(setting: Setting, band: int) -> tuple[Array, Array, Array]:
+    """A `Corridor`'s tables and stages around the gate's reference: one family, that of the speed band."""
+    lateral, longitudinal, stages = (
+        lateral_table(setting.sets, band),
+        setting.sets.longitudinal,
+        np.zeros((1, 4)),
+    )
+    stages[0, LATERAL_TOP], stages[0, LONGITUDINAL_TOP] = top_level(lateral), top_level(longitudinal)
+    return lateral, longitudinal, stages
 
 
-def state_of(reference: Reference, ego_s: float) -> EgoState:
-    """A reference in the road frame."""
+def tracking_corridor(gate: Gate, preview: Callable[[int], Preview]) -> Corridor:
+    """For the step that the gate has just decided."""
+    renewed, sets, origin_input, reference = _decided(gate)
+    return Corridor(renewed, *sets, gate.error, origin_input, reference, preview)
+
+
+@kernel
+def _decided(gate: Gate) -> tuple[bool, tuple[Array, Array, Array], Command, EgoState]:
+    origin_input = Command(gate.reference.steer, gate.reference.acceleration)
+    return gate.has_renewed_sets(), tracking_sets(gate.setting, gate.band), origin_input, state_of(gate)
+
+
+@light_kernel
+def state_of(gate: Gate) -> EgoState:
+    """Its reference in the road frame."""
+    return in_road_frame(gate.reference, gate.now.ego.s)
+
+
+@light_kernel
+def in_road_frame(reference: Reference, ego_s: float) -> EgoState:
+    """Any reference, where the ego is at `ego_s`."""
     y, yaw, lateral_speed, yaw_rate, _ = reference.lateral
     return EgoState(ego_s + reference.lead, y, yaw, reference.speed, lateral_speed, yaw_rate)
 

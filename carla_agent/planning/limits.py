@@ -4,8 +4,8 @@ They are chosen so that the gate accepts the plan with room to spare. Nothing is
 """
 
 import math
-from typing import NamedTuple
 
+from carla_agent.arrays import Constants
 from carla_agent.constants import STEP
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.rules import Rules
@@ -40,7 +40,7 @@ TRACKING_DISTANCE, TRACKING_SPEED = 1.4, 0.6
 """Allowed for the ego's error from the reference along the road; m and m/s."""
 
 
-class Limits(NamedTuple):
+class Limits(Constants):
     """Accelerations are in m/s², and lengths in m."""
 
     rules: Rules

@@ -1,11 +1,10 @@
 """How fast the road lets the ego go: its bends and kinks, its limits and its end."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel, light_kernel
+from carla_agent.arrays import Array, Constants, Rows, kernel, light_kernel
 from carla_agent.planning.limits import BEND_SHARE, CREEP_SPEED, SIDE_MARGIN, STANDSTILL_GAP, Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import lines_along
@@ -28,7 +27,7 @@ TOO_FAST_GRIP, SLIDING_GRIP = 0.4, 0.8
 """The shares of the grip for braking when too fast for a bend, and when too fast even for the tyres."""
 
 
-class Route(NamedTuple):
+class Route(Constants):
     """The road as the planner reads it."""
 
     guide: LaneGuide

@@ -1,14 +1,14 @@
 """The `trajectory` planner: it proposes the next step of a smooth reference."""
 
 import math
-from functools import cache
+from typing import Final
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel, prepared
+from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
-from carla_agent.perception.tracking import no_tracks
+from carla_agent.perception.reader import GOAL
+from carla_agent.perception.scene import Ego
 from carla_agent.planning.aims import Aims
 from carla_agent.planning.behaviour import KEEPING_STEPS, Manoeuvre
 from carla_agent.planning.boxes import grown_boxes
@@ -31,106 +31,124 @@ from carla_agent.planning.rollout import Task, roll_out
 from carla_agent.planning.steering import drive_along
 from carla_agent.planning.step import Outcome, plan_step
 from carla_agent.planning.stopping import speed_to_stop_within
-from carla_agent.planning.words import HELD_BACK, MODES, HeldBack, Mode
+from carla_agent.planning.words import Mode
 from carla_agent.road.frame import curvature_at
 from carla_agent.safety.capability import Setting
-from carla_agent.safety.gate import Verdict
-from carla_agent.safety.reference import Reference, on_the_ego
+from carla_agent.safety.gate import Gate
+from carla_agent.safety.reference import Reference
 from carla_agent.safety.rules import CLEARANCE
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
 
 WIDEST_VEHICLE = 2.6
 
-_HELD_BACK = tuple(HELD_BACK[reason] for reason in HeldBack)
 
-
-class TrajectoryPlanner:
+class TrajectoryPlanner(Compiled):
     """Plans again at every step, from the reference's state, so that the error stays in its set."""
 
-    def __init__(self, mission: Mission, setting: Setting) -> None:
-        road, limits = mission.road, limits_for(mission, setting)
+    setting: Final[Setting]
+    limits: Final[Limits]
+    route: Final[Route]
+    home: Final[int]
+    """The lane to be in when nothing is to be passed."""
+    sight_speed: Final[float]
+    top_speed: Final[float]
+    goal_by: Final[float]
+
+    changes_lanes: bool
+    asked_lane: int
+    goal_x: float
+    """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
+    goal_speed: float
+    goal_length: float
+    manoeuvre: Manoeuvre
+    outcome: Outcome
+
+    def __init__(self, mission: Mission, setting: Setting, changes_lanes: bool = True) -> None:
+        road, goal, limits = mission.road, mission.goal, limits_for(mission, setting)
         if limits.can_pull_out:
-            limits = limits._replace(standstill_gap=max(limits.standstill_gap, _gap_to_pull_out(limits)))
+            limits = Limits(
+                **vars(limits) | {"standstill_gap": max(limits.standstill_gap, _gap_to_pull_out(limits))}
+            )
         self.setting, self.limits, self.route = setting, limits, route_for(road, limits, setting.bands)
-        self.set_speed, self.changes_lanes = mission.set_speed, True
-        self.goal, self._top_speed = mission.goal, mission.vehicle.max_speed
-        self._sight_speed = _sight_speed(mission, limits)
         keeping_side = 0 if road.side == "right" else road.lanes - 1
-        self.home = min(self.goal.lane, road.lanes - 1) if self.goal else keeping_side
-        self.goal_x, self._goal_speed, self._goal_length = math.nan, 0.0, 0.0
-        """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
-        self.manoeuvre, self._verdict = NO_MANOEUVRE, (False, False)
+        self.home = min(goal.lane, road.lanes - 1) if goal else keeping_side
+        self.sight_speed, self.top_speed = _sight_speed(mission, limits), mission.vehicle.max_speed
+        self.goal_by, self.changes_lanes = goal.by if goal else 0.0, changes_lanes
+        self.asked_lane = NO_LANE
+        self.goal_x, self.goal_speed, self.goal_length = math.nan, 0.0, 0.0
         task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, NO_LANE)
-        self.outcome = Outcome(0, 0, (0, 0), False, False, 0, task)
+        self.manoeuvre, self.outcome = NO_MANOEUVRE, Outcome(0, 0, (0, 0), False, False, 0, task)
 
-        fixed, ego = (setting, limits, self.route), STANDING_EGO
-        now = ego, no_tracks(), on_the_ego(ego, 0.0, 0.0), NO_MANOEUVRE
-        self._plan_step = prepared(plan_step, *fixed, *now, self._aims())
-        self._look_ahead = prepared(_look_ahead, *fixed, *now, self.outcome, 0)
+    @kernel
+    def propose(self, gate: Gate, set_speed: float) -> Proposal:
+        """Call once a step, after the gate has observed it."""
+        self.follow_goal(gate)
+        return self.plan(gate, gate.reference, set_speed)
 
-    @property
-    def fastest(self) -> float:
-        """The most that the ego itself should drive."""
-        return float(min(self.set_speed, self._sight_speed, self._top_speed))
+    @light_kernel
+    def follow_goal(self, gate: Gate) -> None:
+        """For one step."""
+        for track in gate.now.others:
+            if track.number == GOAL and not gate.now.ego.blind:
+                self.goal_x, self.goal_speed, self.goal_length = track.x, max(track.speed, 0.0), track.length
+                return
+        self.goal_x += STEP * self.goal_speed - gate.now.ego.distance
 
-    def propose(self, scene: Scene, reference: Reference, last: Verdict) -> Proposal:
-        """Call once a step."""
-        self.note(scene, last)
-        return self.plan(scene, reference)
+    @kernel
+    def plan(self, gate: Gate, reference: Reference, set_speed: float) -> Proposal:
+        """The next step of a nominal car that is at `reference`."""
+        now, last = gate.now, gate.verdict
+        # The ego may be a little faster than its reference.
+        cruise = min(set_speed, self.top_speed, max(self.sight_speed - TRACKING_SPEED, 0.0))
+        aims = Aims(
+            cruise,
+            self.home,
+            self.asked_lane,
+            self.changes_lanes,
+            last.refusal > 0,
+            not last.verified,
+            self.outcome.policy,
+            self.goal_x,
+            self.goal_speed,
+            self.goal_length,
+            self.goal_by,
+        )
+        proposal, self.manoeuvre, self.outcome = plan_step(
+            self.setting, self.limits, self.route, now.ego, now.others, reference, self.manoeuvre, aims
+        )
+        return Proposal(proposal, self.outcome.mode, self.outcome.held_back)
 
-    def plan(self, scene: Scene, reference: Reference) -> Proposal:
-        """`propose`, where `note` has been called for this step."""
-        now = scene.motion, scene.others, reference, self.manoeuvre, self._aims()
-        proposal, self.manoeuvre, self.outcome = self._plan_step(self.setting, self.limits, self.route, *now)
-        return Proposal(proposal, MODES[self.outcome.mode], _HELD_BACK[self.outcome.held_back])
-
+    @light_kernel
     def start_over(self) -> None:
         """Plan next for the lane that the reference is in or about to be in, as after another has driven."""
         self.manoeuvre = NO_MANOEUVRE
 
-    def note(self, scene: Scene, last: Verdict) -> None:
-        """Take in the gate's verdict, and follow the goal's vehicle for a step."""
-        self._verdict = last.refusal > 0, not last.verified
-        if self.goal is None:
-            return
-        if self.goal.vehicle in scene.names and not scene.fault:
-            row, others = scene.names.index(self.goal.vehicle), scene.others
-            self.goal_x, self._goal_speed = others["x"].item(row), max(others["speed"].item(row), 0.0)
-            self._goal_length = others["length"].item(row)
-        else:
-            self.goal_x += STEP * self._goal_speed - scene.motion.distance
-
-    def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
+    @kernel
+    def preview(self, gate: Gate, steps: int) -> Preview:
         """The gated reference, and after its present input what the planner intends."""
-        now = scene.motion, scene.others, reference, self.manoeuvre, self.outcome
-        return Preview(*self._look_ahead(self.setting, self.limits, self.route, *now, steps))
+        now = gate.now.ego, gate.now.others, gate.reference, self.manoeuvre, self.outcome
+        return Preview(*_look_ahead(self.setting, self.limits, self.route, *now, steps))
 
-    def picture(self, scene: Scene, reference: Reference) -> PlanPicture:
+    def picture(self, gate: Gate) -> PlanPicture:
         """The latest plan."""
-        crossing = self.manoeuvre.mode != Mode.CRUISE
-        ahead = self.preview(scene, reference, CHANGING_STEPS if crossing else KEEPING_STEPS)
-        path = np.column_stack([self.road_position(scene, ahead.x), ahead.lateral[:, 0]])
+        ahead = self.preview(gate, CHANGING_STEPS if self.manoeuvre.mode != Mode.CRUISE else KEEPING_STEPS)
+        path = np.column_stack([self.road_position(gate.now.ego, ahead.x), ahead.lateral[:, 0]])
         centres = path[: KEEPING_STEPS + 1 : 3]
         sizes = np.tile([TRACKING_DISTANCE, self.limits.side_clearance - SIDE_MARGIN], (len(centres), 1))
-        return PlanPicture(np.hstack([centres, sizes]), 0, path[::2], self.drawn_boxes(scene))
+        return PlanPicture(np.hstack([centres, sizes]), 0, path[::2], drawn_boxes(gate), gate.stop.drawn())
 
-    def drawn_boxes(self, scene: Scene) -> Array:
-        """`PlanPicture.boxes`: each vehicle with the sensor's error around it."""
-        others, error = scene.others, self.limits.rules.position_error
-        return np.column_stack(
-            [others["s"], others["y"], others["half_length"] + error, others["half_width"] + error]
-        )
-
-    def road_position(self, scene: Scene, x: Array) -> Array:
+    def road_position(self, ego: Ego, x: Array) -> Array:
         """`s` of places `x` ahead of the ego."""
-        return scene.ego.s + x / max(1 - curvature_at(self.route.curvature, scene.ego.s) * scene.ego.y, 0.1)
+        return ego.s + x / max(1 - curvature_at(self.route.curvature, ego.s) * ego.lateral.y, 0.1)
 
-    def _aims(self) -> Aims:
-        # The ego may be a little faster than its reference.
-        cruise = min(self.fastest, max(self._sight_speed - TRACKING_SPEED, 0.0))
-        goal = self.goal_x, self._goal_speed, self._goal_length, float(self.goal.by) if self.goal else 0.0
-        return Aims(cruise, self.home, self.changes_lanes, *self._verdict, self.outcome.policy, *goal)
+
+def drawn_boxes(gate: Gate) -> Array:
+    """`PlanPicture.boxes`: each vehicle with the sensor's error around it."""
+    others, error = gate.now.others, gate.setting.rules.position_error
+    return np.column_stack(
+        [others["s"], others["y"], others["half_length"] + error, others["half_width"] + error]
+    )
 
 
 @kernel
@@ -170,7 +188,6 @@ def _sight_speed(mission: Mission, limits: Limits) -> float:
     return speed_to_stop_within(limits, room)
 
 
-@cache
 def _gap_to_pull_out(limits: Limits) -> float:
     """The gap between bumpers from which a standing ego gets round a truck."""
     sharpest, error = limits.creep_acceleration, limits.rules.position_error

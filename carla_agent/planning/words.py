@@ -30,11 +30,12 @@ class HeldBack(IntEnum):
     NOT_ON_THE_RIGHT = 7
     NOT_ON_THE_LEFT = 8
     TOO_FAST = 9
+    NO_CORRIDOR = 10
 
 
 MODES = tuple(mode.name.lower().replace("_", "-") for mode in Mode)
 
-HELD_BACK = {
+HELD_BACK: dict[int, str] = {
     HeldBack.NO: "",
     HeldBack.FOLLOWER_TOO_CLOSE: "a vehicle behind would have to brake hard",
     HeldBack.FASTER_FOLLOWER: "a faster vehicle is coming from behind",
@@ -45,4 +46,5 @@ HELD_BACK = {
     HeldBack.NOT_ON_THE_RIGHT: "passing on the right is not allowed",
     HeldBack.NOT_ON_THE_LEFT: "passing on the left is not allowed",
     HeldBack.TOO_FAST: "too fast to change lanes in the bend",
+    HeldBack.NO_CORRIDOR: "no corridor exists",
 }

@@ -2,12 +2,12 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
-from carla_agent.arrays import Array, Row, Rows, kernel, light_kernel
+from carla_agent.arrays import Array, Compiled, Constants, Row, Rows, kernel, light_kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.library.contents import Library
 from carla_agent.library.design import steering_lead
@@ -36,7 +36,7 @@ OVERSHOOT, GAIN_ERROR = 0.05, 0.025
 """The pedals may overshoot a step of the command, and exceed the command, by these shares."""
 
 
-class Capability(NamedTuple):
+class Capability(Constants):
     """The ego's size, brakes and steering. Accelerations are in m/s²."""
 
     half_length: float
@@ -84,25 +84,37 @@ class Sets(NamedTuple):
     longitudinal: Array
 
 
-class Setting(NamedTuple):
+class Setting(Compiled):
     """All that the gate knows before the drive."""
 
-    rules: Rules
-    capability: Capability
-    car: SingleTrack
-    bands: Rows
-    sets: Sets
-    curvature: CurvatureTable
-    lanes: LaneTable
-    road_end: float
+    rules: Final[Rules]
+    capability: Final[Capability]
+    car: Final[SingleTrack]
+    bands: Final[Rows]
+    sets: Final[Sets]
+    curvature: Final[CurvatureTable]
+    lanes: Final[LaneTable]
+    road_end: Final[float]
+
+    def __init__(self, mission: Mission) -> None:
+        """Reads or builds the vehicle's tracking library. Raises `InputError`."""
+        vehicle, road = mission.vehicle, mission.road
+        library = library_for(vehicle, "tracking")
+        self.rules, self.capability = rules_for(mission), _capability_of(mission, library)
+        self.car, self.sets = single_track(vehicle), _sets_of(library)
+        self.bands = _bands_of(library, vehicle.length).copy()
+        self.bands["cornering"] = np.minimum(self.bands["cornering"], CORNERING_GRIP * self.capability.grip)
+        self.bands["steering_lead"] *= self.capability.steering_lead
+        self.curvature, self.lanes, self.road_end = road.centre_line.curvature, road.lane_table, road.end
+
+    def __deepcopy__(self, memo: object) -> "Setting":
+        return self
 
 
-def setting_for(mission: Mission) -> Setting:
-    """Reads or builds the vehicle's tracking library. Raises `InputError`."""
-    vehicle, road, brakes = mission.vehicle, mission.road, mission.vehicle.brakes
-    library = library_for(vehicle, "tracking")
-    grip, lead = USABLE_GRIP * GRAVITY * road.friction, steering_lead(vehicle)
-    capability = Capability(
+def _capability_of(mission: Mission, library: Library) -> Capability:
+    vehicle, brakes = mission.vehicle, mission.vehicle.brakes
+    grip = USABLE_GRIP * GRAVITY * mission.road.friction
+    return Capability(
         half_length=vehicle.length / 2,
         half_width=vehicle.width / 2,
         grip=grip,
@@ -118,14 +130,8 @@ def setting_for(mission: Mission) -> Setting:
         side_force=vehicle.uncertainty.side_force,
         tyre_error=vehicle.uncertainty.tyre_stiffness,
         steering=(1 - library.design.bands[0].steering_share) * min(vehicle.steering.max_angle, 0.6),
-        steering_lead=lead,
+        steering_lead=steering_lead(vehicle),
     )
-    bands = _bands_of(library, vehicle.length).copy()
-    bands["cornering"] = np.minimum(bands["cornering"], CORNERING_GRIP * grip)
-    bands["steering_lead"] *= lead
-    tables = road.centre_line.curvature, road.lane_table, float(road.end)
-    capability = Capability(*map(float, capability))
-    return Setting(rules_for(mission), capability, single_track(vehicle), bands, _sets_of(library), *tables)
 
 
 @cache

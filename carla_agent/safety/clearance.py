@@ -30,14 +30,14 @@ NO_STRIP, ANY_STRIP = (math.inf, -math.inf), (-math.inf, math.inf)
 
 
 @light_kernel
-def check_road(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> tuple[int, float]:
+def check_road(setting: Setting, ego: Ego, stop: Stop) -> tuple[int, float]:
     """The violation, and how far the stop ends short of the road's end and of the sensor's range."""
-    nose = cells[stop.end - 1].s + cells[stop.end - 1].half_length + CLEARANCE
-    tail = ego.s - cells[stop.first].half_length
+    nose = stop.cells[stop.end - 1].s + stop.cells[stop.end - 1].half_length + CLEARANCE
+    tail = ego.s - stop.cells[stop.first].half_length
     right, left = narrowest_edges(setting.lanes, tail, nose)
     if stop.right < right or stop.left > left:  # Only then is it worth looking step by step.
         s = ego.s
-        for cell in cells[stop.first : stop.end]:
+        for cell in stop.cells[stop.first : stop.end]:
             ends = s - cell.half_length, cell.s + cell.half_length + CLEARANCE
             right, left = narrowest_edges(setting.lanes, *ends)
             in_box = right <= cell.y - cell.half_width and cell.y + cell.half_width <= left
@@ -64,7 +64,7 @@ def _is_off_road(setting: Setting, cell: Cell, start: float, ends: tuple[float, 
 
 @light_kernel
 def check_traffic(
-    setting: Setting, ego: Ego, others: Rows, stop: Stop, cells: Rows, reserved: Array, renewed: Array
+    setting: Setting, ego: Ego, others: Rows, stop: Stop, reserved: Array, renewed: Array
 ) -> tuple[Finding, float]:
     """The first vehicle that the stop is not clear of, and else the least room to one ahead, m.
 
@@ -85,7 +85,7 @@ def check_traffic(
                 violation, strip = _behind(rules, capability, ego, stop, track, claim, barred, own)
             else:
                 sure = claim_of(rules, track, setting.curvature, SURELY)
-                violation, strip, room = _ahead(rules, capability, stop, cells, claim, sure, barred, own)
+                violation, strip, room = _ahead(rules, capability, stop, claim, sure, barred, own)
                 least = min(least, room)
                 if violation and claim.rear < ego.s + capability.half_length:
                     violation = Violation.CLOSE_BESIDE.value
@@ -129,17 +129,16 @@ def _ahead(
     rules: Rules,
     capability: Capability,
     stop: Stop,
-    cells: Rows,
     claim: Claim,
     sure: Claim,
     barred: tuple[float, float],
     own: tuple[float, float],
 ) -> tuple[int, tuple[float, float], float]:
     """Rules 1 and 2, for a vehicle beside or ahead. Also returns the room to it."""
-    room = room_behind(rules, capability, stop, cells, claim) - CLEARANCE
+    room = room_behind(rules, capability, stop, claim) - CLEARANCE
     if room >= 0:  # It may have come in, since that leaves the stop.
         return Violation.NONE.value, _free_strip(claim, NO_STRIP, own), room
-    if room_behind(rules, capability, stop, cells, sure) < math.inf:  # It surely is in the strip.
+    if room_behind(rules, capability, stop, sure) < math.inf:  # It surely is in the strip.
         return Violation.CLOSE_AHEAD.value, _free_strip(claim, NO_STRIP, own), room
     # It is too near to have been allowed in, so it is the sensor's error that reaches in.
     strip = _free_strip(claim, barred, own)
@@ -160,11 +159,11 @@ def _free_strip(claim: Claim, barred: tuple[float, float], own: tuple[float, flo
 
 
 @light_kernel
-def room_behind(rules: Rules, capability: Capability, stop: Stop, cells: Rows, claim: Claim) -> float:
+def room_behind(rules: Rules, capability: Capability, stop: Stop, claim: Claim) -> float:
     """The least distance from the ego to a vehicle's rear, should that brake fully within its claim, m."""
     least = math.inf
     for step in range(stop.end - stop.first):
-        cell = cells[stop.first + step]
+        cell = stop.cells[stop.first + step]
         if claim.right < cell.y + cell.half_width and claim.left > cell.y - cell.half_width:
             rear = claim.rear + claim.s_per_metre * braking_travel(rules, claim.least_speed, step * STEP)
             least = min(least, rear - _foremost(capability, cell, claim))

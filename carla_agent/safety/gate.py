@@ -10,46 +10,41 @@ At each step it takes, in this order of preference,
 """
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel, prepared
+from carla_agent.arrays import Array, Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.scene import STANDING_EGO, Ego, Scene
-from carla_agent.perception.tracking import no_tracks
+from carla_agent.perception.perceiver import Perceiver
+from carla_agent.perception.scene import STANDING_EGO, Ego
 from carla_agent.safety.capability import (
     Setting,
     full_braking,
     handed_down,
     least_acceleration,
     most_acceleration,
-    setting_for,
 )
 from carla_agent.safety.clearance import ANY_STRIP, NO_STRIP, check_traffic
 from carla_agent.safety.reference import ERROR_STATES, Reference, followed, on_the_ego, write_error
-from carla_agent.safety.stop import MOST_STEPS, NO_STOP, Cell, Stop, stopping_reference
-from carla_agent.safety.trial import Situation, Workspace, nearest_verified, verify
-from carla_agent.safety.violations import NOBODY, PHRASES, Finding, Violation
-from carla_agent.safety.watch import find_intruder, watch_ego, watch_traffic
-from carla_agent.world.settings import Mission
+from carla_agent.safety.stop import Stop, stopping_reference
+from carla_agent.safety.trial import Verifier, nearest_verified
+from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_traffic
+from carla_agent.safety.watch import LastStep, find_intruder, watch_ego, watch_traffic
 from carla_agent.world.state import Command
-
-_PHRASES = tuple(PHRASES[violation] for violation in Violation)
 
 
 class Verdict(NamedTuple):
-    """What is to be driven, and what the gate found."""
+    """What the gate found at one step."""
 
-    reference: Reference
-    band: int
     verified: bool
-    """There is a stop behind `reference`. Otherwise it is the proposal, unchecked."""
+    """There is a stop behind the gate's reference. Otherwise that is the proposal, unchecked."""
     violation: int
     """The rule that is broken, or else why there is no stop; `Violation.NONE` at a certified step."""
     refusal: int
     """Why the proposal is not driven as it came."""
     culprit: int
+    """The number of the vehicle that either is about, or `NOBODY`."""
     margin: float
 
     @property
@@ -58,173 +53,165 @@ class Verdict(NamedTuple):
         return not self.verified or (self.refusal > 0 and self.culprit != NOBODY)
 
 
-class Gate:
-    """At each step call `observe`, and then `decide` once."""
+class Gate(Compiled):
+    """At each step call `observe`, and then `decide`. Only these two change it."""
 
-    def __init__(self, mission: Mission) -> None:
-        self.setting = setting_for(mission)
-        self.error = np.zeros(ERROR_STATES)
-        """The ego's state less the reference's, after `decide`."""
-        self.cells, self._trial_cells = np.zeros((2, MOST_STEPS), Cell.dtype())
-        self.stop, self.reference = NO_STOP, on_the_ego(STANDING_EGO, 0.0, 0.0)
-        self.verdict = Verdict(self.reference, 0, True, 0, 0, NOBODY, math.nan)
-        """The latest."""
-        self._ego, self._band, self.broken = STANDING_EGO, -1, 0
-        """The last is the ego's rule that `observe` found broken."""
-        self._pedals = -self.setting.capability.braking, 2 * self.setting.capability.acceleration
-        """The least and the most that they may be giving. Before the first step, rule 6 bounds them."""
-        self._reserved = np.empty((0, 2))
-        self._offence, self._in_doubt = ("", ""), False
+    setting: Final[Setting]
 
-        setting, ego, reference, stop, cells = self.setting, self._ego, self.reference, self.stop, self.cells
-        last = ego, reference, 0, stop, cells, self.error, self._pedals
-        self._observe = prepared(_observe, setting, last, 0.0, 0.0, ego)
-        now, work = (ego, no_tracks(), self._reserved, 0, 0.0), (cells, self._reserved, self.error)
-        self._decide = prepared(_decide, setting, now, (reference, stop, cells, 0), reference, work)
+    # `observe` sets these.
+    now: Final[Verifier]
+    """The ego, the traffic and what the last step left."""
+    started: bool
+    least_pedals: float
+    """The least acceleration that the last commands may have left, m/s². `now` has the most."""
+    broken: int
+    """The rule that the ego broke in the last step."""
+    inherited: Array
+    """`reserved`, as the last step left it."""
+    doubted: bool
+    """`in_doubt`, as the last step left it."""
 
-    def observe(self, scene: Scene, applied: Command) -> Reference:
-        """Take the step that the ego has just taken with `applied`, and check it. Returns the reference."""
-        ego = scene.motion
-        if self._band < 0:
-            self.reference, self._band = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), 0
+    # `decide` sets these, and `observe` moves the first two on by a step.
+    reference: Reference
+    """What is to be driven."""
+    stop: Final[Stop]
+    """The stop behind it."""
+    band: int
+    error: Final[Array]
+    """The ego's state less the reference's."""
+    reserved: Array
+    """See `check_traffic`."""
+    in_doubt: bool
+    offence: Finding
+    """A rule that a vehicle was seen to break. It is the reason for as long as that one leaves no stop."""
+    verdict: Verdict
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.stop = setting, Stop()
+        # Before the first step, rule 6 bounds the pedals.
+        self.now = Verifier(setting, self.stop, 2 * setting.capability.acceleration)
+        self.started, self.least_pedals, self.broken = False, -setting.capability.braking, 0
+        self.inherited = self.reserved = np.empty((0, 2))
+        self.doubted = self.in_doubt = False
+        self.reference, self.band, self.error = on_the_ego(STANDING_EGO, 0.0, 0.0), 0, np.zeros(ERROR_STATES)
+        self.offence, self.verdict = Finding(0, NOBODY), Verdict(True, 0, 0, NOBODY, math.nan)
+
+    @kernel
+    def observe(self, seen: Perceiver, applied: Command) -> None:
+        """Take the step that the ego has just taken with `applied`, and check it."""
+        now, ego = self.now, seen.ego
+        if self.started:
+            self._follow(ego, applied)
         else:
-            last = self._ego, self.reference, self._band, self.stop, self.cells, self.error, self._pedals
-            self.reference, self._pedals, self.broken = self._observe(
-                self.setting, last, float(applied[0]), float(applied[1]), ego
-            )
-        self._ego = ego
-        return self.reference
+            self.reference, self.started = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), True
+        if self.broken:  # The stored stop was laid out for a car that keeps its rules.
+            self.stop.clear()
+        self.stop.take_step()
+        self.inherited, self.doubted = self.reserved, self.in_doubt
+        now.ego, now.others, now.band = ego, seen.others, self.band
 
-    def decide(self, scene: Scene, proposal: Reference) -> Verdict:
-        """`proposal` is a nominal car and its input. Nothing about it is trusted."""
-        earlier, stored, doubted = self._reserved, self.stop, self._in_doubt
-        # What was reserved in doubt proves nothing, so a certificate has to do without it.
-        basis = (np.full_like(earlier, NO_STRIP), NO_STOP) if doubted else (earlier, stored)
-        self._now = scene.motion, scene.others, basis[0], self._band, self._pedals[1]
-        verdict, self.stop, self._reserved = self._decide_from(proposal, *basis)
-        self._in_doubt = False
+    @kernel
+    def decide(self, proposal: Reference) -> Verdict:
+        """`proposal` is a nominal car and its input. Nothing about it is trusted.
+
+        A step may be decided again: for a proposal that it `allows`, or for any if there is no stop.
+        """
+        earlier = self.reference
+        verdict = self._choose(proposal, earlier, False)
+        self.reserved, self.in_doubt = self.now.renewed, False
         if not verdict.verified and self.setting.rules.position_error:
-            basis = (earlier, stored) if doubted else (np.full_like(earlier, ANY_STRIP), NO_STOP)
-            second, stop, reserved = self._decide_from(proposal, *basis)
+            second = self._choose(proposal, earlier, True)
             if second.verified:
-                verdict = second._replace(violation=verdict.violation, culprit=verdict.culprit)
-                self.stop, self._reserved, self._in_doubt = stop, reserved, True
-        self.reference, self._band, self.verdict = verdict.reference, verdict.band, verdict
-        return verdict
+                verdict = Verdict(True, verdict.violation, second.refusal, verdict.culprit, second.margin)
+                self.reserved, self.in_doubt = self.now.renewed, True
+        if not verdict.verified:
+            self.stop.clear()
+        write_error(self.reference, self.now.ego, self.error)
+        self.verdict = self._with_lasting_reason(verdict)
+        return self.verdict
 
-    def _decide_from(self, proposal: Reference, reserved: Array, stop: Stop) -> tuple[Verdict, Stop, Array]:
-        ego, others, _, band, pedals = self._now
-        renewed, stored = np.empty((len(others), 2)), (self.reference, stop, self.cells, self.broken)
-        now, work = (ego, others, reserved, band, pedals), (self._trial_cells, renewed, self.error)
-        return *self._decide(self.setting, now, stored, proposal, work), renewed
-
+    @kernel
     def allows(self, proposal: Reference) -> bool:
-        """After `decide`: whether that step could have taken `proposal` as it is. Changes nothing."""
-        stored = self.reference, NO_STOP, self._trial_cells, 0
-        work = self._trial_cells, np.empty_like(self._reserved), np.empty(ERROR_STATES)
-        verdict, _ = self._decide(self.setting, self._now, stored, proposal, work)
-        return verdict.verified and not verdict.refusal
+        """Whether this step can take `proposal` as it is."""
+        self._pose(False)
+        return not self.now.verify(proposal, False).finding.violation
 
-    def amend(self, scene: Scene, proposal: Reference) -> Verdict:
-        """Decide the same step again: for a proposal that it `allows`, or for any if there is no stop."""
-        _, _, self._reserved, self._band, _ = self._now
-        return self.decide(scene, proposal)
+    @light_kernel
+    def has_renewed_sets(self) -> bool:
+        """Whether the band or the reference was replaced at this step, so that the error's level may rise."""
+        return self.band != self.now.band or self.verdict.refusal > 0 or not self.verdict.verified
 
-    def explain(self, scene: Scene, verdict: Verdict) -> tuple[str, str, str]:
-        """In words: why the step is not certified, why its proposal was refused, and because of whom."""
-        reason, culprit = (
-            _PHRASES[verdict.violation],
-            scene.names[verdict.culprit] if verdict.culprit >= 0 else "",
-        )
-        if not reason:
-            self._offence = "", ""
-            return scene.fault, _PHRASES[verdict.refusal], culprit
-        # A rule is seen to be broken once, and is the reason for as long as that vehicle leaves no stop.
-        if verdict.verified or culprit != self._offence[1] or verdict.violation >= Violation.SPEED_CHANGE:
-            self._offence = (reason, culprit) if verdict.violation >= Violation.SPEED_CHANGE else ("", "")
-        return scene.fault or self._offence[0] or reason, _PHRASES[verdict.refusal], culprit
+    @kernel
+    def _follow(self, ego: Ego, applied: Command) -> None:
+        setting, now, earlier = self.setting, self.now, self.reference
+        capability, before = setting.capability, now.ego
+        self.reference = followed(setting.car, setting.curvature, earlier, before, ego)
+        least, self.least_pedals = least_acceleration(capability, self.least_pedals, applied.acceleration)
+        braking = full_braking(capability, before.speed, before.speed * before.lateral.yaw_rate)
+        most, now.pedals = most_acceleration(capability, now.pedals, max(applied.acceleration, -braking))
+        step = LastStep(before, self.band, applied.steer - earlier.steer, least, most)
+        self.broken = watch_ego(setting, step, self.error, ego, self.reference, self.stop)
 
-    def drawn_stop(self) -> Array:
-        """`PlanPicture.stop`."""
-        cells = self.cells[self.stop.first : self.stop.end][::-3][::-1]
-        return np.column_stack([cells[name] for name in ("s", "y", "half_length", "half_width")])
+    @kernel
+    def _pose(self, in_doubt: bool) -> bool:
+        """Set up the trials, and say whether the stored stop counts: one made in doubt proves nothing."""
+        now, inherits = self.now, in_doubt == self.doubted
+        now.reserved, now.renewed = self.inherited, np.empty((len(now.others), 2))
+        if not inherits:
+            now.reserved = np.empty_like(self.inherited)
+            for row in range(len(now.reserved)):
+                now.reserved[row, 0], now.reserved[row, 1] = ANY_STRIP if in_doubt else NO_STRIP
+        return inherits and self.stop.end > 0
 
+    @kernel
+    def _choose(self, proposal: Reference, earlier: Reference, in_doubt: bool) -> Verdict:
+        """The first three choices. It sets the reference, the band and the stop; its culprit is a row."""
+        setting, now, stop = self.setting, self.now, self.stop
+        ego, others, stored = now.ego, now.others, self._pose(in_doubt)
+        if self.broken == Violation.OUTSIDE_SETS.value:
+            earlier = on_the_ego(ego, ego.lateral.wheel_angle, 0.0)
+        proposed = trial = now.verify(proposal, False)
+        refusal, stopping = proposed.finding, earlier
+        if refusal.violation:
+            stopping = stopping_reference(setting, ego, earlier, now.band, stop, stored)
+            trial = nearest_verified(now, proposed.reference, stopping, stored)
 
-@kernel
-def _observe(
-    setting: Setting,
-    last: tuple[Ego, Reference, int, Stop, Rows, Array, tuple[float, float]],
-    steer: float,
-    acceleration: float,
-    ego: Ego,
-) -> tuple[Reference, tuple[float, float], int]:
-    """The reference now; the least and most that the pedals gave; and the ego's rule that is broken."""
-    before, earlier, band, stop, cells, earlier_error, pedals = last
-    capability = setting.capability
-    reference = followed(setting.car, setting.curvature, earlier, before, ego)
-    least = least_acceleration(capability, pedals[0], acceleration)
-    counted = max(
-        acceleration, -full_braking(capability, before.speed, before.speed * before.lateral.yaw_rate)
-    )
-    most = most_acceleration(capability, pedals[1], counted)
-    step = before, band, earlier_error, steer - earlier.steer, (least[0], most[0])
-    return reference, (least[1], most[1]), watch_ego(setting, step, ego, reference, stop, cells)
+        if not trial.finding.violation:
+            self.reference, self.band, margin = trial.reference, trial.band, trial.margin
+            stop.copy_from(now.stop)
+        else:
+            # Of two refusals, the one from the later check says more.
+            broken = trial.finding if trial.finding.violation >= refusal.violation else refusal
+            if stored:
+                broken = find_intruder(setting, ego, others, stop, now.reserved)
+            if broken.violation:
+                _keep_reservations(now, broken.culprit)
+                self.reference, self.band = proposed.reference, proposed.band
+                return Verdict(False, self.broken or broken.violation, 0, broken.culprit, proposed.margin)
+            _, margin = check_traffic(setting, ego, others, stop, now.reserved, now.renewed)
+            mean_speed = ego.speed + STEP * stopping.acceleration / 2
+            self.reference, self.band = stopping, handed_down(setting.bands, now.band, mean_speed)
 
+        broken = Finding(self.broken, NOBODY) if self.broken else watch_traffic(setting, ego, others, stop)
+        culprit = broken.culprit if broken.violation else refusal.culprit
+        return Verdict(True, broken.violation, refusal.violation, culprit, margin)
 
-@kernel
-def _decide(
-    setting: Setting,
-    situation: tuple[Ego, Rows, Array, int, float],
-    stored: tuple[Reference, Stop, Rows, int],
-    proposal: Reference,
-    workspace: tuple[Rows, Array, Array],
-) -> tuple[Verdict, Stop]:
-    now, work = Situation(*situation, NO_STOP), Workspace(*workspace)
-    reference, stop, cells, ego_violation = stored
-    ego, others = now.ego, now.others
-    if ego_violation == Violation.OUTSIDE_SETS.value:
-        reference = on_the_ego(ego, ego.lateral.wheel_angle, 0.0)
-    if ego_violation:  # The stored stop was laid out for a car that keeps its rules.
-        stop = NO_STOP
-    elif stop.end:  # Its last cell is at rest, and holds for ever.
-        stop = Stop(stop.path, min(stop.first + 1, stop.end - 1), *stop[2:])
-
-    proposed = trial = verify(setting, now, proposal, work)
-    refusal = proposed.finding
-    stopping = stopping_reference(setting, ego, reference, now.band, stop, cells)
-    if refusal.violation:
-        trial = nearest_verified(setting, now, proposed.reference, stopping, stop, work)
-    if not trial.finding.violation:
-        reference, band, stop, margin = trial.reference, trial.band, trial.stop, trial.margin
-        for step in range(stop.end):
-            cells[step] = work.cells[step]
-        broken = Finding(Violation.NONE.value, NOBODY)
-    else:
-        # Of two refusals, the one from the later check says more.
-        broken = trial.finding if trial.finding.violation >= refusal.violation else refusal
-        if stop.end:
-            broken = find_intruder(setting, ego, others, stop, cells, now.reserved)
-        if broken.violation:
-            _keep_reservations(now, broken.culprit, work.reserved)
-            write_error(proposed.reference, ego, work.error)
-            violation = ego_violation or broken.violation
-            unverified = proposed.reference, proposed.band, False, violation, Violation.NONE.value
-            return Verdict(*unverified, broken.culprit, proposed.margin), NO_STOP
-        _, margin = check_traffic(setting, ego, others, stop, cells, now.reserved, work.reserved)
-        mean_speed = ego.speed + STEP * stopping.acceleration / 2
-        reference, band = stopping, handed_down(setting.bands, now.band, mean_speed)
-
-    write_error(reference, ego, work.error)
-    broken = Finding(ego_violation, NOBODY) if ego_violation else watch_traffic(setting, ego, others, stop)
-    culprit = broken.culprit if broken.violation else refusal.culprit
-    return Verdict(reference, band, True, broken.violation, refusal.violation, culprit, margin), stop
+    @light_kernel
+    def _with_lasting_reason(self, found: Verdict) -> Verdict:
+        culprit = self.now.others[found.culprit].number if found.culprit != NOBODY else NOBODY
+        if is_by_traffic(found.violation):
+            self.offence = Finding(found.violation, culprit)
+        elif found.verified or culprit != self.offence.culprit:
+            self.offence = Finding(0, NOBODY)
+        violation = self.offence.violation or found.violation
+        return Verdict(found.verified, violation, found.refusal, culprit, found.margin)
 
 
-@kernel
-def _keep_reservations(now: Situation, culprit: int, renewed: Array) -> None:
+@light_kernel
+def _keep_reservations(now: Verifier, culprit: int) -> None:
     """With no stop the ego reserves nothing new. The others are still bound by what it had."""
     for row in range(len(now.others)):
         earlier = now.others[row].earlier_row
         kept = earlier >= 0 and row != culprit and now.others[row].sightings > 1
-        renewed[row, 0] = now.reserved[earlier, 0] if kept else math.inf
-        renewed[row, 1] = now.reserved[earlier, 1] if kept else -math.inf
+        now.renewed[row, 0] = now.reserved[earlier, 0] if kept else math.inf
+        now.renewed[row, 1] = now.reserved[earlier, 1] if kept else -math.inf

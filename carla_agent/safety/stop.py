@@ -1,9 +1,11 @@
 """The stop behind a command: one step of it, then full braking along a `StopPath` until the ego stands."""
 
 import math
-from typing import NamedTuple
+from typing import Final
 
-from carla_agent.arrays import Row, Rows, kernel, light_kernel
+import numpy as np
+
+from carla_agent.arrays import Array, Compiled, Row, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import curvature_at, mean_curvature
@@ -61,20 +63,48 @@ class Cell(Row):
     """To be commanded, as far as the brakes give it, m/s²."""
 
 
-class Stop(NamedTuple):
-    """A stop whose steps are the rows `first` to `end` of an array of cells."""
+class Stop(Compiled):
+    """A stop whose steps are the rows `first` to `end` of its cells. With an `end` of 0 there is none."""
 
-    path: StopPath
+    cells: Final[Rows]
     first: int
     end: int
+    path: StopPath
     right: float
     """With `left`, the strip of road that it takes."""
     left: float
     tube: float
     """With the tolerance that does not grow along the path, m."""
 
+    def __init__(self) -> None:
+        self.cells, self.first, self.end = np.zeros(MOST_STEPS, Cell.dtype()), 0, 0
+        self.path, self.right, self.left, self.tube = StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0.0, 0.0, 0.0
 
-NO_STOP = Stop(StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0, 0, 0.0, 0.0, 0.0)
+    @light_kernel
+    def clear(self) -> None:
+        self.first = self.end = 0
+
+    @light_kernel
+    def take_step(self) -> None:
+        """Its last cell is at rest, and holds for ever."""
+        self.first = max(min(self.first + 1, self.end - 1), 0)
+
+    @light_kernel
+    def copy_from(self, other: "Stop") -> None:
+        self.first, self.end, self.path = other.first, other.end, other.path
+        self.right, self.left, self.tube = other.right, other.left, other.tube
+        for step in range(other.end):
+            self.cells[step] = other.cells[step]
+
+    @kernel
+    def drawn(self) -> Array:
+        """`PlanPicture.stop`: every third cell, and the last."""
+        boxes = np.empty(((self.end - self.first + 2) // 3, 4))
+        for row in range(len(boxes)):
+            cell = self.cells[self.end - 1 - 3 * (len(boxes) - 1 - row)]
+            boxes[row, 0], boxes[row, 1] = cell.s, cell.y
+            boxes[row, 2], boxes[row, 3] = cell.half_length, cell.half_width
+        return boxes
 
 
 @light_kernel
@@ -96,11 +126,12 @@ def lay_out_stop(
     pedals: tuple[float, float],
     band: int,
     kept: Stop,
-    cells: Rows,
-) -> tuple[Stop, int]:
-    """Fill `cells`; return the stop, and the violation if the ego cannot be counted on to drive it.
+    keeps_path: bool,
+    stop: Stop,
+) -> int:
+    """Fill `stop`; return the violation if the ego cannot be counted on to drive it.
 
-    `pedals` is the first step's `most_acceleration`. The stop takes the path of `kept`, if that is a stop.
+    `pedals` is the first step's `most_acceleration`. With `keeps_path` the stop takes the path of `kept`.
     """
     capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
     step_input = reference.steer, reference.acceleration
@@ -108,10 +139,10 @@ def lay_out_stop(
     bearable, load = check_tyres(capability, car, bands[band], ego, after, cornering, reference.acceleration)
     if not bearable:
         too_fast = math.isinf(load) and expected**2 * abs(bend) > bands[band].cornering / 2
-        return NO_STOP, (Violation.CORNERING if too_fast else Violation.BEYOND_ACTUATORS).value
+        return (Violation.CORNERING if too_fast else Violation.BEYOND_ACTUATORS).value
 
     tube = bands[band].tube + PATH_TOLERANCE
-    if kept.end:
+    if keeps_path:
         path, tube, reserve = kept.path, max(tube, kept.tube), 0.0
     else:
         start = ego.s + travelled(car, reference.lateral, after, ego.speed, expected, bend)
@@ -121,7 +152,7 @@ def lay_out_stop(
     sharpest = 1.05 * math.tan(capability.steering) / (car.front_axle + car.rear_axle)
     s, speed, braking = ego.s, ego.speed, 0.0
     y, heading, right, left = reference.lateral.y, reference.lateral.heading, math.inf, -math.inf
-    for step in range(len(cells)):
+    for step in range(MOST_STEPS):
         next_speed = max(speed + STEP * (pedals[0] + capability.acceleration_error), 0.0)
         distance = STEP * (speed + next_speed) / 2 / max(1 - bend * y, 0.5)
         s, speed = s + distance, next_speed
@@ -131,12 +162,12 @@ def lay_out_stop(
         band = handed_down(bands, band, speed)
         cornering = speed**2 * curvature
         if abs(cornering) > bands[band].cornering or (abs(curvature) > sharpest and step):
-            return NO_STOP, Violation.CORNERING.value
+            return Violation.CORNERING.value
 
         next_heading = _trailed(car, heading, slope, bend, cornering, distance) if step else after.heading
         margin = tube + TOLERANCE_PER_METRE * abs(next_y - path.y)
         margin += abs(bend) * capability.half_length**2 / 2  # A straight body on a bend.
-        cell = cells[step]
+        cell = stop.cells[step]
         _fill(cell, capability, s, (y, next_y), (heading, next_heading), margin)
         cell.braking = braking
         right, left = min(right, cell.y - cell.half_width), max(left, cell.y + cell.half_width)
@@ -146,20 +177,22 @@ def lay_out_stop(
         braking = min(full_braking(capability, speed, cornering), -pedal_range(capability, load)[0])
         pedals = most_acceleration(capability, pedals[1], -braking)
         if speed == 0 and pedals[0] + capability.acceleration_error <= 0:
-            return Stop(path, 0, step + 1, right - reserve, left + reserve, tube), Violation.NONE.value
-    return NO_STOP, Violation.BEYOND_SIGHT.value
+            stop.path, stop.first, stop.end, stop.tube = path, 0, step + 1, tube
+            stop.right, stop.left = right - reserve, left + reserve
+            return Violation.NONE.value
+    return Violation.BEYOND_SIGHT.value
 
 
 @light_kernel
 def stopping_reference(
-    setting: Setting, ego: Ego, reference: Reference, band: int, stop: Stop, cells: Rows
+    setting: Setting, ego: Ego, reference: Reference, band: int, stop: Stop, stored: bool
 ) -> Reference:
-    """The reference with the input that drives the next step of a stop, or of a new one if there is none."""
+    """The reference with the input that drives the next step of a `stored` stop, or else of a new one."""
     capability, car, road, state = setting.capability, setting.car, setting.curvature, reference.lateral
     braking, path = full_braking(capability, ego.speed, ego.speed * state.yaw_rate), stop.path
-    if stop.end and stop.first:
-        braking = min(full_braking(capability, ego.speed, 0.0), cells[stop.first].braking)
-    elif not stop.end:
+    if stored and stop.first:
+        braking = min(full_braking(capability, ego.speed, 0.0), stop.cells[stop.first].braking)
+    elif not stored:
         path = shortest_path(
             capability, car, setting.bands[band], state, ego.s, ego.speed, curvature_at(road, ego.s)
         )

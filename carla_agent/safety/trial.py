@@ -1,11 +1,14 @@
 """Verifying the stop behind one command, and finding the nearest command that has one."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
-from carla_agent.arrays import Array, Rows, kernel, light_kernel
+import numpy as np
+
+from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.scene import Ego
+from carla_agent.perception.scene import STANDING_EGO, Ego
+from carla_agent.perception.tracking import no_tracks
 from carla_agent.safety.capability import (
     THROTTLE_GRIP,
     Setting,
@@ -15,8 +18,8 @@ from carla_agent.safety.capability import (
     most_acceleration,
 )
 from carla_agent.safety.clearance import check_road, check_traffic
-from carla_agent.safety.reference import DISTANCE, Reference, write_error
-from carla_agent.safety.stop import NO_STOP, Stop, lay_out_stop
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, write_error
+from carla_agent.safety.stop import Stop, lay_out_stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 from carla_agent.sets.online import holds
 from carla_agent.sets.table import top_level
@@ -40,9 +43,22 @@ NEGLIGIBLE = 0.05
 """A change of acceleration that is not worth a search for a smaller one, m/s²."""
 
 
-class Situation(NamedTuple):
-    """One step, as a verification needs it."""
+class Trial(NamedTuple):
+    """A command, and what was found of the stop behind it."""
 
+    reference: Reference
+    band: int
+    finding: Finding
+    margin: float
+    """From the stop to the nearest thing that it must stay short of, m."""
+
+
+class Verifier(Compiled):
+    """One step, as a verification needs it. The gate sets it, and then tries as many commands as it likes."""
+
+    setting: Final[Setting]
+    stored: Final[Stop]
+    """The gate's."""
     ego: Ego
     others: Rows
     reserved: Array
@@ -51,57 +67,46 @@ class Situation(NamedTuple):
     """Of the last step."""
     pedals: float
     """The most acceleration that the last commands may have left, m/s²."""
-    kept: Stop = NO_STOP
-    """The stop whose path is to be kept, in place of a new one."""
 
+    stop: Final[Stop]
+    """With `renewed`, that of the latest trial."""
+    renewed: Array
+    error: Final[Array]
 
-class Workspace(NamedTuple):
-    """Arrays that a verification fills."""
+    def __init__(self, setting: Setting, stored: Stop, pedals: float) -> None:
+        self.setting, self.stored, self.ego, self.others = setting, stored, STANDING_EGO, no_tracks()
+        self.reserved, self.band, self.pedals = np.empty((0, 2)), 0, pedals
+        self.stop, self.renewed, self.error = Stop(), np.empty((0, 2)), np.zeros(ERROR_STATES)
 
-    cells: Rows
-    reserved: Array
-    error: Array
+    @light_kernel
+    def verify(self, reference: Reference, keeps_path: bool) -> Trial:
+        """The stop behind one step of `reference`, on the stored path or on a new one.
 
+        It is verified if the finding has no violation.
+        """
+        setting, ego, stop = self.setting, self.ego, self.stop
+        offered = reference.lateral
+        reference, band, pedals = fit_to_sets(self, reference)
+        keeps_path = keeps_path and reference.lateral == offered  # A moved reference is off the path.
+        violation = _check_command(setting, ego, reference, band, pedals[0])
+        if not violation:
+            violation = lay_out_stop(setting, ego, reference, pedals, band, self.stored, keeps_path, stop)
+        if violation:
+            return Trial(reference, band, Finding(violation, NOBODY), math.nan)
 
-class Trial(NamedTuple):
-    """A command, and the stop behind it."""
-
-    reference: Reference
-    band: int
-    stop: Stop
-    finding: Finding
-    margin: float
-    """From the stop to the nearest thing that it must stay short of, m."""
-
-
-@light_kernel
-def verify(setting: Setting, now: Situation, reference: Reference, work: Workspace) -> Trial:
-    """The stop behind one step of `reference`. It is verified if the finding has no violation."""
-    capability, ego = setting.capability, now.ego
-    offered = reference.lateral
-    reference, band, pedals = _fit_to_sets(setting, now, reference, work.error)
-    kept = now.kept if reference.lateral == offered else NO_STOP  # A moved reference is off the path.
-    violation = _check_command(setting, ego, reference, band, pedals[0])
-    stop, margin = NO_STOP, math.nan
-    if not violation:
-        stop, violation = lay_out_stop(setting, ego, reference, pedals, band, kept, work.cells)
-    if violation:
-        return Trial(reference, band, stop, Finding(violation, NOBODY), margin)
-
-    violation, margin = check_road(setting, ego, stop, work.cells)
-    finding, room = check_traffic(setting, ego, now.others, stop, work.cells, now.reserved, work.reserved)
-    standing = ego.speed == 0 and pedals[0] + capability.acceleration_error <= 0
-    if violation or standing:  # A car that stands still runs into nobody.
-        finding = Finding(violation, NOBODY)
-    return Trial(reference, band, stop, finding, min(margin, room))
+        violation, margin = check_road(setting, ego, stop)
+        finding, room = check_traffic(setting, ego, self.others, stop, self.reserved, self.renewed)
+        standing = ego.speed == 0 and pedals[0] + setting.capability.acceleration_error <= 0
+        if violation or standing:  # A car that stands still runs into nobody.
+            finding = Finding(violation, NOBODY)
+        return Trial(reference, band, finding, min(margin, room))
 
 
 @light_kernel
-def _fit_to_sets(
-    setting: Setting, now: Situation, reference: Reference, error: Array
-) -> tuple[Reference, int, tuple[float, float]]:
+def fit_to_sets(now: Verifier, reference: Reference) -> tuple[Reference, int, tuple[float, float]]:
     """The reference, moved onto the ego if its error is too large; its band; and the most acceleration."""
-    capability, ego, acceleration = setting.capability, now.ego, reference.acceleration
+    setting, ego, error = now.setting, now.ego, now.error
+    capability, acceleration = setting.capability, reference.acceleration
     write_error(reference, ego, error)
     longitudinal = setting.sets.longitudinal
     if not holds(longitudinal, top_level(longitudinal), error[DISTANCE:], 0.0):
@@ -146,13 +151,12 @@ def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, 
 
 
 @light_kernel
-def nearest_verified(
-    setting: Setting, now: Situation, wanted: Reference, stopping: Reference, stored: Stop, work: Workspace
-) -> Trial:
+def nearest_verified(now: Verifier, wanted: Reference, stopping: Reference, stored: bool) -> Trial:
     """The verified command nearest to a refused one, on the way to the command that begins to stop at once.
 
-    `work` is left holding the trial that is returned. If none is verified, that is the one for `stopping`.
+    `now` is left holding the trial that is returned. If none is verified, that is the one for `stopping`.
     """
+    setting = now.setting
     capability, ego, steer, acceleration = setting.capability, now.ego, wanted.steer, wanted.acceleration
     if not math.isfinite(steer + acceleration):
         wanted, steer, acceleration = stopping, stopping.steer, -GENTLE_GRIP * capability.grip
@@ -163,62 +167,57 @@ def nearest_verified(
 
     # Give up either the acceleration or the steering, whichever changes the car's acceleration less.
     start, best, least = stopping, (straight, full), math.inf
-    braked, found = _least_braking(setting, now, wanted, (steer, acceleration), full, work)
+    braked, found = _least_braking(now, wanted, (steer, acceleration), full)
     if found:
         start, best, least = wanted, braked, acceleration - braked[1]
     cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
     away = math.copysign(min(COUNTER_STEER / cornering_per_angle, lead / 4), straight - steer)
     for safe in (straight, straight + away):
         if least > NEGLIGIBLE:
-            steered, found = _bisect(
-                setting, now, stopping, (safe, acceleration), (steer, acceleration), work
-            )
+            steered, found = _bisect(now, stopping, (safe, acceleration), (steer, acceleration), False)
             if found:
                 if abs(steer - steered[0]) * cornering_per_angle < least:
                     start, best, least = stopping, steered, 0.0
                 break
-    if least > NEGLIGIBLE and stored.end:  # The stored path takes no more road, and needs no braking.
-        along, coasting = Situation(*now[:-1], stored), min(acceleration, 0.0)
-        most = acceleration if ego.s > stored.path.s + stored.path.length else coasting
-        kept, found = _bisect(setting, along, stopping, (straight, coasting), (straight, most), work)
+    if least > NEGLIGIBLE and stored:  # The stored path takes no more road, and needs no braking.
+        coasting = min(acceleration, 0.0)
+        most = acceleration if ego.s > now.stored.path.s + now.stored.path.length else coasting
+        kept, found = _bisect(now, stopping, (straight, coasting), (straight, most), True)
         if found and acceleration - kept[1] + abs(steer - straight) * cornering_per_angle < least:
-            return verify(setting, along, _with_input(ego, stopping, kept), work)
+            return now.verify(_with_input(ego, stopping, kept), True)
     if least == math.inf:
-        best, _ = _least_braking(setting, now, stopping, (straight, acceleration), full, work)
-    return verify(setting, now, _with_input(ego, start, best), work)
+        best, _ = _least_braking(now, stopping, (straight, acceleration), full)
+    return now.verify(_with_input(ego, start, best), False)
 
 
 @light_kernel
 def _least_braking(
-    setting: Setting,
-    now: Situation,
+    now: Verifier,
     reference: Reference,
     wanted: tuple[float, float],
     full: float,
-    work: Workspace,
 ) -> tuple[tuple[float, float], bool]:
     """`_bisect` over the acceleration. Half braking comes first, since it leaves more for steering."""
-    command, found = _bisect(setting, now, reference, (wanted[0], full / 2), wanted, work)
+    command, found = _bisect(now, reference, (wanted[0], full / 2), wanted, False)
     if found:
         return command, found
-    return _bisect(setting, now, reference, (wanted[0], full), (wanted[0], min(wanted[1], full / 2)), work)
+    return _bisect(now, reference, (wanted[0], full), (wanted[0], min(wanted[1], full / 2)), False)
 
 
 @light_kernel
 def _bisect(
-    setting: Setting,
-    now: Situation,
+    now: Verifier,
     reference: Reference,
     safe: tuple[float, float],
     wanted: tuple[float, float],
-    work: Workspace,
+    keeps_path: bool,
 ) -> tuple[tuple[float, float], bool]:
     """The last verified (steer, acceleration) on the line from `safe` to `wanted`; False if `safe` is not."""
     best, low, high = safe, 0.0, 1.0
     for attempt in range(BISECTIONS + 2):
         share = float(attempt) if attempt < 2 else (low + high) / 2
         command = safe[0] + share * (wanted[0] - safe[0]), safe[1] + share * (wanted[1] - safe[1])
-        if not verify(setting, now, _with_input(now.ego, reference, command), work).finding.violation:
+        if not now.verify(_with_input(now.ego, reference, command), keeps_path).finding.violation:
             best, low = command, share
         elif attempt:
             high = share

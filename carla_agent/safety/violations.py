@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from carla_agent.arrays import light_kernel
+
 NOBODY = -1
 
 
@@ -31,9 +33,14 @@ class Violation(IntEnum):
     CUT_IN = 16
     FOLLOWER = 17
     APPEARED = 18
+    SLID = 19
 
 
-PHRASES = {
+_BY_TRAFFIC = tuple(
+    Violation[name].value for name in ("SPEED_CHANGE", "REVERSING", "CUT_IN", "FOLLOWER", "APPEARED")
+)
+
+PHRASES: dict[int, str] = {
     Violation.NONE: "",
     Violation.NOT_A_COMMAND: "command missing or not finite",
     Violation.BEYOND_ACTUATORS: "command beyond the steering or the grip",
@@ -53,7 +60,14 @@ PHRASES = {
     Violation.CUT_IN: "a vehicle cut in without leaving a stop",
     Violation.FOLLOWER: "a follower is not keeping clear",
     Violation.APPEARED: "a vehicle came into view without leaving a stop",
+    Violation.SLID: "the car has just slid",
 }
+
+
+@light_kernel
+def is_by_traffic(violation: int) -> bool:
+    """Whether it is a rule that another vehicle has broken."""
+    return violation in _BY_TRAFFIC
 
 
 class Finding(NamedTuple):

@@ -1,6 +1,7 @@
 """Watching the rules. A violation is reported only where the sensor's error cannot explain it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,26 +34,31 @@ REVERSING_SPEED = 0.2
 """Less than this is a car that rocks on its springs, m/s."""
 
 
+class LastStep(NamedTuple):
+    """The step that the ego has just taken, as it began."""
+
+    ego: Ego
+    band: int
+    feedback: float
+    """The steering command less the reference's, rad."""
+    least: float
+    """With `most`, the mean acceleration that the pedals may have given, m/s²."""
+    most: float
+
+
 @kernel
 def watch_ego(
-    setting: Setting,
-    step: tuple[Ego, int, Array, float, tuple[float, float]],
-    ego: Ego,
-    reference: Reference,
-    stop: Stop,
-    cells: Rows,
+    setting: Setting, step: LastStep, earlier_error: Array, ego: Ego, reference: Reference, stop: Stop
 ) -> int:
-    """The ego's rules. `step` is the last one's ego, band, error, steering feedback and pedals' range."""
-    before, band, earlier_error, feedback, (least, most) = step
+    """The rule that the ego has broken in that step, if any."""
+    before, band, feedback, least, most = step
     table, error = lateral_table(setting.sets, band), np.empty(ERROR_STATES)
     write_error(reference, ego, error)
     # The crawl band's model is that of a step at its top speed, and a slower one is a share of it.
     share = 1.0 if band else min(max(ego.distance / (STEP * setting.bands[0].fastest), 0.0), 1.0)
-    if not holds(table, top_level(table), error, 0.0) or (
-        stop.end and not _is_within(setting, ego, stop, cells)
-    ):
+    if not holds(table, top_level(table), error, 0.0) or (stop.end and not _is_within(setting, ego, stop)):
         return Violation.OUTSIDE_SETS.value
-    if stop.end and ego.s > cells[stop.first].s + CLEARANCE / 2:
+    if stop.end and ego.s > stop.cells[stop.first].s + CLEARANCE / 2:
         return Violation.LONGITUDINAL_DISTURBANCE.value
     if before.blind or ego.blind:  # A state that was reckoned tells nothing of disturbances.
         return Violation.NONE.value
@@ -68,12 +74,12 @@ def watch_ego(
 
 
 @light_kernel
-def _is_within(setting: Setting, ego: Ego, stop: Stop, cells: Rows) -> bool:
+def _is_within(setting: Setting, ego: Ego, stop: Stop) -> bool:
     """Whether the ego's body is where its stop has it, across the road."""
     step, capability, body = 0, setting.capability, ego.lateral
-    while step < stop.end - 1 and cells[step].s < ego.s:
+    while step < stop.end - 1 and stop.cells[step].s < ego.s:
         step += 1
-    cell = cells[step]
+    cell = stop.cells[step]
     return (
         abs(body.y - cell.y) + capability.half_length * abs(math.sin(body.heading) - cell.sine) <= cell.margin
     )
@@ -112,9 +118,7 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
 
 
 @light_kernel
-def find_intruder(
-    setting: Setting, ego: Ego, others: Rows, stop: Stop, cells: Rows, reserved: Array
-) -> Finding:
+def find_intruder(setting: Setting, ego: Ego, others: Rows, stop: Stop, reserved: Array) -> Finding:
     """A vehicle that surely is in the way of a verified stop, and the rule that it must have broken."""
     rules, capability = setting.rules, setting.capability
     for row in range(len(others)):
@@ -129,7 +133,7 @@ def find_intruder(
             if track.sightings == 1 and in_strip and too_fast:
                 return Finding(Violation.APPEARED.value, row)
             continue
-        if room_behind(rules, capability, stop, cells, claim) >= 0:
+        if room_behind(rules, capability, stop, claim) >= 0:
             continue
         if track.sightings == 1:
             return Finding(Violation.APPEARED.value, row)

@@ -93,7 +93,9 @@ def _min_max(table: Array, level: int, x: Array, shift: float) -> float:
     first = level_row(table, level) + n + 1 + vertices * n
     parabolas = np.empty((vertices, 3))
     for vertex in range(vertices):
-        parabolas[vertex] = _quadratic(table, first + vertex * n, x, shift)
+        parabolas[vertex, 0], parabolas[vertex, 1], parabolas[vertex, 2] = _quadratic(
+            table, first + vertex * n, x, shift
+        )
     best = (math.inf, 0.0)
     for one in range(vertices):
         best = _better(parabolas, best, -parabolas[one, 1] / parabolas[one, 0])

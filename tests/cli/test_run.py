@@ -2,15 +2,12 @@ import json
 import signal
 import subprocess
 import sys
-import threading
 
-import numba
 import pytest
 from typer.testing import CliRunner
 
 from carla_agent import SimulatorError, load_record
 from carla_agent.cli.main import app
-from carla_agent.evaluation.compile_notice import CompileNotice
 from carla_agent.files.locations import bundled_folder, bundled_names
 from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 
@@ -150,10 +147,3 @@ def test_help_has_examples_and_gives_flags_no_value(cli, command):
 def test_a_long_run_shows_its_progress_in_a_log(cli, monkeypatch):
     monkeypatch.setattr("carla_agent.cli.terminal._LOG_EVERY", -1)
     assert "blocked: 7 of 11 steps\n" in cli("run", "blocked", *SHORT).output
-
-
-def test_compiling_is_announced_once(cli, monkeypatch):
-    monkeypatch.setattr("carla_agent.evaluation.compile_notice._PATIENCE", 0)
-    monkeypatch.setattr(CompileNotice, "unsaid", threading.Semaphore())
-    monkeypatch.setattr(BuiltinSimulator, "close", lambda self: numba.njit(lambda: 1)())
-    assert cli("run", "blocked", *SHORT).output.count("Compiling") == 1

@@ -3,15 +3,25 @@ import pytest
 
 from carla_agent import Command, EgoState, Mission, Observation, Road, Traffic, load_vehicle
 from carla_agent.perception.perceiver import Perceiver
+from carla_agent.perception.reader import Reader
 from carla_agent.road.frame import Arc
 from carla_agent.world.settings import NOISE_BOUND, SensorSettings
 
 COAST = Command(0.0, 0.0)
 
 
+class Eyes:
+    def __init__(self, mission):
+        self.reader, self.perceiver = Reader(), Perceiver(mission)
+
+    def update(self, observation, applied):
+        self.perceiver.update(self.reader.read(observation), applied)
+        return self.perceiver.scene(self.reader)
+
+
 def perceiver(bend=0.0, **sensor):
     road = Road(lanes=2, lane_width=4.0, centre_line=Arc(bend))
-    return Perceiver(Mission(load_vehicle("sedan"), road, 30.0, sensor=SensorSettings(**sensor)))
+    return Eyes(Mission(load_vehicle("sedan"), road, 30.0, sensor=SensorSettings(**sensor)))
 
 
 def observation(t, **cars):

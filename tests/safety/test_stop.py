@@ -11,7 +11,8 @@ from benchmarks.stop_tolerance import trial
 from carla_agent import Command, Mission, Observation, Road, load_vehicle
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
-from carla_agent.planning.corridor import Tracking
+from carla_agent.perception.reader import Reader
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego
 from carla_agent.safety.violations import Violation
@@ -35,19 +36,19 @@ def drive_stored_stop(vehicle, speed, mismatch, forbidden=(Violation.OUTSIDE_SET
     """Steer towards the next lane, and then leave the gate only its stop. Returns that, and the states."""
     mission = Mission(vehicle, Road(3, 4.0), speed)
     plant = Plant(vehicle, mission.road, -4.0, speed, mismatch, seed=round(speed))
-    perceiver, gate, controller = Perceiver(mission), Gate(mission), SetTheoreticController(mission)
-    tracking, command, states = Tracking(gate), Command(0.0, 0.0), []
+    perceiver, gate, controller = Perceiver(mission), Gate(Setting(mission)), SetTheoreticController(mission)
+    reader, command, states = Reader(), Command(0.0, 0.0), []
     steer = min(1.3 / speed**2, 0.04) * vehicle.wheelbase
     for step in range(200):
-        scene = perceiver.update(Observation(step / 10, plant.ego), command)
+        perceiver.update(reader.read(Observation(step / 10, plant.ego)), command)
         if step >= STEERING_STEPS:  # With nothing in sight, no new stop can be verified.
-            scene.motion = scene.motion._replace(sight=0.0)
-        gate.observe(scene, command)
-        verdict = gate.decide(scene, on_the_ego(scene.motion, steer, 0.5))
+            perceiver.ego = perceiver.ego._replace(sight=0.0)
+        gate.observe(perceiver, command)
+        verdict = gate.decide(on_the_ego(perceiver.ego, steer, 0.5))
         assert verdict.verified and verdict.violation not in forbidden, (step, verdict)
         if step == STEERING_STEPS - 1:
-            cells = gate.cells[: gate.stop.end].copy()
-        command = controller.step(scene, tracking.corridor(scene, verdict, None)).command
+            cells = gate.stop.cells[: gate.stop.end].copy()
+        command = controller.track(gate).command
         states.append(plant.step(command))
         if step >= STEERING_STEPS and step > STEERING_STEPS + len(cells) + 5:
             return cells, states[STEERING_STEPS - 1 :]

@@ -16,14 +16,17 @@ from carla_agent.library.joint.embedding import ACROSS, ALONG, JointEmbedding
 from carla_agent.library.joint.recipe import JointRecipe
 from carla_agent.library.store import families_for
 from carla_agent.perception.perceiver import Perceiver
+from carla_agent.perception.reader import Reader
 from carla_agent.perception.scene import Scene, Track
 from carla_agent.planning.boxes import GROWTH_STEPS, grown_boxes
 from carla_agent.planning.forecast import forecast_traffic
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.obstacles import EDGE_MARGIN, obstacles_in_frame
-from carla_agent.planning.waypoints.planner import NO_CORRIDOR
+from carla_agent.planning.words import HELD_BACK, HeldBack
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego
+from carla_agent.safety.violations import PHRASES
 from carla_agent.sets.socp import ConeStep
 from carla_agent.world.decision import Decision, PlanPicture
 from carla_agent.world.settings import Goal, Mission
@@ -48,10 +51,10 @@ class JointDriver:
         self._actuator = Actuator(JointEmbedding(mission.vehicle, recipe.design))
         self._chains = Chains(family, self._online, mission.vehicle)
         ordinary = replace(mission, settings=mission.settings.model_copy(update={"planner": "trajectory"}))
-        self._backup, self._gate = Agent(ordinary), Gate(mission)
+        self._backup, self._gate = Agent(ordinary), Gate(Setting(mission))
         planner = TrajectoryPlanner(ordinary, self._gate.setting)
         self._limits, self._guide = planner.limits, planner.route.guide
-        self._perceiver = Perceiver(mission)
+        self._reader, self._perceiver = Reader(), Perceiver(mission)
         self._handed_over = False
         self._seen: Observation | None = None
         self._command = Command(0.0, 0.0)
@@ -64,7 +67,7 @@ class JointDriver:
     def step(self, observation: Observation | None) -> Decision:
         """Decide for the next step."""
         if not self._handed_over:
-            scene = self._perceiver.update(observation, self._command)
+            scene = self._perceive(observation)
             if scene and not scene.fault and (decision := self._drive(scene)):
                 self._seen, self._command = observation, decision.command
                 return decision
@@ -84,7 +87,14 @@ class JointDriver:
         places = np.column_stack([self._lead_s + chain[:, CENTRE_X], chain[:, CENTRE_Y]])
         sets = np.hstack([places, self._chains.reach[chain[:, TOP].astype(int)]])
         boxes = np.column_stack([scene.others[name] for name in ("s", "y", "half_length", "half_width")])
-        return PlanPicture(sets, self._stage, places[::-1], boxes, self._gate.drawn_stop())
+        return PlanPicture(sets, self._stage, places[::-1], boxes, self._gate.stop.drawn())
+
+    def _perceive(self, observation: Observation | None) -> Scene | None:
+        reading = self._reader.read(observation)
+        if not self._reader.has_seen_ego:
+            return None
+        self._perceiver.update(reading, self._command)
+        return self._perceiver.scene(self._reader)
 
     def _drive(self, scene: Scene) -> Decision | None:
         if self._goal.vehicle not in scene.names:
@@ -108,13 +118,13 @@ class JointDriver:
         elapsed = perf_counter_ns() - start
 
         command = Command(float(self._actuator.command(choice.u[0], wheel)), float(choice.u[1]))
-        self._gate.observe(scene, self._command)
-        verdict = self._gate.decide(scene, on_the_ego(scene.motion, *command))
+        self._gate.observe(self._perceiver, self._command)
+        verdict = self._gate.decide(on_the_ego(scene.motion, *command))
         if verdict.hindered:
             return None
-        broken, refusal, culprit = self._gate.explain(scene, verdict)
+        broken, refusal = PHRASES[verdict.violation], PHRASES[verdict.refusal]
         if refusal:
-            command = Command(verdict.reference.steer, verdict.reference.acceleration)
+            command = Command(self._gate.reference.steer, self._gate.reference.acceleration)
 
         reason = broken or ("" if choice.admissible else NOT_ADMISSIBLE)
         if lead_stray > self._design.lead_speed:
@@ -130,13 +140,13 @@ class JointDriver:
             mode="follow" if waiting else "overtake" if self._stage else "cruise",
             certified=not reason,
             reason=reason,
-            held_back=NO_CORRIDOR if waiting else "",
+            held_back=HELD_BACK[HeldBack.NO_CORRIDOR] if waiting else "",
             corridor=self._corridors,
             family=self._stage,
             level=level,
             solver_failed=choice.solver_failed,
             controller_us=elapsed / 1000,
-            culprit=culprit,
+            culprit=self._reader.name_of(verdict.culprit),
             refusal=refusal,
             stop_margin=verdict.margin,
         )

@@ -4,7 +4,7 @@ import logging
 import math
 
 from carla_agent.road.lanes import narrowest_edges
-from carla_agent.safety.capability import setting_for
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.violations import PHRASES, Violation
 from carla_agent.world.decision import Decision
 from carla_agent.world.settings import Mission
@@ -26,7 +26,7 @@ class Narrows:
         vehicle, road = mission.vehicle, mission.road
         self._lanes, self._needed = (
             road.lane_table,
-            vehicle.width + 2 * setting_for(mission).bands["tube"].max(),
+            vehicle.width + 2 * Setting(mission).bands["tube"].max(),
         )
         self._width, self._has_warned = vehicle.width, False
         self._last_s = road.end - 2 * vehicle.length

@@ -1,6 +1,6 @@
 """`nlmpc` and `nlmpc-rti`: the same problem, on the same corridor as ST-FE-MPC's."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class NonlinearController:
     """Tracks the corridor's reference over a horizon, within the limits and clear of the traffic."""
 
     def __init__(self, mission: Mission, tuning: Tuning | None = None) -> None:
-        self._mission = mission
+        self._mission, self._tuning = mission, tuning
         ocp = problem_for(mission.vehicle, tuning or Tuning())
         self._regulator, self._instance = ocp.regulator, Instance()
         self._instance.friction[:] = mission.road.friction
@@ -47,6 +47,14 @@ class NonlinearController:
         self._solver = _solver_for(mission, ocp, self._instance)
         self._solver.solve()
         self._instance.forget()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """The solvers cannot be copied, so a copy gets new ones, and the guess to start them from."""
+        return self._mission, self._tuning, self._instance.variables, self._instance.multipliers
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        NonlinearController.__init__(self, *state[:2])
+        self._instance.variables[:], self._instance.multipliers[:] = state[2:]
 
     def step(self, scene: Scene, corridor: Corridor) -> Control:
         instance, preview = self._instance, corridor.preview(HORIZON)

@@ -14,7 +14,6 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from typing import Any
 
 from carla_agent.errors import InputError, SimulatorError
-from carla_agent.evaluation.compile_notice import announce_in_worker, shared_with_workers
 
 if sys.platform == "win32":
     from multiprocessing.connection import PipeConnection as Pipe
@@ -48,8 +47,7 @@ class Process(Executor):
         self._pool.shutdown(wait)
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        given = self._lifeline, shared_with_workers(self._context)
-        return ProcessPoolExecutor(1, self._context, _start_worker, given)
+        return ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
 
 
 @contextlib.contextmanager
@@ -65,8 +63,7 @@ def _ctrl_c_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(lifeline: Pipe, compile_notice: Any) -> None:
-    announce_in_worker(compile_notice)
+def _start_worker(lifeline: Pipe) -> None:
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
 
 

@@ -9,16 +9,26 @@ from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.boxes import GROWTH_STEPS, grown_boxes
-from carla_agent.planning.corridor import CENTRE_X, CENTRE_Y, LATERAL_TOP, Corridor, Preview, locate, state_of
+from carla_agent.planning.corridor import (
+    CENTRE_X,
+    CENTRE_Y,
+    LATERAL_TOP,
+    Corridor,
+    Preview,
+    in_road_frame,
+    locate,
+)
 from carla_agent.planning.forecast import forecast_traffic
 from carla_agent.planning.rollout import POINT
 from carla_agent.planning.steering import drive_along
-from carla_agent.planning.trajectory import TrajectoryPlanner
+from carla_agent.planning.trajectory import TrajectoryPlanner, drawn_boxes
 from carla_agent.planning.waypoints.chain import REACH_X, best_chain, open_stages, stays_open
 from carla_agent.planning.waypoints.cuts import Catalogue
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.obstacles import DRIFT, EDGE_MARGIN, obstacles_in_frame
 from carla_agent.planning.waypoints.shadow import roll_shadow
+from carla_agent.planning.words import Mode
+from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
 from carla_agent.sets.online import holds
 from carla_agent.vehicle.bicycle import POSITION
@@ -45,7 +55,7 @@ class Manoeuvre:
         catalogue: Catalogue,
         frame: Frame,
         destination: tuple[float, int],
-        mode: str,
+        mode: Mode,
     ) -> None:
         self._road, self._keeper, self._catalogue = mission.road, keeper, catalogue
         self._destination, self._min_max = destination, mission.settings.cost == "min-max"
@@ -54,14 +64,14 @@ class Manoeuvre:
         self._shadow: Array = np.zeros(ERROR_STATES)
         """The reference's error from the origin."""
 
-    def corridor(self, scene: Scene) -> Corridor | None:
+    def corridor(self, scene: Scene, fastest: float) -> Corridor | None:
         """This step's corridor, planned again if the last is no longer valid; None if there is none."""
         keeper, frame, self._s = self._keeper, self.frame, scene.ego.s
         self._traffic = forecast_traffic(keeper.limits, keeper.route.guide, scene.others, scene.ego.s)
         moved = frame.recentre(scene)
         error, space, origin = frame.error(), self._space(scene), frame.origin
         renewed = moved or not self._still_valid(error, *space)
-        if renewed and not self._plan(error, keeper.fastest, *space):
+        if renewed and not self._plan(error, fastest, *space):
             return None
         tables = self._cuts.lateral, self._cuts.longitudinal, self._stages
         self._roll = partial(
@@ -117,13 +127,13 @@ class Manoeuvre:
         sideways = error[1] * origin.speed + error[2]
         start = error[DISTANCE] + 2 * error[SPEED_ERROR], error[POSITION] + 0.8 * sideways
         end = self._destination[0], lanes[self._destination[1]]
-        if self.mode != "overtake":
+        if self.mode != Mode.OVERTAKE:
             return np.array([(start, end)])
         ways = product(lanes, PULLING_OUT, PULLING_IN)
         return np.array([(start, (start[0] + out, y), (end[0] + back, y), end) for y, out, back in ways])
 
     def _state_at(self, error: Array) -> EgoState:
-        s, y, yaw, speed, lateral_speed, yaw_rate = state_of(self.frame.origin, self._s)
+        s, y, yaw, speed, lateral_speed, yaw_rate = in_road_frame(self.frame.origin, self._s)
         dy, turn, slide, rate, _, ds, faster = error.tolist()
         return EgoState(s + ds, y + dy, yaw + turn, speed + faster, lateral_speed + slide, yaw_rate + rate)
 
@@ -147,7 +157,7 @@ class Manoeuvre:
             + errors[:, DISTANCE]
         )
 
-    def picture(self, scene: Scene) -> PlanPicture:
+    def picture(self, scene: Scene, gate: Gate) -> PlanPicture:
         """The chain, and the reference's way through it."""
         origin, chain, keeper, errors = (
             self.frame.origin,
@@ -156,12 +166,19 @@ class Manoeuvre:
             self._roll(DRAWN_STEPS)[0],
         )
         sets = [
-            keeper.road_position(scene, origin.lead + chain[:, CENTRE_X]),
+            keeper.road_position(scene.motion, origin.lead + chain[:, CENTRE_X]),
             origin.lateral.y + chain[:, CENTRE_Y],
             chain[:, REACH_X],
             self._band.reach[chain[:, LATERAL_TOP].astype(int)],
         ]
-        path = [keeper.road_position(scene, self._distances(errors)), origin.lateral.y + errors[:, POSITION]]
+        path = [
+            keeper.road_position(scene.motion, self._distances(errors)),
+            origin.lateral.y + errors[:, POSITION],
+        ]
         return PlanPicture(
-            np.column_stack(sets), self._current, np.column_stack(path)[::2], keeper.drawn_boxes(scene)
+            np.column_stack(sets),
+            self._current,
+            np.column_stack(path)[::2],
+            drawn_boxes(gate),
+            gate.stop.drawn(),
         )

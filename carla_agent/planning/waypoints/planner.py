@@ -1,31 +1,27 @@
 """The `waypoints` planner: cruise, follow, and overtake only when a corridor exists."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from carla_agent.constants import STEP
 from carla_agent.library.store import library_for
 from carla_agent.perception.scene import Scene
-from carla_agent.planning.corridor import Preview
+from carla_agent.planning.corridor import Corridor, Preview
 from carla_agent.planning.interface import Proposal
 from carla_agent.planning.road_speed import cornering_soon
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
-from carla_agent.planning.waypoints.rehearsal import rehearse
-from carla_agent.planning.words import Mode
+from carla_agent.planning.words import HeldBack, Mode
 from carla_agent.road.lanes import lines_along
 from carla_agent.safety.capability import Setting
-from carla_agent.safety.gate import Verdict
+from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.lane_guide import allowed_speed
 from carla_agent.world.settings import Mission
-
-NO_CORRIDOR = "no corridor exists"
 
 PASS_BY = 50.0
 """Without a goal, an overtake ends this far ahead of the lead, as in the paper, m."""
@@ -51,7 +47,7 @@ class WaypointPlanner:
     in a sharp bend, on ice, or where the lanes change.
     """
 
-    def __init__(self, mission: Mission, setting: Setting, rehearsed: bool = False) -> None:
+    def __init__(self, mission: Mission, setting: Setting) -> None:
         self._mission, self._road = mission, mission.road
         library = library_for(mission.vehicle, "waypoints")
         self._catalogue = catalogue_of(library, mission.vehicle.length)
@@ -63,36 +59,45 @@ class WaypointPlanner:
         self._manoeuvre: Manoeuvre | None = None
         self._wait = 0
         self._speed = 0.0
-        if not rehearsed:
-            rehearse(mission, partial(WaypointPlanner, rehearsed=True))
 
-    def propose(self, scene: Scene, reference: Reference, last: Verdict) -> Proposal:
-        """Call once a step."""
-        self._keeper.set_speed = self.set_speed
-        self._keeper.note(scene, last)
+    def propose(self, scene: Scene, gate: Gate, set_speed: float) -> tuple[Proposal, Corridor | None]:
+        """Call once a step. Within a corridor, what is proposed is the controller's command."""
+        self.set_speed, self._scene, self._gate = set_speed, scene, gate
+        self._keeper.follow_goal(gate)
         if self._manoeuvre:
-            proposal = self._go_on(self._manoeuvre, scene, reference, last.hindered)
+            answer = self._go_on(self._manoeuvre, scene, gate.reference, gate.verdict.hindered)
         else:
-            proposal = self._keep_lane(scene, reference, last.hindered)
+            answer = self._keep_lane(scene, gate.reference, gate.verdict.hindered)
         self._speed = scene.ego.speed
-        return proposal
+        return answer
 
-    def preview(self, scene: Scene, reference: Reference, steps: int) -> Preview:
+    @property
+    def asked_lane(self) -> int:
+        """See `Agent.asked_lane`."""
+        return self._keeper.asked_lane
+
+    @asked_lane.setter
+    def asked_lane(self, lane: int) -> None:
+        self._keeper.asked_lane = lane
+
+    def preview(self, gate: Gate, steps: int) -> Preview:
         """The gated reference. Where it is not the corridor's, the keeper plans what follows."""
         if self._manoeuvre:
             self._keeper.start_over()
-            self._keeper.plan(scene, reference)
-        return self._keeper.preview(scene, reference, steps)
+            self._keeper.plan(gate, gate.reference, self.set_speed)
+        return self._keeper.preview(gate, steps)
 
-    def picture(self, scene: Scene, reference: Reference) -> PlanPicture:
+    def picture(self, gate: Gate) -> PlanPicture:
         """The latest plan."""
-        return self._manoeuvre.picture(scene) if self._manoeuvre else self._keeper.picture(scene, reference)
+        return self._manoeuvre.picture(self._scene, gate) if self._manoeuvre else self._keeper.picture(gate)
 
-    def _keep_lane(self, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+    def _keep_lane(
+        self, scene: Scene, reference: Reference, hindered: bool
+    ) -> tuple[Proposal, Corridor | None]:
         keeper = self._keeper
         has_families = self._catalogue.covers(scene.ego.speed) and self._road_allows(scene)
         keeper.changes_lanes = not has_families or keeper.outcome.mode == Mode.BRAKE
-        proposal = keeper.plan(scene, reference)
+        proposal = keeper.plan(self._gate, reference, self.set_speed)
         self._wait -= 1
         lateral, outcome = reference.lateral, keeper.outcome
         drift = (
@@ -102,44 +107,50 @@ class WaypointPlanner:
         )
         settled = max(abs(lateral.y - keeper.manoeuvre.path.target), abs(drift)) < SETTLED
         if keeper.changes_lanes or outcome.tailgated or not any(outcome.moves) or not settled:
-            return proposal
+            return proposal, None
         if self._wait <= 0 and not hindered:
             for manoeuvre in self._manoeuvres(scene, reference):
-                if corridor := manoeuvre.corridor(scene):
+                if corridor := manoeuvre.corridor(scene, self._fastest):
                     self._manoeuvre = manoeuvre
-                    return Proposal(reference, manoeuvre.mode, "", corridor)
+                    return Proposal(reference, manoeuvre.mode, HeldBack.NO), corridor
             self._wait = RETRY_STEPS
-        return proposal._replace(held_back=NO_CORRIDOR)
+        return proposal._replace(held_back=HeldBack.NO_CORRIDOR), None
 
-    def _go_on(self, manoeuvre: Manoeuvre, scene: Scene, reference: Reference, hindered: bool) -> Proposal:
+    def _go_on(
+        self, manoeuvre: Manoeuvre, scene: Scene, reference: Reference, hindered: bool
+    ) -> tuple[Proposal, Corridor | None]:
         manoeuvre.frame.follow(scene)
         sound = not (hindered or scene.fault) and self._road_allows(scene)
-        if sound and not manoeuvre.arrived() and (corridor := manoeuvre.corridor(scene)):
-            return Proposal(reference, manoeuvre.mode, "", corridor)
+        if sound and not manoeuvre.arrived() and (corridor := manoeuvre.corridor(scene, self._fastest)):
+            return Proposal(reference, manoeuvre.mode, HeldBack.NO), corridor
         self._manoeuvre, self._wait = None, PAUSE_STEPS
         ego, comfort = scene.motion, self._keeper.limits.acceleration
         acceleration = min(max((ego.speed - self._speed) / STEP, -comfort), comfort)
         self._keeper.start_over()
-        return self._keeper.plan(
-            scene, Reference(reference.lateral, 0.0, ego.speed, reference.steer, acceleration)
-        )
+        start = Reference(reference.lateral, 0.0, ego.speed, reference.steer, acceleration)
+        return self._keeper.plan(self._gate, start, self.set_speed), None
+
+    @property
+    def _fastest(self) -> float:
+        """The most that the ego should drive."""
+        return min(self.set_speed, self._keeper.sight_speed, self._keeper.top_speed)
 
     def _manoeuvres(self, scene: Scene, reference: Reference) -> Iterator[Manoeuvre]:
         """Best first: a whole overtake in the lead's frame, then single lane changes at the ego's speed."""
         keeper = self._keeper
-        lane, goal = keeper.manoeuvre.lane, keeper.goal
+        lane, goal = keeper.manoeuvre.lane, self._mission.goal
 
-        def manoeuvre(lead: str | None, destination: tuple[float, int], mode: str) -> Manoeuvre:
+        def manoeuvre(lead: str | None, destination: tuple[float, int], mode: Mode) -> Manoeuvre:
             frame = Frame(keeper.setting, reference, keeper.manoeuvre.path.target, scene, lead)
             return Manoeuvre(self._mission, keeper, self._catalogue, frame, destination, mode)
 
         if keeper.outcome.passing:
             if goal and goal.vehicle in scene.names and 0 < keeper.goal_x < OVERTAKE_WITHIN:
-                yield manoeuvre(goal.vehicle, (goal.by, keeper.home), "overtake")
+                yield manoeuvre(goal.vehicle, (goal.by, keeper.home), Mode.OVERTAKE)
             elif lead := self._lead(scene, lane):
-                yield manoeuvre(lead, (PASS_BY, lane), "overtake")
+                yield manoeuvre(lead, (PASS_BY, lane), Mode.OVERTAKE)
         for side in filter(None, keeper.outcome.moves):
-            yield manoeuvre(None, (0.0, lane + side), "change-lane")
+            yield manoeuvre(None, (0.0, lane + side), Mode.CHANGE_LANE)
 
     def _lead(self, scene: Scene, lane: int) -> str | None:
         x, y = scene.others["x"], scene.others["y"]
@@ -156,4 +167,4 @@ class WaypointPlanner:
         if self._road.layout is None:
             return True
         even = np.ptp(lines_along(self._road.layout, np.linspace(ego.s, far, 20)), axis=0).max() < EVEN_LANES
-        return bool(even) and allowed_speed(route.guide, ego.s, far) >= self._keeper.fastest
+        return bool(even) and allowed_speed(route.guide, ego.s, far) >= self._fastest

@@ -5,9 +5,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import numba
-
-from carla_agent.evaluation import compile_notice
 from carla_agent.evaluation.campaign.plan import Job
 
 
@@ -28,10 +25,3 @@ class Deadly(Job):
 class Faulty(Job):
     def case(self):
         raise ZeroDivisionError("a slip")
-
-
-def compile_aloud():
-    """A compilation that counts as long enough for the notice."""
-    patience, compile_notice._PATIENCE = compile_notice._PATIENCE, 0
-    numba.njit(lambda: 1)()
-    compile_notice._PATIENCE = patience

@@ -5,7 +5,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from numba.core.event import install_listener
 from typer.testing import CliRunner
 
 from carla_agent import Connection, SimulatorError
@@ -15,8 +14,7 @@ from carla_agent.evaluation.campaign.dispatch import Slot, dispatch
 from carla_agent.evaluation.campaign.loading import load_plan
 from carla_agent.evaluation.campaign.rows import ServerLostError, run_job
 from carla_agent.evaluation.campaign.workers import cluster_workers, local_workers
-from carla_agent.evaluation.compile_notice import CompileNotice
-from tests.evaluation.campaign.deadly import Deadly, Faulty, compile_aloud
+from tests.evaluation.campaign.deadly import Deadly, Faulty
 
 SLOWING = """
 from carla_agent import Command, Decision
@@ -58,16 +56,6 @@ def test_neither_a_crash_nor_a_dying_worker_ends_a_campaign(jobs, tmp_path):
     ]
     assert (tmp_path / "mark").exists()
     assert [rows[row] for row in (2, 3, 4)] == [expected[row] for row in (2, 3, 4)]
-
-
-def test_compiling_is_announced_once_by_a_process_and_its_workers(monkeypatch, capfd):
-    monkeypatch.setattr(CompileNotice, "unsaid", threading.Semaphore())
-    with local_workers(1) as (worker,):
-        worker.submit(compile_aloud).result()
-    assert capfd.readouterr().out.count("Compiling") == 1
-    with install_listener(CompileNotice.KIND, CompileNotice(print)):
-        compile_aloud()
-    assert capfd.readouterr().out == ""
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""From Python to machine code, with numba. Only this folder uses more of numba than its public API."""
