@@ -86,6 +86,7 @@ class Agent:
     """
 
     _gate_type = Gate
+    _asked_lane: int | None
 
     def __init__(self, mission: Mission, controller: Controller | None = None) -> None:
         """`controller` replaces the one that the mission's settings name."""
@@ -161,9 +162,9 @@ class Agent:
 
     def _begin(self) -> None:
         goal = self._mission.goal
-        self._set_speed, self._reader = float(self._mission.set_speed), Reader(goal and goal.vehicle)
+        self._set_speed, self._reader = float(self._mission.set_speed), Reader(goal.vehicle if goal else None)
         self._pipeline = self._new_pipeline()
-        self._asked_lane: int | None = None
+        self._asked_lane = None
 
     def _new_pipeline(self) -> Any:
         mission, gate = self._mission, self._gate_type(self._setting)

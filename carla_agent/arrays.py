@@ -22,5 +22,10 @@ class Row:
 
     @classmethod
     def dtype(cls) -> np.dtype:
-        """Kernels and plain Python both read such a row's fields as attributes."""
-        return np.dtype((np.record, np.dtype(list(cls.__annotations__.items()), align=True)))
+        """That of an array of such rows."""
+        return record_type(list(cls.__annotations__.items()))
+
+
+def record_type(fields: list[tuple[str, Any]]) -> np.dtype:
+    """Kernels and plain Python both read such a row's fields as attributes."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))

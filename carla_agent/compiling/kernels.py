@@ -13,7 +13,7 @@ from carla_agent.compiling.linking import CompilerForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+COMPILING = not numba.config.DISABLE_JIT
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -40,7 +40,7 @@ def prepared(function: Function, *examples: Any) -> Function:
     Every call is still checked, and one with other types compiles the kernel for those.
     """
     owner = getattr(function, "__self__", None)
-    found, examples = (function, examples) if owner is None else (function.__func__, (owner, *examples))  # type: ignore[attr-defined]
+    found, examples = (function, examples) if owner is None else (function.__func__, (owner, *examples))
     if isinstance(found, Kernel):
         found.prepare(examples)
     return function

@@ -154,7 +154,7 @@ def _layout(owner: type, values: tuple[Any, ...]) -> tuple[_Object, Callable[...
     if key not in _layouts:
         kinds: Any = numba.typeof(values)
         kind = _Object(owner, list(zip(_fields_of(owner), kinds, strict=True)))
-        _layouts[key] = kind, functools.partial(_allocate.compile((types.TypeRef(kind), kinds)), kind)  # type: ignore[attr-defined]
+        _layouts[key] = kind, functools.partial(_allocate.compile((types.TypeRef(kind), kinds)), kind)
     return _layouts[key]
 
 

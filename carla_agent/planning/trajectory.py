@@ -1,7 +1,7 @@
 """The `trajectory` planner: it proposes the next step of a smooth reference."""
 
 import math
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 
@@ -67,9 +67,7 @@ class TrajectoryPlanner(Compiled):
     def __init__(self, mission: Mission, setting: Setting, changes_lanes: bool = True) -> None:
         road, goal, limits = mission.road, mission.goal, limits_for(mission, setting)
         if limits.can_pull_out:
-            limits = Limits(
-                **vars(limits) | {"standstill_gap": max(limits.standstill_gap, _gap_to_pull_out(limits))}
-            )
+            limits = Limits(**vars(limits) | _room_to_pull_out(limits))
         self.setting, self.limits, self.route = setting, limits, route_for(road, limits, setting.bands)
         keeping_side = 0 if road.side == "right" else road.lanes - 1
         self.home = min(goal.lane, road.lanes - 1) if goal else keeping_side
@@ -186,6 +184,10 @@ def _sight_speed(mission: Mission, limits: Limits) -> float:
     """The highest speed from which the ego can stop for a vehicle just out of range."""
     room = mission.sensor.range - limits.half_length - 2 * limits.rules.position_error - CLEARANCE
     return speed_to_stop_within(limits, room)
+
+
+def _room_to_pull_out(limits: Limits) -> dict[str, Any]:
+    return {"standstill_gap": max(limits.standstill_gap, _gap_to_pull_out(limits))}
 
 
 def _gap_to_pull_out(limits: Limits) -> float:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, kernel, record_type
 from carla_agent.constants import GRAVITY
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.vehicle.tyres import stiffness_left
@@ -20,7 +20,7 @@ S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORNERING, CORRECTION, SPIN = 
 SIDE_GRIP = SPIN + 4
 STATE_SIZE = SIDE_GRIP + 4
 
-CAR = np.dtype(
+CAR = record_type(
     [
         (name, np.float64)
         for name in (

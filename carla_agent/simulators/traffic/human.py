@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel
+from carla_agent.arrays import Array, Rows, kernel, record_type
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable
 from carla_agent.simulators.traffic import motion
@@ -37,7 +37,7 @@ TURNING_BACK = 0.45
 TURNING_BACK_TIME = 2.5
 """s."""
 
-HABITS = np.dtype([("delay", np.int64), ("time_gap", np.float64), ("last_lane", np.int64)], align=True)
+HABITS = record_type([("delay", np.int64), ("time_gap", np.float64), ("last_lane", np.int64)])
 """The reaction time in steps, the headway in s, and the lane that the latest change began in."""
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, kernel, record_type
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world import idm, merging
@@ -12,7 +12,7 @@ from carla_agent.world.lane_change import lane_change, towed_yaw
 from carla_agent.world.lane_guide import LaneGuide, centre_at
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, YAW, S, Y
 
-DRIVER = np.dtype(
+DRIVER = record_type(
     [
         ("reacts", np.bool_),
         # A human decides before `advance`, by what it has seen.
@@ -41,7 +41,6 @@ DRIVER = np.dtype(
         ("waver_frequency", np.float64),
         ("waver_phase", np.float64),
     ],
-    align=True,
 )
 """What is remembered of each vehicle."""
 
