@@ -8,6 +8,7 @@ from pathlib import Path
 from carla_agent.errors import InputError
 from carla_agent.files.locations import bundled_names, existing_file, is_there
 from carla_agent.files.yaml_reader import Document
+from carla_agent.road.opendrive.elements import FROM_SUMO
 
 _ADVICE = {
     "scenario": "drive it with `carla-agent run`, or list it under `scenarios` in a suite",
@@ -16,10 +17,16 @@ _ADVICE = {
     "OpenDRIVE map": "name it in a scenario as road.opendrive, or try --set road.opendrive=FILE",
     "OpenSCENARIO file": "that format cannot be read; describe its traffic in a YAML scenario",
     "CommonRoad protobuf file": "only CommonRoad's XML can be read; commonroad-io converts one to the other",
+    "SUMO network": f"{FROM_SUMO}, then name that in a scenario as road.opendrive",
     "run's folder": "watch it with `carla-agent replay`, or run its scenario.yaml",
 }
 _BY_SUFFIX = {".xodr": "OpenDRIVE map", ".xosc": "OpenSCENARIO file", ".pb": "CommonRoad protobuf file"}
-_BY_ELEMENT = {"OpenDRIVE": "OpenDRIVE map", "OpenSCENARIO": "OpenSCENARIO file", "commonRoad": "scenario"}
+_BY_ELEMENT = {
+    "OpenDRIVE": "OpenDRIVE map",
+    "OpenSCENARIO": "OpenSCENARIO file",
+    "commonRoad": "scenario",
+    "net": "SUMO network",
+}
 _BY_KEYS = {
     "scenario": {"ego", "traffic", "road", "duration"},
     "suite": {"scenarios", "generators", "controllers"},
@@ -51,6 +58,8 @@ def _kinds_of(source: str | Path) -> list[str]:
         path = existing_file(str(source))
         if path.suffix.lower() in _BY_SUFFIX:
             return [_BY_SUFFIX[path.suffix.lower()]]
+        if path.name.lower().endswith(".net.xml.gz"):
+            return ["SUMO network"]
         if not path.is_file():
             return []  # A pipe cannot be read twice.
         with path.open("rb") as file:

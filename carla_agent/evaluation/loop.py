@@ -66,6 +66,7 @@ class Loop:
         scenario = self.scenario
         sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages)
         boxes = Boxes(simulator.road, simulator.vehicle)
+        draws = self.keep_pictures and hasattr(driver, "picture")
         last = step_count(scenario) - 1
         step = 0
         with _manual_collection():
@@ -80,7 +81,7 @@ class Loop:
                     raise DriverError(f"the driver answered {decision.command} at t = {truth.t:.1f} s")
 
                 gap, nearest, off_road = boxes.test(truth)
-                picture = _copied(driver.picture()) if self.keep_pictures else None
+                picture = _copied(driver.picture()) if draws else None
                 traffic = Traffic(truth.traffic.names, truth.traffic.states.copy())
                 with signals.deferred():
                     self.recorder.add(trace_row(truth, decision, agent_us, gap), traffic, picture)

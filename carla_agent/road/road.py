@@ -44,6 +44,8 @@ class Road:
     """On a map, the rightmost lane that runs through from the start. A scenario counts lanes from it."""
     end_reason: str = ""
     """Why a map's road stops at `end`, as a short phrase."""
+    shoulders: LaneTable | None = field(default=None, compare=False)
+    """Two lines: the outer edges of the hard shoulders, or of the lanes where there is none."""
 
     def __post_init__(self) -> None:
         """Raises `InputError`."""
@@ -63,11 +65,11 @@ class Road:
         self._require("end", _is_a(numbers.Real, self.end) and self.end > -math.inf, "a number or math.inf")
         self._require("side", self.side in ("right", "left"), "'right' or 'left'")
         self._require("first_through_lane", _is_a(numbers.Integral, first) and 0 <= first < lanes, "a lane")
-        if self.layout is not None:
-            lines = np.asarray(getattr(self.layout, "lines", ()))
-            fits = lines.shape[1:] == (lanes + 1,) and len(lines) > 0 and np.isfinite(lines).all()
-            if not fits or (np.diff(lines) < -NO_WIDTH).any():
-                raise InputError(f"Road: layout must hold {lanes + 1} finite lines, from right to left")
+        for name, count in (("layout", lanes + 1), ("shoulders", 2)):
+            lines = np.asarray(getattr(getattr(self, name), "lines", ()))
+            fits = lines.shape[1:] == (count,) and len(lines) > 0 and np.isfinite(lines).all()
+            if getattr(self, name) is not None and not (fits and (np.diff(lines) > -NO_WIDTH).all()):
+                raise InputError(f"Road: {name} must hold {count} finite lines, from right to left")
 
     def _require(self, name: str, holds: bool | np.bool_, what: str) -> None:
         if not holds:
@@ -77,6 +79,11 @@ class Road:
     def lane_table(self) -> LaneTable:
         """The lanes as kernels read them."""
         return equal_lanes(self.lanes, self.lane_width) if self.layout is None else self.layout
+
+    @cached_property
+    def paved_table(self) -> LaneTable:
+        """Its first and last line are the edges of the lanes with their hard shoulders."""
+        return self.lane_table if self.shoulders is None else self.shoulders
 
     @cached_property
     def half_width(self) -> float:

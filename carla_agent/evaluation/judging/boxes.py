@@ -1,4 +1,4 @@
-"""The ego's oriented box against the other vehicles' and against the edges of the road."""
+"""The ego's oriented box against the other vehicles' and against the edges of the road and its shoulders."""
 
 import math
 from typing import Any
@@ -26,7 +26,7 @@ class Boxes:
         self._size = (float(vehicle.length), float(vehicle.width))
         # Unpacked, since numba takes several µs to recognise a named tuple.
         self._table = (float(table.start), float(table.spacing), table.values, bool(table.closed))
-        self._lanes: tuple[Any, ...] = tuple(road.lane_table)
+        self._lanes: tuple[Any, ...] = tuple(road.paved_table)
 
     def test(self, truth: Observation) -> tuple[float, int, bool]:
         """The smallest gap (m; 0 is contact, inf an empty road), its row, and whether the ego is off road."""

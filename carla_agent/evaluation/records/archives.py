@@ -31,8 +31,13 @@ def write_world(path: Path, road: Road, vehicle: Vehicle, s: Array) -> None:
         along = np.arange(s.min() - _MARGIN, s.max() + _MARGIN, 0.5)
         line = {"first": along[0], "points": np.column_stack(road.centre_line.to_world(along, 0.0)[:2])}
     sizes = np.array([road.lanes, road.lane_width, road.friction, road.end], float)
-    layout = {} if road.layout is None else road.layout._asdict()
-    lanes = {f"lanes_{name}": value for name, value in layout.items()}
+    tables = {"lanes": road.layout, "shoulders": road.shoulders}
+    lanes = {
+        f"{key}_{name}": value
+        for key, table in tables.items()
+        if table
+        for name, value in table._asdict().items()
+    }
     lanes |= {"first_through_lane": road.first_through_lane, "end_reason": road.end_reason}
     write_archive(path, road=sizes, side=road.side, vehicle=vehicle.model_dump_json(), **line, **lanes)
 
@@ -52,20 +57,24 @@ def read_world(path: Path) -> tuple[Road, Vehicle]:
             raise ValueError("its road has no lanes")
         vehicle = Vehicle.model_validate_json(str(archive["vehicle"]))
         side: Literal["right", "left"] = "left" if str(archive.get("side")) == "left" else "right"
-        layout = _read_layout(archive, int(lanes)) if "lanes_lines" in archive else None
+        layout = _read_table(archive, "lanes", int(lanes) + 1)
         first, reason = int(archive.get("first_through_lane", 0)), str(archive.get("end_reason", ""))
-        return Road(int(lanes), lane_width, friction, line, end, side, layout, first, reason), vehicle
+        shoulders = _read_table(archive, "shoulders", 2)
+        road = Road(int(lanes), lane_width, friction, line, end, side, layout, first, reason, shoulders)
+        return road, vehicle
 
 
-def _read_layout(archive: Any, lanes: int) -> LaneTable:
+def _read_table(archive: Any, key: str, line_count: int) -> LaneTable | None:
     """Checked, since kernels index it without testing bounds."""
-    start, spacing = float(archive["lanes_start"]), float(archive["lanes_spacing"])
-    lines = np.asarray_chkfinite(archive["lanes_lines"], float, order="C")
-    limits = np.array(archive["lanes_speed_limits"], float)
-    fits = len(lines) > 0 and lines.shape == (len(lines), lanes + 1) and limits.shape == (len(lines),)
+    if f"{key}_lines" not in archive:
+        return None
+    start, spacing = float(archive[f"{key}_start"]), float(archive[f"{key}_spacing"])
+    lines = np.asarray_chkfinite(archive[f"{key}_lines"], float, order="C")
+    limits = np.array(archive[f"{key}_speed_limits"], float)
+    fits = len(lines) > 0 and lines.shape == (len(lines), line_count) and limits.shape == (len(lines),)
     if not (fits and math.isfinite(start) and 0 < spacing < math.inf):
         raise ValueError("its lanes do not fit its road")
-    return LaneTable(start, spacing, lines, limits, bool(archive["lanes_closed"]))
+    return LaneTable(start, spacing, lines, limits, bool(archive[f"{key}_closed"]))
 
 
 def write_archive(target: Path, /, **arrays: Any) -> None:

@@ -12,6 +12,10 @@ from carla_agent.road.survey.pieces import MapError
 LARGEST_NUMBER = 1e9
 LONGEST_ROAD = 200_000.0
 """m."""
+FROM_SUMO = (
+    "convert it with `netconvert --sumo-net-file FILE --opendrive-output map.xodr` "
+    "(`pip install eclipse-sumo` has that)"
+)
 _SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 _SPEED_SIGN, _END_OF_LIMIT_SIGNS = "274", ("278", "282")
 
@@ -32,6 +36,8 @@ def parse(text: str) -> Element:
         raise MapError(f"not valid XML: {error}") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
+    if root.tag == "net":
+        raise MapError(f"it is a SUMO network, not OpenDRIVE; {FROM_SUMO}")
     if root.tag != "OpenDRIVE":
         raise MapError(f"the root element is <{root.tag[:40]}>, not <OpenDRIVE>")
     return root

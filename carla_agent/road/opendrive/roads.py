@@ -16,7 +16,11 @@ from carla_agent.road.survey.pieces import LanePiece, MapError, Outline
 DRIVING_TYPES = (
     "driving", "entry", "exit", "onRamp", "offRamp", "connectingRamp", "slipLane", "mwyEntry", "mwyExit",
 )  # fmt: skip
+SHOULDER_TYPES = ("stop", "shoulder")
+"""The standard calls the second soft, but CARLA's towns have their hard shoulders under that name."""
 _SAMPLE_STEP = 0.5
+_KERB = 0.05
+"""A shoulder that lies higher or lower than this is not for driving on, m."""
 _MOST_LANES = 40
 _JOINT_GAP = 1.0
 """Lanes of linked roads are one lane where their ends are this close along the road, m."""
@@ -82,9 +86,16 @@ class MapRoad:
             for lane in own:
                 is_border = lane.find("width") is None and lane.find("border") is not None
                 cubics = Cubics(lane.findall("border" if is_border else "width"), "sOffset", start)
-                extents += (_Extent(cubics, is_border),)
+                is_shoulder = lane.get("type") in SHOULDER_TYPES and not _is_raised(lane)
+                extents += (_Extent(cubics, is_border, is_shoulder),)
+            for place, lane in enumerate(own):
                 if lane.get("type") in DRIVING_TYPES:
-                    yield Strip(self, lane, len(self.sections), start, end, side, extents)
+                    yield Strip(self, lane, len(self.sections), start, end, side, extents, place)
+
+
+def _is_raised(lane: Element) -> bool:
+    heights = lane.findall("height")
+    return any(abs(number(height, edge, 0.0)) > _KERB for height in heights for edge in ("inner", "outer"))
 
 
 class _Extent(NamedTuple):
@@ -93,6 +104,7 @@ class _Extent(NamedTuple):
     at: Cubics
     is_border: bool
     """It is measured from the centre lane, not from the lane's inner edge."""
+    is_shoulder: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +119,9 @@ class Strip(LanePiece):
     side: int
     """1 left of the reference line, -1 right of it."""
     extents: tuple[_Extent, ...]
-    """Of the lanes from the reference line out to this one."""
+    """Of all lanes on its side, from the reference line outwards."""
+    place: int
+    """Among those."""
 
     @property
     def forward(self) -> bool:
@@ -120,13 +134,8 @@ class Strip(LanePiece):
 
     @cached_property
     def outline(self) -> Outline:
-        count = math.ceil((self.end - self.start) / _SAMPLE_STEP) + 1
-        s = np.linspace(self.start + 1e-7, self.end - 1e-7, count)[:: 1 if self.forward else -1]
+        s, (inner, outer) = self._samples, self._reaches(self.place + 1)[-2:]
         points, heading = self.road.line.at(s)
-        inner = outer = np.zeros(count)
-        for extent in self.extents:
-            reach = np.abs(extent.at(s)) if extent.is_border else outer + extent.at(s)
-            inner, outer = outer, np.maximum(reach, outer)
         offset, normal = self.road.offset(s), 1j * np.exp(1j * heading)
         edges = [points + (offset + self.side * reach) * normal for reach in (inner, outer)]
         if np.abs(np.diff(edges[1])).sum() > 3 * (self.end - self.start) + 100:
@@ -136,12 +145,22 @@ class Strip(LanePiece):
         return Outline(right, left, heading, self.road.elevation(s), self._speed_limits(s))
 
     @cached_property
+    def shoulders(self) -> np.ndarray:
+        """Only the next lane counts. A second shoulder is often a kerb, or lies beyond a barrier."""
+        lanes = np.diff(self._reaches(self.place + 2), axis=0)
+        widths = [
+            lanes[place] if 0 <= place < len(lanes) and self.extents[place].is_shoulder else 0 * lanes[0]
+            for place in (self.place - 1, self.place + 1)
+        ]
+        return np.column_stack(widths if self.road.keeps_left else widths[::-1])
+
+    @cached_property
     def abreast(self) -> tuple["Strip", ...]:
         group: list[Strip] = []
         for strip in self.road.sections[self.section]:
             if strip.side != self.side:
                 continue
-            if group and len(strip.extents) > len(group[-1].extents) + 1:  # another kind of lane lies between
+            if group and strip.place > group[-1].place + 1:  # another kind of lane lies between
                 if self in group:
                     break
                 group = []
@@ -168,6 +187,22 @@ class Strip(LanePiece):
             return ""
         target = f"{link.get('elementType', 'road')[:40]} {link.get('elementId', '')[:40]!r}"
         return f"road {self.road.id[:40]!r} is linked to {target}, but no driving lane there meets its own"
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """Their `s`, in driving order."""
+        count = math.ceil((self.end - self.start) / _SAMPLE_STEP) + 1
+        return np.linspace(self.start + 1e-7, self.end - 1e-7, count)[:: 1 if self.forward else -1]
+
+    def _reaches(self, lanes: int) -> list[np.ndarray]:
+        """From the centre lane to the edges of so many lanes on its side, itself first."""
+        reaches = [np.zeros(len(self._samples))]
+        for extent in self.extents[:lanes]:
+            reach = extent.at(self._samples)
+            reaches.append(
+                np.maximum(np.abs(reach) if extent.is_border else reaches[-1] + reach, reaches[-1])
+            )
+        return reaches
 
     def _candidates(self, ahead: bool) -> list["Strip"]:
         index = self.section + (1 if self.forward == ahead else -1)

@@ -69,5 +69,5 @@ def _crosses(road: MapRoad, strip: Strip) -> bool:
 
 
 def _borders_on_oncoming(strip: Strip) -> bool:
-    innermost = [other for other in strip.road.sections[strip.section] if len(other.extents) == 1]
+    innermost = [other for other in strip.road.sections[strip.section] if other.place == 0]
     return len(innermost) == 2 and any(other in strip.abreast for other in innermost)

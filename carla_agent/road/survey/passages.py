@@ -1,5 +1,6 @@
 """The ways from one row of lanes to the next, through a junction or directly."""
 
+import cmath
 import itertools
 import math
 from collections import defaultdict
@@ -15,6 +16,8 @@ _LONGEST_OMISSION = 25.0
 """A junction up to this long may count as paved across where the map omits a lane, m."""
 _IN_LINE = 0.5
 """m."""
+_LEAST_CROSSING = 1.0
+"""Lanes whose ends are nearer meet directly, m."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,23 @@ class Link:
     @property
     def length(self) -> float:
         return sum(piece.length for piece in self.via)
+
+    @property
+    def jog(self) -> float:
+        """How far the lane shifts to the left on the way, m."""
+        return self._step.imag
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it crosses a junction, and that may count as paved across."""
+        return _LEAST_CROSSING < self._step.real < _LONGEST_OMISSION
+
+    @property
+    def _step(self) -> complex:
+        """From lane to lane, along their mean heading and to the left of it."""
+        heading, after = self.start.outline.headings[-1], self.end.outline.headings[0]
+        heading += math.remainder(after - heading, math.tau) / 2
+        return complex(self.end.middle[0] - self.start.middle[-1]) * cmath.exp(-1j * heading)
 
     @property
     def is_turning(self) -> bool:
@@ -126,7 +146,7 @@ def passages_of(row: Row, ahead: bool, taken: Link | None = None, paved: bool = 
             by_rows[link.start.abreast, link.end.abreast].append(link)
     if taken:
         rows = taken.start.abreast, taken.end.abreast
-        return [_passage(*rows, [taken, *by_rows[rows]], paved)]
+        return [_passage(*rows, [taken, *by_rows[rows]], paved, forced=True)]
 
     def rank(passage: Passage) -> tuple[int, int, float]:
         lanes_kept = min(len(passage.before), len(passage.after))
@@ -135,7 +155,35 @@ def passages_of(row: Row, ahead: bool, taken: Link | None = None, paved: bool = 
     return sorted((_passage(*rows, links, paved) for rows, links in by_rows.items()), key=rank)
 
 
-def _passage(before: Row, after: Row, candidates: list[Link], paved: bool) -> Passage:
+def _passage(before: Row, after: Row, candidates: list[Link], paved: bool, forced: bool = False) -> Passage:
+    """Lanes that are side by side stay so, and shift as little as they can.
+
+    A map links one lane to several where lanes are gained. Taking both outer links would part the two.
+    """
+    first = _first_that_fit(before, after, candidates, paved)
+    shifts = {end - start for start, end in first.lanes.items()}
+    is_parted = len(shifts) > 1
+    if not (is_parted or (paved and candidates[0].is_short and abs(first.links[0].jog) > _IN_LINE)):
+        return first
+    given = {(link.start, link.end): link for link in reversed(candidates)}
+    choices = [] if is_parted else [first]
+    for shift in range(1 - len(before), len(after)):
+        pairs = zip(before[max(-shift, 0) :], after[max(shift, 0) :], strict=False)
+        links = tuple(given.get(pair, Link(pair[0], (), pair[1])) for pair in pairs)
+        is_usable = all(link in candidates or link.is_short for link in links)
+        is_given = candidates[0] in links if forced else paved or any(link in candidates for link in links)
+        if len(links) >= len(first.links) and is_usable and is_given:
+            choices.append(Passage(before, links, after))
+
+    def rank(passage: Passage) -> tuple[int, int]:
+        omitted = sum(link not in candidates for link in passage.links)
+        jog = round(abs(passage.links[0].jog) / _IN_LINE)
+        return (jog, omitted) if paved else (omitted, jog)
+
+    return min(choices, key=rank, default=first)
+
+
+def _first_that_fit(before: Row, after: Row, candidates: list[Link], paved: bool) -> Passage:
     """Of the candidates, in their order, each that fits beside those taken so far."""
     if paved and 0 < candidates[0].length < _LONGEST_OMISSION:
         # Four junctions of the published Town04 file omit the outer lane.

@@ -55,6 +55,11 @@ class LanePiece(ABC):
         """Why nothing is joined ahead although the map says that the road goes on; else empty."""
         return ""
 
+    @property
+    def shoulders(self) -> Array:
+        """(samples, 2): how wide the paved strip is that adjoins it on the right and on the left, m."""
+        return np.zeros((len(self.middle), 2))
+
     @cached_property
     def middle(self) -> np.ndarray:
         return (self.outline.right + self.outline.left) / 2

@@ -77,6 +77,8 @@ class Route:
     start_row: int
     destination_row: int | None
     """The row that holds the destination, or that follows the junction which holds it."""
+    paved: bool
+    """As `Wishes.paved`."""
 
 
 class _Position(NamedTuple):
@@ -108,7 +110,8 @@ def find_route(start: Place, wishes: Wishes) -> Route:
     reason = _extend(ahead, position, None if came_by else first.row, wishes)
     if not reason and (numbers := number_loop(ahead)):
         rows = [first.row, *(passage.after for passage in ahead)]
-        return Route(rows, ahead, numbers, True, "", 0, destination_row if wishes.destination else None)
+        reached = destination_row if wishes.destination else None
+        return Route(rows, ahead, numbers, True, "", 0, reached, wishes.paved)
     reason = reason or _extend(ahead, _Position(first.row, 0.0, None), None, wishes)
     tail = own if wishes.committed and start.along < _CAR_REACH else None
     behind = _way_behind(first.row, tail, came_by, wishes.behind - start.along, wishes.paved)
@@ -122,7 +125,7 @@ def find_route(start: Place, wishes: Wishes) -> Route:
     numbers = number_lanes(len(rows[0]), passages)
     reached = len(behind) + destination_row if wishes.destination and destination_row <= len(ahead) else None
     reason = reason if len(ahead) == whole else READ_NO_FURTHER
-    return Route(rows, passages, numbers, False, reason, len(behind), reached)
+    return Route(rows, passages, numbers, False, reason, len(behind), reached, wishes.paved)
 
 
 def _forced_link(own: LanePiece, rest: float, braking_distance: float) -> Link | None:

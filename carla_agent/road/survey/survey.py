@@ -7,9 +7,10 @@ import numpy as np
 from carla_agent.road.polyline import Polyline
 from carla_agent.road.road import NARROWEST_LANE, WIDEST_LANE, Road
 from carla_agent.road.survey.centre_line import guide_line
+from carla_agent.road.survey.jogs import with_tapers
 from carla_agent.road.survey.pieces import MapError, Place
 from carla_agent.road.survey.route import Route
-from carla_agent.road.survey.table import lane_table
+from carla_agent.road.survey.table import lane_tables
 from carla_agent.road.survey.through_lanes import ThroughLanes, through_lanes
 
 NO_LANE = f"no driving lane is {NARROWEST_LANE:g} to {WIDEST_LANE:g} m wide and long enough to drive on"
@@ -25,7 +26,8 @@ class Survey:
 
     def __init__(self, route: Route, smoothing: float, shift: float = 0.0) -> None:
         self.route, self._smoothing, self._shift = route, smoothing, shift
-        guide = guide_line(route)
+        tapered = with_tapers(route)
+        guide = guide_line(tapered)
         points = guide.points + shift * guide.normals
         stations = np.cumsum(np.abs(np.diff(points, prepend=points[0], append=points[0])))
         if stations[-2] < (5 * math.tau * smoothing if route.closed else _SHORTEST):
@@ -34,7 +36,7 @@ class Survey:
         along = self.line.trace(points, 0.0)[0]
         self._row_starts = np.append(along, self.line.length)[guide.row_starts]
         self._heights = along, guide.heights
-        self.table = lane_table(route, self.line, self._row_starts, guide.lanes)
+        self.table, self._shoulders = lane_tables(tapered, self.line, self._row_starts, guide.lanes)
 
     def heights(self, s: np.ndarray) -> np.ndarray:
         """The road's elevation, m."""
@@ -65,6 +67,7 @@ class Survey:
             layout=table,
             first_through_lane=lanes.numbers[0],
             end_reason=self.route.end_reason,
+            shoulders=self._shoulders and self._shoulders._replace(start=table.start),
         )
 
 

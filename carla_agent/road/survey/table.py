@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from carla_agent.arrays import Array
-from carla_agent.road.lanes import LaneTable
+from carla_agent.road.lanes import NO_WIDTH, LaneTable
 from carla_agent.road.polyline import Polyline
 from carla_agent.road.survey.pieces import LanePiece
 from carla_agent.road.survey.route import Route
@@ -17,12 +18,18 @@ _LANE_GAP = 0.6
 """Lanes further apart than this have parted; a smaller gap is a marking or a surveying error, m."""
 
 
-def lane_table(route: Route, line: Polyline, row_starts: Array, guiding: list[int]) -> LaneTable:
-    """`row_starts` is `s` of each row, and `guiding` the place in it of the lane that `line` follows."""
+def lane_tables(
+    route: Route, line: Polyline, row_starts: Array, guiding: list[int]
+) -> tuple[LaneTable, LaneTable | None]:
+    """The lanes and, if there are shoulders, the outer edges of those.
+
+    `row_starts` is `s` of each row, and `guiding` the place in it of the lane that `line` follows.
+    """
     cells = math.ceil(line.length / _SPACING)
     s, spacing = np.linspace(0, line.length, cells + 1, retstep=True)
     s = s[: -1 if route.closed else None]
     right, left = np.full((2, len(s), max(map(max, route.numbers)) + 1), np.nan)
+    shoulders = np.zeros((2, *right.shape))
     for number, first_row, last_row, pieces in _lanes(route):
         edges = [
             line.trace(np.concatenate(points), row_starts[first_row])
@@ -32,10 +39,19 @@ def lane_table(route: Route, line: Polyline, row_starts: Array, guiding: list[in
         ends = math.inf if last_row == len(route.passages) else min(along[-1] for along, _ in edges)
         knots = slice(*np.searchsorted(s, [begins, ends]))
         right[knots, number], left[knots, number] = (np.interp(s[knots], *edge) for edge in edges)
+        for side, widths in enumerate(np.concatenate([piece.shoulders for piece in pieces]).T):
+            shoulders[side, knots, number] = np.interp(s[knots], edges[side][0], widths)
     rows = np.maximum(np.searchsorted(row_starts, s, side="right") - 1, 0)
     guide = np.array([numbers[place] for numbers, place in zip(route.numbers, guiding, strict=True)])[rows]
     lines = _lines(right, left, guide, route.closed)
-    return LaneTable(0.0, float(spacing), lines, _speed_limits(route, line, row_starts, s), route.closed)
+    table = LaneTable(0.0, float(spacing), lines, _speed_limits(route, line, row_starts, s), route.closed)
+    if not shoulders.any():
+        return table, None
+    outermost = np.abs(np.array([right, left]) - lines.T[[0, -1], :, None]) < NO_WIDTH
+    widths = np.where(outermost, shoulders, 0.0).max(axis=2)
+    # Edges run straight between knots, so a shoulder that stops short must be gone one knot earlier.
+    widths = minimum_filter1d(widths, 3, mode="wrap" if route.closed else "nearest")
+    return table, table._replace(lines=np.column_stack([lines[:, 0] - widths[0], lines[:, -1] + widths[1]]))
 
 
 def _lanes(route: Route) -> Iterator[tuple[int, int, int, list[LanePiece]]]:

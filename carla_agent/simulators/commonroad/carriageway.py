@@ -70,6 +70,9 @@ def _place_under(network: Any, position: Array, heading: float) -> Place:
     numbers = network.find_lanelet_by_position([position])[0]
     if not numbers:
         raise MapError("the ego does not start on a lane")
+    if all(lanelets[number].is_shoulder for number in numbers):  # then it is in use as a lane
+        for lanelet in lanelets.values():
+            lanelet.is_shoulder = False
     place = min((lanelets[number].nearest(complex(*position[:2])) for number in numbers), key=misalignment)
     if misalignment(place) > math.pi / 4:
         raise MapError("the ego starts across or against its lane")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from carla_agent.arrays import Array
 from carla_agent.errors import InputError
 from carla_agent.road.survey.pieces import LanePiece, Outline
 
@@ -23,6 +24,7 @@ class Lanelet(LanePiece):
         if not 0 < source.distance[-1] < LONGEST_LANELET:
             raise InputError(f"lanelet {source.lanelet_id} has no usable length")
         self.source, self._network, self._speed_limit = source, network, speed_limit
+        self.is_shoulder = any(kind.value == "shoulder" for kind in source.lanelet_type or ())
 
     @cached_property
     def outline(self) -> Outline:
@@ -42,14 +44,25 @@ class Lanelet(LanePiece):
     def abreast(self) -> tuple["Lanelet", ...]:
         row = [self]
         for side in ("right", "left"):
-            while (other := row[-1]._beside(side)) and other not in row:
+            while (other := row[-1]._beside(side)) and other not in row and not other.is_shoulder:
                 row.append(other)
             row.reverse()
         return tuple(row[::-1])
 
+    @cached_property
+    def shoulders(self) -> Array:
+        widths = np.zeros((len(self.middle), 2))
+        for column, other in enumerate(map(self._beside, ("right", "left"))):
+            if other and other.is_shoulder:
+                widths[:, column] = np.interp(
+                    self.stations / self.length, other.stations / other.length, other.widths
+                )
+        return widths
+
     def joined(self, ahead: bool) -> list[LanePiece]:
         numbers = self.source.successor if ahead else self.source.predecessor
-        return [self._network[number] for number in numbers if number in self._network]
+        found = [self._network[number] for number in numbers if number in self._network]
+        return [other for other in found if not other.is_shoulder]
 
     def borders_on_oncoming(self) -> bool:
         return any(

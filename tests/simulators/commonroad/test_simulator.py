@@ -10,7 +10,7 @@ from carla_agent.errors import InputError
 from carla_agent.evaluation.run import run
 from carla_agent.evaluation.sources import load_scenario
 from carla_agent.road.frame import curvature_at
-from carla_agent.road.lanes import speed_limit_at
+from carla_agent.road.lanes import narrowest_edges, speed_limit_at
 from carla_agent.simulators.commonroad import CommonRoadSimulator, scenario_from_file
 from carla_agent.world.state import LENGTH, SPEED, WIDTH, Command, S, Y
 
@@ -103,6 +103,16 @@ def test_lanes_and_start_come_from_the_file(tmp_path, encoding):
     assert 1 / curvature_at(road.centre_line.curvature, 50.0) == pytest.approx(800, rel=0.05)
     assert (ego.s, ego.y, ego.speed) == pytest.approx((0, -0.2, 14), abs=0.03)
     assert ego.yaw == pytest.approx(0.01, abs=0.002)
+
+
+@pytest.mark.parametrize(("ego_y", "lanes", "left_edge"), [(0, 2, 3.5), (3.5, 3, 5.25)])
+def test_a_shoulder_is_paved_but_no_lane_unless_the_ego_starts_on_it(tmp_path, ego_y, lanes, left_edge):
+    end = r'(<adjacentRight ref="[12]3" drivingDir="same"/>)'
+    text = re.sub(end, r"\1<laneletType>shoulder</laneletType>", highway(ego_y=ego_y))
+    scenario = scenario_from_file(written(tmp_path, text))
+    road = CommonRoadSimulator(scenario).road
+    assert (scenario.road.lanes, road.edges(20)[1]) == pytest.approx((lanes, left_edge), abs=0.03)
+    assert np.ptp(narrowest_edges(road.paved_table, 0.0, 40.0)) == pytest.approx(10.5, abs=0.05)
 
 
 def test_vehicles_are_interpolated_appear_and_vanish(tmp_path):
