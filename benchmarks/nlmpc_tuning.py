@@ -13,8 +13,10 @@ import numpy as np
 
 from carla_agent import load_scenario, run
 from carla_agent.agent import Agent
+from carla_agent.constants import STEP
 from carla_agent.control.nlmpc.controller import NonlinearController
 from carla_agent.control.nlmpc.cost import Tuning
+from carla_agent.evaluation.judging.metrics import accelerations
 from carla_agent.world.state import EgoState
 
 CASES = (
@@ -27,8 +29,8 @@ CASES = (
 SEARCHED = [name for name in Tuning._fields if name not in ("position", "distance")]
 """Only ratios matter, so one size across the road and one along it stay fixed."""
 
-MOST_JERK = 3.5
-"""Tighter tracking pays in jerk, so the search may go no further than this, m/s³."""
+MOST_JERK, JERK_STEPS = 3.5, 5
+"""Tighter tracking pays in jerk, so the search may go no further than this mean over these steps, m/s³."""
 
 WORTHWHILE = 0.98
 
@@ -38,8 +40,9 @@ def score(tuning: Tuning) -> float:
     errors = []
     for name, *changes in CASES:
         scenario = load_scenario(name, ["duration=20", "agent.controller=nlmpc-rti", *changes])
-        summary = run(scenario, driver=lambda m: Agent(m, NonlinearController(m, tuning))).summary
-        rough = max(summary.max_lateral_jerk, summary.max_longitudinal_jerk) > MOST_JERK
+        record = run(scenario, driver=lambda m: Agent(m, NonlinearController(m, tuning)))
+        summary, both = record.summary, np.array(accelerations(record.trace, record.road))
+        rough = np.abs(both[:, JERK_STEPS:] - both[:, :-JERK_STEPS]).max() > MOST_JERK * JERK_STEPS * STEP
         if rough or summary.collision or summary.off_road or summary.solver_failures:
             return math.inf
         errors += [getattr(summary, f"rmse_{state}") for state in EgoState._fields]

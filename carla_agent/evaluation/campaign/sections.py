@@ -5,6 +5,7 @@ load a row's record from `journal.folder / RUNS_FOLDER / str(row["row"])`.
 """
 
 import itertools
+import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
@@ -24,6 +25,8 @@ from carla_agent.evaluation.campaign.sweeps import first_failure
 from carla_agent.evaluation.campaign.timing import speed_ratios, timing
 
 _MOST_LISTED = 2000
+_FIRM_BRAKING = 3.0
+"""m/s²."""
 
 
 def overview(journal: Journal) -> Iterator[Part]:
@@ -31,6 +34,7 @@ def overview(journal: Journal) -> Iterator[Part]:
     rows, groups = [], by_scenario(journal.rows())
     gated = any(tally.refused_steps or tally.sums["shield"] for tally in groups.values())
     gated = gated or any(tally.counts["certificate_lost_at"] for tally in groups.values())
+    stuck = any(tally.sums["stuck"] for tally in groups.values())
     for (scenario, driver), tally in groups.items():
         lost = tally.counts["certificate_lost_at"] if tally.certifies else None
         passed = tally.outcomes["goal-met"] + tally.outcomes["completed"]
@@ -40,6 +44,7 @@ def overview(journal: Journal) -> Iterator[Part]:
             tally.outcomes["collision"],
             tally.sums["at_fault"],
             tally.sums["off_road"],
+            *([tally.sums["stuck"]] if stuck else []),
         )
         rows.append(
             (
@@ -59,6 +64,7 @@ def overview(journal: Journal) -> Iterator[Part]:
         "Collisions",
         "At fault",
         "Off road",
+        *(["Stuck"] if stuck else []),
         "Certified %",
         *(["Lost certificate", "Refused %"] if gated else []),
         "Mean speed (m/s)",
@@ -73,6 +79,12 @@ def overview(journal: Journal) -> Iterator[Part]:
 
 def driving(journal: Journal) -> Iterator[Part]:
     """Progress, margins and comfort."""
+    reversals: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
+    firm: Counter[tuple[str, str]] = Counter()
+    for row in journal.rows():
+        if row.get("pedal_reversals") is not None:
+            reversals[scenario_of(row), driver_of(row)].append(row["pedal_reversals"])
+        firm[scenario_of(row), driver_of(row)] += row.get("max_follower_braking", 0) > _FIRM_BRAKING
     rows = [
         (
             *group,
@@ -80,7 +92,10 @@ def driving(journal: Journal) -> Iterator[Part]:
             figure(tally.lowest.get("min_gap"), 2),
             figure(tally.highest.get("max_lateral_acceleration"), 2),
             figure(tally.highest.get("max_follower_braking"), 2),
+            figure(firm[group]),
             figure(tally.mean("lane_changes"), 1),
+            figure(statistics.median(reversals[group]) if reversals[group] else None, 1),
+            figure(tally.sums["stuck"]),
         )
         for group, tally in by_scenario(journal.rows()).items()
     ]
@@ -91,9 +106,15 @@ def driving(journal: Journal) -> Iterator[Part]:
         "Smallest gap (m)",
         "Lateral acceleration (m/s²)",
         "Follower's braking (m/s²)",
+        f"Runs above {_FIRM_BRAKING:g} m/s²",
         "Lane changes",
+        "Pedal reversals",
+        "Stuck",
     )
-    note = "Goal time and lane changes are means; gap and accelerations are the worst of any run."
+    note = (
+        "Goal time and lane changes are means, and reversals the median; gap and accelerations are the worst "
+        "of any run. A run is stuck if it ends standing with a way open."
+    )
     yield Part("Driving", header, rows, note)
 
 
@@ -127,12 +148,13 @@ def must_avoid(journal: Journal) -> Iterator[Part]:
 
 
 def failures(journal: Journal) -> Iterator[Part]:
-    """Each run that failed or lost its certificate. Collisions are listed by whose fault they were."""
+    """Each run that failed, got stuck or lost its certificate. Collisions are listed by fault."""
     kinds: dict[str, Callable[[Row], bool]] = {
         "Collisions at fault": lambda row: row.get("fault") == "ego",
         "Hits from behind": lambda row: row.get("fault") == "hit-from-behind",
         "Unavoidable cut-ins": lambda row: row.get("fault") == "unavoidable-cut-in",
         "Off the road": lambda row: row["outcome"] == "off-road",
+        "Ended standing with a way open": lambda row: bool(row.get("stuck")),
     }
     for title, belongs in kinds.items():
         yield from _listing(title, filter(belongs, journal.rows()), "When", _when)

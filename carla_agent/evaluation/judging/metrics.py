@@ -14,6 +14,7 @@ from carla_agent.evaluation.judging.braking import needless_braking
 from carla_agent.evaluation.judging.fault import find_fault
 from carla_agent.evaluation.judging.missed_goal import why_missed
 from carla_agent.evaluation.judging.neighbours import in_line_figures
+from carla_agent.evaluation.judging.stuck import is_stuck
 from carla_agent.evaluation.records.history import History, Trace
 from carla_agent.evaluation.records.summary import Outcome, Summary
 from carla_agent.road.lanes import NO_WIDTH, lane_bounds, lines_along
@@ -26,7 +27,8 @@ from carla_agent.world.state import EgoState, S, half_span
 
 GOAL_ALONG = 5.0
 GOAL_ACROSS = 0.4
-_JERK_WINDOW = 0.5
+_PEDAL_MOVE = 0.1
+"""A smaller change of the command from one step to the next is no move of the pedal, m/s²."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,9 @@ def summarise(
         why_missed=why_missed(history, scenario, road, GOAL_ALONG, GOAL_ACROSS)
         if outcome == "missed-goal"
         else "",
+        stuck=outcome in ("completed", "missed-goal")
+        and scenario.set_speed > 0
+        and is_stuck(history, road, vehicle),
         driver_error=ending.driver_error,
         collision_with=ending.collision_with,
         fault=fault,
@@ -78,8 +83,9 @@ def summarise(
         max_steer=_peak(trace["steer"]),
         max_acceleration=_peak(trace["acceleration"]),
         max_lateral_acceleration=_peak(lateral),
-        max_longitudinal_jerk=_peak(_jerk(longitudinal)),
-        max_lateral_jerk=_peak(_jerk(lateral)),
+        max_longitudinal_jerk=_peak(np.diff(longitudinal) / STEP),
+        max_lateral_jerk=_peak(np.diff(lateral) / STEP),
+        pedal_reversals=_reversals(trace["acceleration"][:-1]),
         mean_speed=trace["speed"].mean(),
         lane_changes=_lane_changes(trace, road),
         merged=_merged(trace, road, vehicle, crashed),
@@ -104,9 +110,9 @@ def accelerations(trace: Trace, road: Road) -> tuple[Array, Array]:
     return np.diff(speed) / STEP, sideways / STEP
 
 
-def _jerk(acceleration: Array) -> Array:
-    lag = round(_JERK_WINDOW / STEP)
-    return (acceleration[lag:] - acceleration[:-lag]) / _JERK_WINDOW
+def _reversals(pedal: Array) -> int:
+    moves = np.diff(pedal)
+    return int(np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > _PEDAL_MOVE]))))
 
 
 def _peak(values: Array) -> float:

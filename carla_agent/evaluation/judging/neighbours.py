@@ -1,16 +1,17 @@
 """The vehicles in line with the ego, whose boxes overlap its own sideways: how near, and who had to brake."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from carla_agent.arrays import Array
 from carla_agent.constants import STEP
-from carla_agent.evaluation.records.history import History, Indices
+from carla_agent.evaluation.records.history import History, Indices, Trace
 from carla_agent.evaluation.records.spool import in_blocks
 from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.world.scenario import Scenario
+from carla_agent.world import idm
+from carla_agent.world.scenario import Event, Scenario, TrafficVehicle
 from carla_agent.world.state import LENGTH, SPEED, WIDTH, YAW, S, Y, half_span
 
 _FOLLOWER_RANGE = 100.0
@@ -21,6 +22,8 @@ _STEPS_BEFORE_CUT_IN, _STEPS_AFTER_CUT_IN = round(1 / STEP), round(5 / STEP)
 """A follower may brake as soon as it sees the ego come over, and needs a while to open the gap."""
 _LEAST_SLOWING, _SLOWING_STEPS = 0.5, round(3 / STEP)
 """The ego braked if it lost this much speed (m/s) within these steps."""
+_LEAST_SHARE, _REACTION_STEPS = 0.25, round(1.5 / STEP)
+"""A follower brakes for the ego only if IDM would have, within these steps, at least this share as hard."""
 _LEAST_CLOSING = 0.01
 """A slower approach has no time to collision, m/s."""
 
@@ -66,13 +69,12 @@ def neighbours(history: History, vehicle: Vehicle) -> tuple[Neighbour, Neighbour
 def in_line_figures(history: History, vehicle: Vehicle, scenario: Scenario) -> dict[str, Any]:
     """The summary's figures on the vehicles in line."""
     leader, follower = neighbours(history, vehicle)
-    cars = zip(scenario.traffic_names, scenario.traffic, strict=True)
-    scripted = {name for name, car in cars if car.driver == "scripted"}
-    not_reacting = history.traffic.names if scenario.backend == "commonroad" else scripted
+    cars = dict(zip(scenario.traffic_names, scenario.traffic, strict=True))
+    caused = () if scenario.backend == "commonroad" else _braking_caused(history, follower, vehicle, cars)
     return {
         "min_distance_in_line": _least(np.fmin(leader.distance, follower.distance)),
         "min_time_to_collision": _least(leader.time_to_collision),
-        "max_follower_braking": max(_braking_caused(history, follower, not_reacting), default=0.0),
+        "max_follower_braking": max(caused, default=0.0),
     }
 
 
@@ -80,18 +82,44 @@ def _least(values: Array) -> float | None:
     return None if np.isnan(values).all() else float(np.nanmin(values))
 
 
-def _braking_caused(history: History, follower: Neighbour, not_reacting: Collection[str]) -> Iterator[float]:
+def _braking_caused(
+    history: History, follower: Neighbour, vehicle: Vehicle, cars: Mapping[str, TrafficVehicle]
+) -> Iterator[float]:
     """For each follower, its hardest braking after the ego cut in before it or slowed down, m/s²."""
     numbers = np.where(follower.distance < _FOLLOWER_RANGE, follower.vehicle, -1)
     for number in np.unique(numbers[numbers >= 0]):
         name = history.traffic.names[number]
-        if name not in not_reacting:
+        car = cars.get(name)
+        if car is None or car.driver != "scripted":
             steps, states = history.traffic.track(name)
             follows = numbers[steps] == number
             caused = _after_cut_in(follows, history.trace["y"][steps], states[:, Y])
             caused |= _after_slowing(follows, history.trace["speed"][steps])
             braking = -np.diff(states[:, SPEED]) / (np.diff(steps) * STEP)
-            yield float(braking[caused[:-1]].max(initial=0.0))
+            own = _own_braking(car.events if car else (), history.trace["t"][steps], states[:, SPEED])
+            at = np.flatnonzero(caused[:-1] & (braking > own[:-1] + 1e-6))
+            for index in at[np.argsort(-braking[at])].tolist():
+                recent = slice(max(index - _REACTION_STEPS, 0), index + 1)
+                asked = _asked_of(states[recent], history.trace, steps[recent], vehicle)
+                if asked >= _LEAST_SHARE * braking[index]:
+                    yield float(braking[index])
+                    break
+
+
+def _own_braking(events: Sequence[Event], t: Array, speed: Array) -> Array:
+    """What a vehicle's events ask of it at each step, m/s²."""
+    braking = np.zeros(len(t))
+    for event in sorted(events, key=lambda event: event.at):
+        if event.speed is not None:
+            begun = t > event.at - 1e-6
+            braking[begun] = event.acceleration * (speed[begun] > event.speed)
+    return braking
+
+
+def _asked_of(follower: Array, trace: Trace, steps: Indices, vehicle: Vehicle) -> float:
+    """The hardest that IDM would brake for the ego at these steps, m/s²."""
+    gaps = trace["s"][steps] - follower[:, S] - (follower[:, LENGTH] + vehicle.length) / 2
+    return max(map(idm.braking_for, follower[:, SPEED], gaps, trace["speed"][steps]))
 
 
 def _after_cut_in(follows: np.ndarray, ego_y: Array, follower_y: Array) -> np.ndarray:

@@ -77,6 +77,8 @@ class Summary(BaseModel):
     """From when the ego stays within 5 m and 0.4 m of the goal."""
     why_missed: str = ""
     """Of a missed goal: where the ego ended, and what kept it from the goal."""
+    stuck: bool = False
+    """The run ended with the ego standing although a way was open, by the rule in `judging.stuck`."""
     driver_error: str = ""
     """The first error that a shielded driver raised. The shield brakes at such steps, and the run goes on."""
     collision_with: str | None
@@ -101,14 +103,16 @@ class Summary(BaseModel):
     max_lateral_acceleration: float
     """Mean over a step."""
     max_longitudinal_jerk: float
-    """Mean over half a second."""
+    """From one step to the next."""
     max_lateral_jerk: float
+    pedal_reversals: int | None = None
+    """How often a change of the acceleration command by over 0.1 m/s² followed one the other way."""
     mean_speed: float
     lane_changes: int
     merged: bool | None = None
     """At the end, the whole car is out of the lane that it started in, if that lane ends."""
     max_follower_braking: float
-    """The hardest that the vehicle behind slowed down after the ego had cut in before it or braked."""
+    """The hardest that the vehicle behind slowed down because the ego cut in before it or braked."""
 
     rmse_speed: float
     """This and the next five are against the driver's reference."""
@@ -152,6 +156,9 @@ class Summary(BaseModel):
     def verdict(self) -> str:
         """The outcome in words; of a run that ended early also when, and whose fault that was."""
         text = OUTCOME_WORDS[self.outcome]
+        if self.stuck:
+            text = f"{text}, and ended" if self.outcome == "missed-goal" else "Ended"
+            text += " standing with a way open"
         if self.collision_with is not None:
             text += f" with {self.collision_with}"
         if self.outcome not in ("goal-met", "completed", "missed-goal"):

@@ -28,6 +28,7 @@ _METRICS = {
         ("Peak lateral acceleration", "max_lateral_acceleration", "m/s²"),
         ("Peak longitudinal jerk", "max_longitudinal_jerk", "m/s³"),
         ("Peak lateral jerk", "max_lateral_jerk", "m/s³"),
+        ("Pedal reversals", "pedal_reversals", ""),
     ),
     "RMS error against the reference": (
         ("Along the road", "rmse_s", "m"),
@@ -65,7 +66,7 @@ def write_report(folder: str | Path, record: Record | None = None) -> Path:
         description=record.scenario.description,
         verdict=summary.verdict,
         verdict_kind=""
-        if summary.outcome in ("stopped", "interrupted")
+        if summary.outcome in ("stopped", "interrupted") or (summary.stuck and summary.succeeded)
         else "good"
         if summary.succeeded
         else "bad",

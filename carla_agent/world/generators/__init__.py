@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from carla_agent.world.generators import r157
+from carla_agent.world.generators.blocked import blocked_case
 from carla_agent.world.generators.case import Case, Generator
 from carla_agent.world.generators.hostile import hostile_case, hostile_roads_case, hostile_wide_case
 from carla_agent.world.generators.human import human_case
@@ -20,6 +21,7 @@ GENERATORS: Mapping[str, Generator] = {
         "Also the van and the truck, tight bends, long vehicles, crawling", hostile_wide_case
     ),
     "human": Generator("15 s among drivers who react late, tailgate and know no rules of ours", human_case),
+    "blocked": Generator("A parked car, a lane's end or a lead that stops, beside a column", blocked_case),
     "r157-cut-in": Generator("UN R157: a slower vehicle cuts in", r157.cut_in, len(r157.CUT_INS)),
     "r157-cut-out": Generator(
         "UN R157: the lead swerves round a stopped vehicle", r157.cut_out, len(r157.CUT_OUTS)

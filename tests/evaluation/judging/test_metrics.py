@@ -20,8 +20,10 @@ def summary(ego, other, overrides=(), ending=None):
         [each + 0 * T for each in (other["s"], other["y"], 0, other["speed"], 0, 4.5, 1.8)]
     )
     rows = [
-        trace_row(Observation(t, EgoState(*state)), Decision(Command(0, 0), EgoState(*state), "cruise"), t, 1)
-        for t, state in zip(T, egos, strict=True)
+        trace_row(
+            Observation(t, EgoState(*state)), Decision(Command(0, pedal), EgoState(*state), "cruise"), t, 1
+        )
+        for t, state, pedal in zip(T, egos, ego.get("pedal", 0) + 0 * T, strict=True)
     ]
     history = History(
         trace_from_rows(rows), TrafficHistory.of([Traffic(("lead",), row[None]) for row in others])
@@ -47,10 +49,18 @@ def test_following_a_bend_has_its_centripetal_acceleration_and_no_jerk():
     assert found.max_lateral_jerk == pytest.approx(0, abs=1e-9)
 
 
-def test_jerk_is_the_mean_over_half_a_second():
+def test_jerk_is_from_step_to_step():
     found = summary({"speed": 20 + np.maximum(T - 5, 0), "lateral_speed": 0.15 * T**2}, {"s": 500})
-    assert (found.max_longitudinal_jerk, found.max_lateral_jerk) == pytest.approx((1 / 0.5, 0.3))
+    assert (found.max_longitudinal_jerk, found.max_lateral_jerk) == pytest.approx((1 / 0.1, 0.3))
     assert (found.agent_us_median, found.agent_us_p99, found.agent_us_max) == pytest.approx((5, 9.9, 10))
+
+
+def test_chatter_shows_in_the_jerk_and_in_the_pedals_reversals():
+    pedal = np.resize([1.08, 1.26], len(T))
+    found = summary({"pedal": pedal, "speed": 20 + np.cumsum(pedal) / 10}, {"s": 500})
+    assert (found.max_longitudinal_jerk, found.pedal_reversals) == pytest.approx((1.8, 98))
+    assert summary({"pedal": np.resize([1.08, 1.16], len(T))}, {"s": 500}).pedal_reversals == 0
+    assert summary({"pedal": np.interp(T, (2, 3, 6, 7), (0, -4, -4, 0))}, {"s": 500}).pedal_reversals == 1
 
 
 def test_riding_a_line_is_no_lane_change():

@@ -36,6 +36,18 @@ def test_a_followers_braking_counts_only_where_the_ego_caused_it(ego, follower, 
     assert summary(ego, BRAKING | follower, REACTING).max_follower_braking == pytest.approx(braking)
 
 
+@pytest.mark.parametrize(("own", "charged"), [(3, 0), (2, 3)])
+def test_a_followers_own_event_is_not_charged_to_the_ego(own, charged):
+    event = f"traffic.0.events=[{{at: 6, speed: 20, acceleration: {own}}}]"
+    found = summary({"y": change(4, 6, (2, -2))}, BRAKING, [*REACTING, event])
+    assert found.max_follower_braking == pytest.approx(charged)
+
+
+def test_nor_is_braking_far_behind_it():
+    distant = BRAKING | {"s": 21 * T - 95}
+    assert summary({"y": change(4, 6, (2, -2))}, distant, REACTING).max_follower_braking == 0
+
+
 def test_a_scripted_follower_never_brakes_for_the_ego():
     assert summary({"y": change(4, 6, (2, -2))}, BRAKING).max_follower_braking == 0
 
