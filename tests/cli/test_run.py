@@ -124,6 +124,8 @@ print("loaded:", *{"cvxpy", "casadi", "matplotlib", "pygame", "carla", "distribu
         ("run", "town.xml", b"<?xml version='1.0'?>\n<OpenDRIVE/>", "road.opendrive"),
         ("run", "cut-in.XOSC", b"<OpenSCENARIO/>", "is an OpenSCENARIO file"),
         ("run", "us101.pb", b"\x0a\xff\xfe\x00", "only CommonRoad's XML"),
+        ("run", "a9.net.xml", b"<net version='1.20'/>", "netconvert --sumo-net-file"),
+        ("run", "a9.net.xml.gz", b"\x1f\x8b\x08", "netconvert --sumo-net-file"),
         ("run", "van.yaml", b"mass: 2000", "is a vehicle, not a scenario"),
         ("run", "all.yaml", b"scenarios: [overtake]", "carla-agent bench"),
         ("run", "stray.yaml", b"{duration: 1, mass: 2000}", "stray.yaml, line 1"),
