@@ -100,7 +100,7 @@ def drive(
     truths, episode = [simulator.start()], Episode()
     road, vehicle = simulator.road, simulator.vehicle
     driver = make_driver(mission_of(scenario, road, vehicle))
-    sensor, boxes = Sensor(scenario.sensor, scenario.seed, scenario.outages), Boxes(road, vehicle)
+    sensor, boxes = Sensor(scenario.sensor, scenario.seed, scenario.outages, road), Boxes(road, vehicle)
     for episode.steps in range(1, step_count(scenario) + 1):
         truth = truths[-1]
         if not math.isfinite(sum(truth.ego)):  # Some car models break down once the car has spun.

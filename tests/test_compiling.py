@@ -2,13 +2,14 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from subprocess import PIPE
 from typing import Final
 
 import numpy as np
 import pytest
 
-from carla_agent.arrays import Array, Compiled, kernel, prepared
+from carla_agent.arrays import Array, Compiled, kernel, linked, prepared
 from carla_agent.compiling.cache import COMPILING_NOTICE
 
 CALLEE = "from carla_agent.arrays import kernel\nOFFSET = {}\n@kernel\ndef inner(x):\n    return x + OFFSET\n"
@@ -89,6 +90,36 @@ def test_an_object_has_the_same_fields_in_python_and_in_kernels():
 
 def test_a_prepared_kernel_still_checks_its_arguments():
     assert prepared(Counter().add, np.ones(1))(np.array([3])) == 1.5
+
+
+class Refuser(Compiled):
+    @kernel
+    def add(self, values):
+        if values[0]:
+            raise ValueError("refused")
+        return 0.0
+
+
+class Caller(Compiled):
+    add: Final[Callable]
+
+    def __init__(self, callee):
+        self.add = linked(callee.add, np.ones(1))
+
+    @kernel
+    def twice(self, values):
+        self.add(values)
+        return self.add(values)
+
+
+def test_one_machine_code_calls_the_linked_methods_of_any_class():
+    counter = Counter()
+    caller = Caller(counter)
+    twin = pickle.loads(pickle.dumps(caller))
+    assert caller.twice(np.ones(1)) == counter.totals[0] == twin.twice(np.ones(1)) == 0.625
+    with pytest.raises(ValueError, match="refused"):
+        Caller(Refuser()).twice(np.ones(1))
+    assert len(Caller.twice.signatures) == 1
 
 
 TOGETHER = """

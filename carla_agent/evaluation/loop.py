@@ -64,7 +64,7 @@ class Loop:
     ) -> Ending:
         """From the started simulator's first state to the end of the run."""
         scenario = self.scenario
-        sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages)
+        sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages, simulator.road)
         boxes = Boxes(simulator.road, simulator.vehicle)
         draws = self.keep_pictures and hasattr(driver, "picture")
         last = step_count(scenario) - 1

@@ -71,7 +71,7 @@ class HighwayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator = simulator = BuiltinSimulator(scenario)
         mission = mission_of(scenario, simulator.road, simulator.vehicle)
         self._shield = Shield(mission) if self._shielded else None
-        self._sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages)
+        self._sensor = Sensor(scenario.sensor, scenario.seed, scenario.outages, mission.road)
         self._boxes = Boxes(mission.road, mission.vehicle)
         self._actions, self._features = Actions(mission.vehicle), features.Features(mission)
         self._truths = [truth := simulator.start()]

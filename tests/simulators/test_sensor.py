@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from carla_agent.road.frame import Arc
+from carla_agent.road.road import Road
 from carla_agent.simulators.sensor import Sensor
 from carla_agent.world.scenario import Outage
 from carla_agent.world.settings import NOISE_BOUND, SensorSettings
@@ -57,3 +59,17 @@ def test_only_a_wholly_covered_vehicle_is_hidden(side):
 def test_an_outage_drops_exactly_its_observations():
     sensor = Sensor(SensorSettings(occlusion=True, speed_noise=1), 0, [Outage(at=0.3, duration=0.3)])
     assert [step for step in range(10) if sensor.observe(world(step * 0.1)) is None] == [3, 4, 5]
+
+
+@pytest.mark.parametrize("bend", [1 / 300, -1 / 300])
+def test_lines_of_sight_are_straight_in_a_bend(bend):
+    road, inward = Road(3, 4.0, centre_line=Arc(bend)), np.sign(bend)
+    sensor = Sensor(SensorSettings(occlusion=True), 0, road=road)
+    in_line, on_the_chord = ((60, y, 16.5, 2.5) for y in (0, 6 * inward))
+    assert sensor.observe(world(lorry=in_line, car=(120, 0))).traffic.names == ("lorry", "car")
+    assert sensor.observe(world(lorry=on_the_chord, car=(120, 0))).traffic.names == ("lorry",)
+
+
+def test_a_vehicle_before_the_far_end_of_a_long_one_is_seen():
+    truth = world(lorry=(8, 6, 30, 2.5), car=(14, 3.5, 2, 1))
+    assert Sensor(SensorSettings(occlusion=True), 0).observe(truth).traffic.names == ("lorry", "car")

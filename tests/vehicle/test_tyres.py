@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from carla_agent.vehicle.parameters import MagicFormula
-from carla_agent.vehicle.tyres import grip_used, slip_for, stiffness_left
+from carla_agent.vehicle.tyres import grip_used, slip_for, stiffness_left, tabulated_stiffness, tyre_for
 
 LATERAL = MagicFormula(shape=1.3507, peak=1.0489, curvature=-0.0075)
 
@@ -17,6 +17,13 @@ def test_the_formula_starts_with_slope_one_and_peaks_at_one():
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
 def test_slip_for_inverts_the_formula(share):
-    assert grip_used(slip_for(share, LATERAL), LATERAL.shape, LATERAL.curvature) == pytest.approx(
-        share, abs=1e-5
-    )
+    assert grip_used(
+        slip_for(share, LATERAL.shape, LATERAL.curvature), LATERAL.shape, LATERAL.curvature
+    ) == pytest.approx(share, abs=1e-5)
+
+
+@pytest.mark.parametrize("formula", [(1.3507, -0.0075), (1.6411, 0.464)])
+def test_the_table_is_the_formula(formula):
+    tyre = tyre_for(*formula)
+    for slip in [0.0, 4.0, *np.geomspace(1e-5, 30, 300)]:
+        assert tabulated_stiffness(tyre, slip) == pytest.approx(stiffness_left(slip, *formula), abs=1e-6)

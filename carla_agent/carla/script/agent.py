@@ -119,7 +119,10 @@ class ScriptAgent:
         obeyed = road if self._follows_limits else road.without_speed_limits()
         mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=self._settings)
         self._driver: Any = make_driver(mission)
-        self._sensor, self._driven = Sensor(mission.sensor, 0), (road, self._follows_limits)
+        self._sensor, self._driven = (
+            Sensor(mission.sensor, 0, road=mission.road),
+            (road, self._follows_limits),
+        )
         self._narrows = Narrows(mission)
         self.stop_reason = self._end_reason = ""
 

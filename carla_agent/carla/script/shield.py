@@ -143,7 +143,7 @@ class ScriptShield:
         brakes = vehicle.brakes.model_copy(update={"lag": vehicle.brakes.lag + _LATENCY})
         vehicle = vehicle.model_copy(update={"brakes": brakes})
         mission = Mission(vehicle, road.without_speed_limits(), vehicle.max_speed, settings=self._settings)
-        self._shield, self._sensor = Shield(mission), Sensor(mission.sensor, 0)
+        self._shield, self._sensor = Shield(mission), Sensor(mission.sensor, 0, road=mission.road)
         self._braking = min(
             brakes.deceleration, USABLE_GRIP * GRAVITY * road.friction, mission.traffic_braking
         )

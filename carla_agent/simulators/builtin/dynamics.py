@@ -8,34 +8,46 @@ wheel can lock. Wheels are ordered front left, front right, rear left, rear righ
 
 import math
 
-import numpy as np
-
-from carla_agent.arrays import Array, kernel, record_type
+from carla_agent.arrays import Array, Constants, light_kernel
 from carla_agent.constants import GRAVITY
 from carla_agent.road.frame import CurvatureTable, curvature_at
-from carla_agent.vehicle.tyres import stiffness_left
+from carla_agent.vehicle.tyres import Tyre, tabulated_stiffness
 
 # The state vector begins as `EgoState`. SPIN (rad/s) and SIDE_GRIP (side force over its peak) are per wheel.
 S, Y, YAW, VX, VY, YAW_RATE, STEER, ACCELERATION, CORNERING, CORRECTION, SPIN = range(11)
 SIDE_GRIP = SPIN + 4
 STATE_SIZE = SIDE_GRIP + 4
 
-CAR = record_type(
-    [
-        (name, np.float64)
-        for name in (
-            *("mass", "yaw_inertia", "front_axle", "rear_axle", "track", "centre_of_mass_offset"),
-            *("wheel_radius", "wheel_inertia", "drag", "nominal_mass"),
-            # Stiffnesses and peaks are per unit of wheel load.
-            *("front_stiffness", "rear_stiffness", "slip_stiffness"),
-            *("lateral_peak", "lateral_shape", "lateral_curvature"),
-            *("longitudinal_peak", "longitudinal_shape", "longitudinal_curvature"),
-            *("usable_grip", "steer_rate", "steer_lag", "substep", "slip_floor"),
-            *("anti_lock", "mass_height", "front_brake_share"),
-        )
-    ]
-)
-"""The real car as a record, which numba takes much faster than a tuple. `Plant` fills it."""
+
+class Car(Constants):
+    """The real car. `Plant` fills it. Stiffnesses and peaks are per unit of wheel load."""
+
+    mass: float
+    nominal_mass: float
+    yaw_inertia: float
+    front_axle: float
+    rear_axle: float
+    track: float
+    centre_of_mass_offset: float
+    mass_height: float
+    wheel_radius: float
+    wheel_inertia: float
+    drag: float
+    front_stiffness: float
+    rear_stiffness: float
+    slip_stiffness: float
+    lateral_peak: float
+    longitudinal_peak: float
+    lateral_tyre: Tyre
+    longitudinal_tyre: Tyre
+    usable_grip: float
+    anti_lock: bool
+    front_brake_share: float
+    steer_rate: float
+    steer_lag: float
+    substep: float
+    slip_floor: float
+
 
 FEEDBACK_TIME = 0.012
 """Time constant of the feedback on the achieved acceleration, s."""
@@ -47,33 +59,32 @@ CREEP = 0.005
 """Below this speed, m/s, a braked car is at rest."""
 
 
-@kernel
+@light_kernel
 def advance(
     state: Array,
-    cars: np.ndarray,
+    car: Car,
     road: CurvatureTable,
     steer: float,
     acceleration: float,
     wind: float,
     substeps: int,
 ) -> None:
-    """Hold a command for a number of substeps; `cars` is one `CAR`, and `wind` pushes left, m/s²."""
-    car = cars[0]
+    """Hold a command for a number of substeps; `wind` pushes left, m/s²."""
     closing = 1 - math.exp(-car.substep / car.steer_lag)
     most = car.steer_rate * car.substep
     for _ in range(substeps):
         turn = min(max((steer - state[STEER]) * closing, -most), most)
         if acceleration <= 0 and max(state[VX], abs(state[VY]), abs(state[YAW_RATE])) < CREEP:
-            state[VX:STEER] = 0.0
-            state[ACCELERATION:] = 0.0
+            for entry in range(VX, STATE_SIZE):
+                state[entry] = state[entry] if entry == STEER else 0.0
         else:
             _move(state, car, road, state[STEER] + turn / 2, acceleration, wind)
         state[STEER] += turn
 
 
-@kernel
+@light_kernel
 def _move(
-    state: Array, car: np.record, road: CurvatureTable, steer: float, acceleration: float, wind: float
+    state: Array, car: Car, road: CurvatureTable, steer: float, acceleration: float, wind: float
 ) -> None:
     h, vx, vy, r = car.substep, state[VX], state[VY], state[YAW_RATE]
     drag = car.drag * vx * vx
@@ -105,10 +116,8 @@ def _move(
     state[YAW] += h * (r - bend * along)
 
 
-@kernel
-def _wheel_forces(
-    state: Array, car: np.record, steer: float, demand: float
-) -> tuple[float, float, float, bool]:
+@light_kernel
+def _wheel_forces(state: Array, car: Car, steer: float, demand: float) -> tuple[float, float, float, bool]:
     """Spin the wheels for a substep. Returns the body's forces and moment, and if the grip is used up."""
     force_x = force_y = moment = 0.0
     saturated, skidding = True, False
@@ -147,9 +156,9 @@ def _wheel_forces(
     return force_x, force_y, moment, saturated or skidding
 
 
-@kernel
+@light_kernel
 def _tyre(
-    state: Array, car: np.record, wheel: int, load: float, torque: float, forward: float, left: float
+    state: Array, car: Car, wheel: int, load: float, torque: float, forward: float, left: float
 ) -> tuple[float, float, bool]:
     """Spin a wheel whose hub moves at (`forward`, `left`) in its frame. Returns forces, and if it skids."""
     h, radius = car.substep, car.wheel_radius
@@ -158,12 +167,12 @@ def _tyre(
     reference = max(rim, forward, car.slip_floor)
     slip_x = (rim - forward) / reference * car.slip_stiffness / car.longitudinal_peak
     cornering = car.front_stiffness if wheel < 2 else car.rear_stiffness
-    slip_y = -math.atan(left / max(forward, car.slip_floor)) * cornering / car.lateral_peak
+    slip_y = -_atan(left / max(forward, car.slip_floor)) * cornering / car.lateral_peak
     slip = math.sqrt(slip_x * slip_x + slip_y * slip_y)
-    state[SIDE_GRIP + wheel] = slip_y * stiffness_left(slip, car.lateral_shape, car.lateral_curvature)
+    state[SIDE_GRIP + wheel] = slip_y * tabulated_stiffness(car.lateral_tyre, slip)
 
     # Spin is far faster than the body, so it is implicit: Fx = damping · (rim − forward) after the substep.
-    left_over = stiffness_left(slip, car.longitudinal_shape, car.longitudinal_curvature)
+    left_over = tabulated_stiffness(car.longitudinal_tyre, slip)
     damping = load * car.slip_stiffness * left_over / reference
     forward += h * state[ACCELERATION]
     mobility = h * radius**2 / car.wheel_inertia
@@ -176,3 +185,10 @@ def _tyre(
     peak = load * car.longitudinal_peak
     side_force = load * car.lateral_peak * state[SIDE_GRIP + wheel]
     return min(max(damping * (rim - forward), -peak), peak), side_force, skids
+
+
+@light_kernel
+def _atan(x: float) -> float:
+    """For an ordinary slip, the series is exact to 1e-11 and far quicker."""
+    square = x * x
+    return x * (1 - square * (1 / 3 - square * (1 / 5 - square / 7))) if square < 0.005 else math.atan(x)

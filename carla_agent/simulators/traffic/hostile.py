@@ -14,11 +14,11 @@ from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import LaneTable, narrowest_edges
 from carla_agent.road.road import Road
-from carla_agent.simulators.sensor import visible
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.lane_change import towed_yaw
 from carla_agent.world.scenario import Scenario
 from carla_agent.world.settings import NOISE_BOUND
+from carla_agent.world.sight import visible
 from carla_agent.world.state import LATERAL_SPEED, LENGTH, SPEED, WIDTH, YAW, S, Y
 
 BRAKE, CUT_IN, SQUEEZE, SWERVE, TAILGATE, CRUISE = range(6)
@@ -102,7 +102,7 @@ def advance(
     """
     ego = cars[-1]
     bend = abs(curvature_at(curvature, ego[S]))
-    seen = visible(cars[:-1], ego[S], ego[Y], bounds.sensor_range, bounds.occlusion)
+    seen = visible(cars[:-1], curvature, ego[S], ego[Y], bounds.sensor_range, bounds.occlusion)
     for driver, row in enumerate(rows):
         car = cars[row]
         acceleration, target = _wish(bounds, lanes, car, ego, tactics[driver])

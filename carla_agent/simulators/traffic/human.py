@@ -6,10 +6,11 @@ moved. So it follows steady traffic closely, and answers a surprise late.
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 
-from carla_agent.arrays import Array, Rows, kernel, record_type
+from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel, record_type
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable
 from carla_agent.simulators.traffic import motion
@@ -41,79 +42,87 @@ HABITS = record_type([("delay", np.int64), ("time_gap", np.float64), ("last_lane
 """The reaction time in steps, the headway in s, and the lane that the latest change began in."""
 
 
-class Humans:
+class Humans(Compiled):
     """The human drivers among a scenario's traffic, and what they have lately seen."""
 
+    road: Final[CurvatureTable]
+    guide: Final[LaneGuide]
+    rows: Final[Rows]
+    habits: Final[Rows]
+    past: Final[Array]
+    """With the next two, a ring over the latest steps."""
+    past_lanes: Final[np.ndarray]
+    past_sight: Final[np.ndarray]
+
     def __init__(self, traffic: Sequence[TrafficVehicle], road: CurvatureTable, guide: LaneGuide) -> None:
-        self._road, self._guide = road, guide
-        self._rows = np.flatnonzero([car.driver == "human" for car in traffic])
-        humans = [traffic[row] for row in self._rows.tolist()]
+        self.road, self.guide = road, guide
+        self.rows = np.flatnonzero([car.driver == "human" for car in traffic])
+        humans = [traffic[row] for row in self.rows.tolist()]
         habits = [
             (round((car.reaction_time or REACTION_TIME) / STEP), car.time_gap or idm.TIME_GAP, motion.NO_LANE)
             for car in humans
         ]
-        self._habits = np.array(habits, HABITS)
-        steps, vehicles = self._habits["delay"].max() + 2, len(traffic) + 1
-        self._past = np.zeros((steps, vehicles, TRAFFIC_COLUMNS))
-        self._past_lanes = np.zeros((steps, vehicles, 2), np.int64)
-        self._past_sight = np.zeros((steps, len(humans), vehicles), np.bool_)
+        self.habits = np.array(habits, HABITS)
+        steps, vehicles = self.habits["delay"].max() + 2, len(traffic) + 1
+        self.past = np.zeros((steps, vehicles, TRAFFIC_COLUMNS))
+        self.past_lanes = np.zeros((steps, vehicles, 2), np.int64)
+        self.past_sight = np.zeros((steps, len(humans), vehicles), np.bool_)
 
+    @kernel
     def decide(self, cars: Array, drivers: Rows, step: int) -> None:
         """Set the acceleration and the lane of each for this step. The last row of `cars` is the ego."""
-        memory = self._past, self._past_lanes, self._past_sight
-        _decide(cars, drivers, self._rows, self._habits, *memory, step, self._road, self._guide)
-
-
-@kernel
-def _decide(
-    cars: Array,
-    drivers: Rows,
-    rows: Rows,
-    all_habits: Rows,
-    past: Array,
-    past_lanes: np.ndarray,
-    past_sight: np.ndarray,
-    step: int,
-    road: CurvatureTable,
-    guide: LaneGuide,
-) -> None:
-    """The three `past` arrays are rings over the latest steps."""
-    now = step % len(past)
-    look_around(cars, rows, road, past_sight[now])
-    for car in range(len(cars)):
-        for column in range(TRAFFIC_COLUMNS):
-            past[now, car, column] = cars[car, column]
-        heading_for = idm.guess_heading_for(cars[car], DRIFT_HORIZON, guide)
-        past_lanes[now, car, 0], past_lanes[now, car, 1] = idm.lanes_taken(cars[car], heading_for, guide)
-
-    picture, braking, taken = np.empty_like(cars), np.empty(len(cars)), np.empty((len(cars), 2), np.int64)
-    order = np.arange(len(cars))
-    for index, me in enumerate(rows):
-        habits, driver = all_habits[index], drivers[me]
-        delay = min(habits.delay, step)
-        then, before = (step - delay) % len(past), max(step - delay - 1, 0) % len(past)
+        road, guide, rows = self.road, self.guide, self.rows
+        past, past_lanes, past_sight = self.past, self.past_lanes, self.past_sight
+        now = step % len(past)
+        look_around(cars, rows, road, past_sight[now])
         for car in range(len(cars)):
-            braking[car] = max(past[before, car, SPEED] - past[then, car, SPEED], 0.0) / STEP
-            _carry_forward(past[then, car], braking[car], delay * STEP, picture[car])
-            taken[car, 0], taken[car, 1] = past_lanes[then, car, 0], past_lanes[then, car, 1]
-            if not past_sight[then, index, car]:
-                taken[car, 0], taken[car, 1] = 1, 0
-        _carry_forward(cars[me], 0.0, 0.0, picture[me])
-        heading_for = centre_at(guide, driver.lane, cars[me, S])[0] + driver.offset
-        taken[me, 0], taken[me, 1] = idm.lanes_taken(cars[me], heading_for, guide)
-        motion.sort_along_road(order, picture)
-        ahead, behind = idm.find_neighbours(order, taken, guide.centres.shape[1])
+            for column in range(TRAFFIC_COLUMNS):
+                past[now, car, column] = cars[car, column]
+            heading_for = idm.guess_heading_for(cars[car], DRIFT_HORIZON, guide)
+            past_lanes[now, car, 0], past_lanes[now, car, 1] = idm.lanes_taken(cars[car], heading_for, guide)
 
-        if driver.elapsed < TURNING_BACK * driver.duration and habits.last_lane != motion.NO_LANE:
-            _reconsider(picture, ahead, behind, me, driver, habits)
-        elif (step + 3 * me) % (motion.LOOK_STEPS // 2) == 0 and driver.elapsed >= driver.duration:
-            _choose_lane(picture, ahead, behind, guide, me, driver, habits)
+        picture, braking, taken = np.empty_like(cars), np.empty(len(cars)), np.empty((len(cars), 2), np.int64)
+        order = np.arange(len(cars))
+        for index, me in enumerate(rows):
+            habits, driver = self.habits[index], drivers[me]
+            delay = min(habits.delay, step)
+            then, before = (step - delay) % len(past), max(step - delay - 1, 0) % len(past)
+            for car in range(len(cars)):
+                braking[car] = max(past[before, car, SPEED] - past[then, car, SPEED], 0.0) / STEP
+                _carry_forward(past[then, car], braking[car], delay * STEP, picture[car])
+                taken[car, 0], taken[car, 1] = past_lanes[then, car, 0], past_lanes[then, car, 1]
+                if not past_sight[then, index, car]:
+                    taken[car, 0], taken[car, 1] = 1, 0
+            _carry_forward(cars[me], 0.0, 0.0, picture[me])
+            heading_for = centre_at(guide, driver.lane, cars[me, S])[0] + driver.offset
+            taken[me, 0], taken[me, 1] = idm.lanes_taken(cars[me], heading_for, guide)
+            motion.sort_along_road(order, picture)
+            ahead, behind = idm.find_neighbours(order, taken, guide.centres.shape[1])
+
+            if driver.elapsed < TURNING_BACK * driver.duration and habits.last_lane != motion.NO_LANE:
+                _reconsider(picture, ahead, behind, me, driver, habits)
+            elif (step + 3 * me) % (motion.LOOK_STEPS // 2) == 0 and driver.elapsed >= driver.duration:
+                _choose_lane(picture, ahead, behind, guide, me, driver, habits)
+            driver.acceleration = self._acceleration(picture, ahead, taken, braking, me, driver, habits)
+
+    @light_kernel
+    def _acceleration(
+        self,
+        picture: Array,
+        ahead: np.ndarray,
+        taken: np.ndarray,
+        braking: Array,
+        me: int,
+        driver: np.record,
+        habits: np.record,
+    ) -> float:
+        road, guide = self.road, self.guide
         acceleration = motion.unhindered(picture, ahead, road, guide, me, driver)
-        is_lorry = cars[me, LENGTH] > LORRY_LENGTH
+        is_lorry = picture[me, LENGTH] > LORRY_LENGTH
         if is_lorry and acceleration > 0:
             acceleration /= 2
-        free, speed = acceleration, cars[me, SPEED]
-        to_end = guide.end - cars[me, S] - cars[me, LENGTH] / 2
+        free, speed = acceleration, picture[me, SPEED]
+        to_end = guide.end - picture[me, S] - picture[me, LENGTH] / 2
         acceleration = min(acceleration, _following(free, speed, habits.time_gap, to_end, 0.0, 0.0))
         for lane in range(taken[me, 0], taken[me, 1] + 1):
             leader = ahead[me, lane]
@@ -122,10 +131,10 @@ def _decide(
                 wanted = _following(free, speed, habits.time_gap, gap, lead, braking[leader])
                 acceleration, leader = min(acceleration, wanted), ahead[leader, lane]
         hardest = min(LORRY_BRAKING if is_lorry else HARDEST_BRAKING, USABLE_GRIP * GRAVITY * guide.friction)
-        driver.acceleration = max(acceleration, -hardest, min(driver.acceleration, 0.0) - BRAKING_JERK * STEP)
+        return max(acceleration, -hardest, min(driver.acceleration, 0.0) - BRAKING_JERK * STEP)
 
 
-@kernel
+@light_kernel
 def _carry_forward(car: Array, braking: float, time: float, expected: Array) -> None:
     for column in range(TRAFFIC_COLUMNS):
         expected[column] = car[column]
@@ -136,7 +145,7 @@ def _carry_forward(car: Array, braking: float, time: float, expected: Array) -> 
     expected[Y] += car[LATERAL_SPEED] * time
 
 
-@kernel
+@light_kernel
 def _following(
     free: float, speed: float, time_gap: float, gap: float, lead_speed: float, lead_braking: float
 ) -> float:
@@ -149,7 +158,7 @@ def _following(
     return min(acceleration, -needed) if needed > EASING_OFF else acceleration
 
 
-@kernel
+@light_kernel
 def _choose_lane(
     picture: Array,
     ahead: np.ndarray,
@@ -173,7 +182,7 @@ def _choose_lane(
             return
 
 
-@kernel
+@light_kernel
 def _reconsider(
     picture: Array, ahead: np.ndarray, behind: np.ndarray, me: int, driver: np.record, habits: np.record
 ) -> None:

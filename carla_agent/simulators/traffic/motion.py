@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel, record_type
+from carla_agent.arrays import Array, kernel, light_kernel, record_type
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world import idm, merging
@@ -95,7 +95,7 @@ def advance(
         _move(cars[car], driver, accelerations[car], road, guide)
 
 
-@kernel
+@light_kernel
 def unhindered(
     cars: Array, ahead: np.ndarray, road: CurvatureTable, guide: LaneGuide, car: int, driver: np.record
 ) -> float:
@@ -106,7 +106,7 @@ def unhindered(
     return min(free, merging.road_acceleration(cars, ahead, guide, car, driver.lane))
 
 
-@kernel
+@light_kernel
 def sort_along_road(order: np.ndarray, cars: Array) -> None:
     """Insertion sort, which is linear since the order hardly changes in a step."""
     for place in range(1, len(order)):
@@ -115,7 +115,7 @@ def sort_along_road(order: np.ndarray, cars: Array) -> None:
             place -= 1
 
 
-@kernel
+@light_kernel
 def consider_change(
     cars: Array,
     ahead: np.ndarray,
@@ -143,7 +143,7 @@ def consider_change(
         begin_change(driver, target, driver.own_duration)
 
 
-@kernel
+@light_kernel
 def begin_change(driver: np.record, lane: int, duration: float) -> None:
     """Head for the middle of `lane`, from the present place and drift."""
     driver.lane, driver.duration, driver.elapsed = lane, duration, 0.0
@@ -153,7 +153,7 @@ def begin_change(driver: np.record, lane: int, duration: float) -> None:
         driver.asked_lane = NO_LANE
 
 
-@kernel
+@light_kernel
 def _move(car: Array, driver: np.record, acceleration: float, road: CurvatureTable, guide: LaneGuide) -> None:
     # The acceleration ends within the step where it meets standstill or a script's speed.
     limit = driver.desired_speed if not driver.reacts else 0.0 if acceleration < 0 else math.inf
@@ -177,7 +177,7 @@ def _move(car: Array, driver: np.record, acceleration: float, road: CurvatureTab
     car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + speed_wave, lateral_speed
 
 
-@kernel
+@light_kernel
 def _move_across(driver: np.record, guide: LaneGuide, s: float, speed: float, length: float) -> None:
     # A merge can begin at rest, and must not slide the vehicle sideways.
     pace = 1.0
