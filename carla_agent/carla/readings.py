@@ -68,11 +68,11 @@ class Wheel(NamedTuple):
     radius: float
     """cm."""
     max_brake_torque: float
-    damping_rate: float
-    lat_stiff_max_load: float
-    lat_stiff_value: float
-    long_stiff_value: float
-    position: tuple[float, float, float]
+    damping_rate: float = 0.0
+    lat_stiff_max_load: float = 0.0
+    lat_stiff_value: float = 0.0
+    long_stiff_value: float = 0.0
+    position: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """In the world, cm."""
 
 
@@ -96,7 +96,6 @@ class Engine(NamedTuple):
     damping_rate_zero_throttle_clutch_engaged: float
     clutch_strength: float
     final_ratio: float
-    gear_switch_time: float
 
 
 class Physics(NamedTuple):
@@ -109,7 +108,9 @@ class Physics(NamedTuple):
     """The share of `max_steer_angle` by km/h."""
     wheels: tuple[Wheel, ...]
     """Front left, front right, and so on to the rear."""
-    engine: Engine
+    gear_count: int
+    engine: Engine | None
+    """None in CARLA 0.10 and 1.0, whose cars are not PhysX's. Their wheels keep the defaults."""
 
 
 class WorldSettings(NamedTuple):

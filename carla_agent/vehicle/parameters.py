@@ -7,6 +7,7 @@ from pydantic import Field
 
 from carla_agent.constants import GRAVITY, TOP_SPEED
 from carla_agent.files.model import Section
+from carla_agent.vehicle.carla_car import CarlaCar
 
 TRUCK_MASS, TRUCK_TOP_SPEED = 7500.0, 25.0
 """Europe's trucks have a limiter at 90 km/h; kg and m/s."""
@@ -86,20 +87,6 @@ class Uncertainty(Section):
     """Unmodelled yaw moment over inertia, rad/s²."""
     acceleration: float = Field(default=0.3, gt=0, le=5)
     """Achieved less commanded acceleration, mean over a step, m/s²."""
-
-
-class CarlaCar(Section):
-    """The car in CARLA. `calibrate` measures the figures; those left out are read from the server."""
-
-    blueprint: str = Field(min_length=1, max_length=200)
-    peak_torque: float | None = Field(default=None, gt=0, le=1e5)
-    """The top of the engine's torque curve, N m."""
-    engine_damping: float | None = Field(default=None, ge=0, le=1e3)
-    """At zero throttle and in gear, N m s/rad. It is what brakes the car when the throttle is released."""
-    brake_torque: float | None = Field(default=None, gt=0, le=1e6)
-    """Of all wheels together, N m."""
-    steering_gain: float = Field(default=1.0, ge=0.2, le=5)
-    """The wheel angle reached over the one that the server's steering curve promises."""
 
 
 class Vehicle(Section):

@@ -5,7 +5,8 @@ import pytest
 
 from carla_agent import load_vehicle
 from carla_agent.carla.car.actuation import Actuator
-from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion
+from carla_agent.carla.car.drivetrain import Drivetrain
+from carla_agent.carla.car.pedal_model import Corrections, Motion
 from carla_agent.carla.car.steering import SteeringRack
 from carla_agent.carla.world.frames import Body, Pose
 from carla_agent.world.state import Command

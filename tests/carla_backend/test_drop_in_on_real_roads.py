@@ -30,8 +30,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:this world's physics substeps") 
 class Script:
     """A user's script. Other actors move along +x at a constant speed, whatever the ego does."""
 
-    def __init__(self, carla, server, *roads, at=(100, 5.25), speed=0.0, blueprint=TESLA, **options):
-        server.reset(teleport_stops=True)
+    def __init__(
+        self, carla, server, *roads, at=(100, 5.25), speed=0.0, blueprint=TESLA, size=None, **options
+    ):
+        server.reset(teleport_stops=True, blueprints={blueprint: {"size": size}} if size else {})
         self.carla, self.client, self.others = carla, connect(server.connection), []
         self.world = (
             self.client.generate_opendrive_world(document(*roads)) if roads else self.client.get_world()
@@ -198,7 +200,11 @@ def test_it_reads_the_road_again_when_it_is_moved(carla, server):
 @pytest.mark.parametrize("width", [3.5, 3.0, 2.8])
 def test_a_truck_alone_in_a_lane_is_certified_or_told_at_once_why_not(carla, server, caplog, width):
     # The bundled truck's sets need no building; its size comes from the server, 2.6 m wide.
-    truck = {"blueprint": "vehicle.carlamotors.european_hgv", "vehicle_file": "truck"}
+    truck = {
+        "blueprint": "vehicle.carlamotors.european_hgv",
+        "size": (7.9, 2.6, 3.4),
+        "vehicle_file": "truck",
+    }
     script = Script(carla, server, road(lanes=section(lane(-1, width=width))), at=(100, width / 2), **truck)
     script.drive(TICK)
     assert ("too narrow to certify a vehicle 2.6 m wide" in caplog.text) == (width < 3.5)

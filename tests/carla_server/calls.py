@@ -9,7 +9,6 @@ from pathlib import Path
 from tests.carla_server.catalogue import definitions
 from tests.carla_server.episode import WORLD_STREAM, Episode, RefusedError
 from tests.carla_server.knobs import Knobs
-from tests.carla_server.releases import PROTOCOLS
 from tests.carla_server.scenery import environment_objects, parked_boxes
 
 FREE_RUNNING_STEP = 0.02
@@ -172,7 +171,7 @@ class Calls:
         return self.episode.opendrive
 
     def call_get_actor_definitions(self):
-        return definitions(PROTOCOLS[self.knobs.release])
+        return definitions(self.knobs)
 
     def call_spawn_actor(self, description, transform):
         return self.episode.encode(self.episode.spawn(description, transform))
@@ -205,7 +204,7 @@ class Calls:
     def call_apply_physics_control(self, actor_id, physics):
         """Takes only the tyres' friction. The physics state is rebuilt, so speed and gear are lost."""
         car = self.episode.find(actor_id).car
-        car.friction, car.gear, car.velocity = physics[15][0][0], 0, [0, 0, 0]
+        car.friction, car.gear, car.velocity = car.friction_in(physics), 0, [0, 0, 0]
 
     def call_get_wheel_steer_angle(self, actor_id, wheel):
         return math.degrees(self.episode.find(actor_id).car.wheel_angles()[wheel])

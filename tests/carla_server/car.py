@@ -6,7 +6,6 @@ from collections import deque
 import numpy as np
 
 from tests.carla_server import chassis
-from tests.carla_server.catalogue import STEERING_CURVE
 
 MAX_STEER = 70.0
 DAMPING_CLOSED, DAMPING_NEUTRAL = 2.0, 0.35
@@ -45,17 +44,23 @@ class Car:
 
     def set_up(self):
         model, knobs, setup = self.model, self.knobs, np.zeros(1, chassis.SETUP)
+        doubled = np.array(
+            [1, 1, 1, 1] if model.third_x is None else [1, 1, 2, 2]
+        )  # two rear axles act as one
         figures = {
             "mass": model.mass,
             "inertia": knobs.yaw_inertia * model.mass * (model.size[0] ** 2 + model.size[1] ** 2) / 12,
             "front": model.front_x - model.mass_x,
-            "rear": model.mass_x - model.rear_x,
+            "rear": model.mass_x - model.rear_middle_x,
             "track": model.track,
             "radius": model.radius,
             "drag": 1.225 * FRONTAL_AREA * model.drag / 2,
-            "cornering": knobs.tyres * chassis.LATERAL_STIFFNESS * chassis.saturation(1.0),
-            "slip_stiffness": chassis.SLIP_STIFFNESS * chassis.GRAVITY,
-            "brake_torque": knobs.brakes * model.brake_torque,
+            "cornering": knobs.tyres
+            * model.lateral_stiffness
+            * np.array([chassis.saturation(3 / load) for load in model.lateral_max_loads]),
+            "slip_stiffness": doubled * model.slip_stiffness * chassis.GRAVITY,
+            "brake_torque": doubled * knobs.brakes * model.brake_torque,
+            "clutch": model.clutch,
             "steering_lag": knobs.steering_lag,
             "damping_open": model.damping_open,
             "max_spin": model.max_rpm * math.pi / 30,
@@ -119,28 +124,38 @@ class Car:
     def wheel_angles(self):
         """Of the left and the right front wheel, rad."""
         model = self.model
-        return chassis.front_angles(self.state["inner_angle"][0], model.track, model.front_x - model.rear_x)
+        return chassis.front_angles(
+            self.state["inner_angle"][0], model.track, model.front_x - model.rear_middle_x
+        )
 
     def physics(self):
         """The answer to `get_physics_control`."""
         model = self.model
-        tyre = chassis.LATERAL_MAX_LOAD, chassis.LATERAL_STIFFNESS, chassis.SLIP_STIFFNESS
+        axles = [(model.front_x, MAX_STEER, 0), (model.rear_x, 0, 1400)]
+        axles += [] if model.third_x is None else [(model.third_x, 0, 1400)]
         wheels = [
             [
                 *(self.friction, chassis.WHEEL_DAMPING, steer, 100 * model.radius, model.brake_torque, hand),
-                *tyre,
+                *(
+                    model.lateral_max_loads[2 * (not steer) + (side > 0)],
+                    model.lateral_stiffness,
+                    model.slip_stiffness,
+                ),
                 [100 * value for value in (*self.point(x, side * model.track / 2), self.z + model.radius)],
             ]
-            for x, steer, hand in ((model.front_x, MAX_STEER, 0), (model.rear_x, 0, 1400))
+            for x, steer, hand in axles
             for side in (-1, 1)
         ]
         return [
             *(model.torque_curve, model.max_rpm, chassis.ENGINE_INERTIA),
             *(model.damping_open, DAMPING_CLOSED, DAMPING_NEUTRAL),
-            *(True, model.switch_time, chassis.CLUTCH, model.final_ratio),
+            *(True, model.switch_time, model.clutch, model.final_ratio),
             [[ratio, model.shift_down, model.shift_up] for ratio in model.gears],
-            *(model.mass, model.drag, [model.mass_x, 0, -0.3], STEERING_CURVE, wheels, False),
+            *(model.mass, model.drag, [model.mass_x, 0, -0.3], model.steering_curve, wheels, False),
         ]
+
+    def friction_in(self, physics):
+        return physics[15][0][0]
 
     def advance(self, dt, substeps, ground, slope):
         """One tick over a road at height `ground` that rises by the angle `slope` ahead."""
@@ -154,10 +169,16 @@ class Car:
             if self.z > ground:
                 return
         self.z, self.climb, self.pitch = ground, 0.0, slope
-        model, knobs, setup, before = self.model, self.knobs, self.setup, self.u
+        before = self.u
+        self.roll(dt, substeps, slope)
+        self.squat += (self.knobs.squat * (self.u - before) / dt - self.squat) * min(dt / SPRING_LAG, 1.0)
+        self.z += self.u * math.sin(slope) * dt
+
+    def roll(self, dt, substeps, slope):
+        model, knobs, setup = self.model, self.knobs, self.setup
         setup["throttle"], setup["steer"], setup["brake"] = self.acting[:3]
         setup["pitch"] = slope
-        reach = np.interp(abs(before) * 3.6, *zip(*STEERING_CURVE, strict=True))
+        reach = np.interp(abs(self.u) * 3.6, *zip(*model.steering_curve, strict=True))
         setup["reach"] = math.radians(MAX_STEER * knobs.steering * reach)
         if self.gear > 0:
             setup["ratio"] = model.final_ratio * model.gears[self.gear - 1]
@@ -166,8 +187,6 @@ class Car:
             setup["ratio"] = setup["throttle"] = 0.0
             setup["damping_closed"], setup["neutral_drag"] = DAMPING_NEUTRAL, knobs.neutral_drag
         chassis.roll(self.state, setup, *self.curve, dt / substeps, substeps)
-        self.squat += (knobs.squat * (self.u - before) / dt - self.squat) * min(dt / SPRING_LAG, 1.0)
-        self.z += self.u * math.sin(slope) * dt
 
     def shift(self, dt):
         throttle, *_, manual, gear = self.acting

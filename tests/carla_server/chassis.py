@@ -10,8 +10,7 @@ import numba
 import numpy as np
 
 GRAVITY = 9.81
-CLUTCH, ENGINE_INERTIA, WHEEL_MASS, WHEEL_DAMPING = 10.0, 1.0, 20.0, 0.25
-LATERAL_STIFFNESS, LATERAL_MAX_LOAD, SLIP_STIFFNESS = 20.0, 3.0, 3000.0
+ENGINE_INERTIA, WHEEL_MASS, WHEEL_DAMPING = 1.0, 20.0, 0.25
 FRONT_TORQUE_SHARE = 0.45
 BODY_DAMPING = 0.01
 """Unreal's default for any body, 1/s."""
@@ -26,7 +25,8 @@ STATE = np.dtype(
 """Of the centre of mass; `u` is forward and `w` to the right. The wheels are FL, FR, RL, RR."""
 SETUP = np.dtype(
     [(name, float) for name in ("mass", "inertia", "front", "rear", "track", "radius", "drag", "grip")]
-    + [(name, float) for name in ("cornering", "slip_stiffness", "brake_torque", "steering_lag", "reach")]
+    + [(name, float) for name in ("clutch", "steering_lag", "reach")]
+    + [(name, float, 4) for name in ("cornering", "slip_stiffness", "brake_torque")]
     + [(name, float) for name in ("ratio", "damping_open", "damping_closed", "max_spin", "rigid")]
     + [(name, float) for name in ("throttle", "brake", "steer", "pitch", "neutral_drag")]
 )
@@ -73,16 +73,16 @@ def roll(states, setups, curve_spins, curve_torques, dt, substeps):
 
 
 @numba.njit(cache=True)
-def tyre_force(setup, load, along, across, rim, idle):
+def tyre_force(setup, wheel, load, along, across, rim, idle):
     """Forwards and to the right, for a contact that moves at (along, across) under a rim of that speed."""
     fastest = max(abs(along), abs(rim))
     slip = (rim - along) / (max(fastest, 4.0) if idle else fastest + 0.1)
     drift = across / max(abs(along), 1.0)
-    cornering, most = setup.cornering * load, setup.grip * load
-    k = math.hypot(cornering * drift, setup.slip_stiffness * slip) / most
+    cornering, stiffness, most = setup.cornering[wheel] * load, setup.slip_stiffness[wheel], setup.grip * load
+    k = math.hypot(cornering * drift, stiffness * slip) / most
     if k == 0:
         return 0.0, 0.0
-    ratio = cornering / setup.slip_stiffness
+    ratio = cornering / stiffness
     blend = (1 + ratio - (1 - ratio) * math.cos(k / 2)) / 2 if k < math.tau else 1.0
     scale = saturation(k) * most / math.hypot(slip, blend * drift)
     return scale * slip, -scale * blend * drift
@@ -103,7 +103,7 @@ def move_body(car, setup, pushes, dt):
         u, w = car.u - car.yaw_rate * y, car.w + car.yaw_rate * x
         load = setup.mass * GRAVITY * (1 - abs(x) / wheelbase) / 2
         rim, idle = car.wheel_spins[wheel] * setup.radius, car.throttle == 0 and car.brake == 0
-        push, side = tyre_force(setup, load, u * cos + w * sin, w * cos - u * sin, rim, idle)
+        push, side = tyre_force(setup, wheel, load, u * cos + w * sin, w * cos - u * sin, rim, idle)
         pushes[wheel] = push
         forward += push * cos - side * sin
         sideways += push * sin + side * cos
@@ -129,18 +129,20 @@ def spin_wheels(car, setup, pushes, torque, dt):
     wheel_give, engine_give = dt / (inertia + dt * WHEEL_DAMPING), dt / (engine_inertia + dt * damping)
     # First as if the clutch were open; then the torque through it that the new speeds agree with.
     engine = engine_give * (engine_inertia * car.engine_spin / dt + torque)
-    braking, spins = car.brake * setup.brake_torque, car.wheel_spins
+    spins = car.wheel_spins
     front, rear = FRONT_TORQUE_SHARE / 2, (1 - FRONT_TORQUE_SHARE) / 2
     shares, shaft = (front, front, rear, rear), 0.0
     before = (spins[0], spins[1], spins[2], spins[3])
     for wheel in range(4):
-        resisting = pushes[wheel] * setup.radius + braking * np.sign(spins[wheel])
+        resisting = pushes[wheel] * setup.radius + car.brake * setup.brake_torque[wheel] * np.sign(
+            spins[wheel]
+        )
         spins[wheel] = wheel_give * (inertia * spins[wheel] / dt - resisting)
         shaft += setup.ratio * shares[wheel] * spins[wheel]
-    give = 1 / CLUTCH + engine_give + wheel_give * setup.ratio**2 * 2 * (front**2 + rear**2)
+    give = 1 / setup.clutch + engine_give + wheel_give * setup.ratio**2 * 2 * (front**2 + rear**2)
     through = (engine - shaft) / give if setup.ratio else 0.0
     car.engine_spin = min(max(engine - engine_give * through, 0.0), setup.max_spin)
     for wheel in range(4):
         spins[wheel] += wheel_give * setup.ratio * shares[wheel] * through
-        if braking > 0 and spins[wheel] * before[wheel] <= 0:
+        if car.brake > 0 and spins[wheel] * before[wheel] <= 0:
             spins[wheel] = 0.0

@@ -10,7 +10,8 @@ import carla
 import msgpack
 
 from tests.carla_server.car import IDLE, Car
-from tests.carla_server.catalogue import VEHICLES
+from tests.carla_server.catalogue import vehicles
+from tests.carla_server.chaos_car import ChaosCar
 from tests.carla_server.releases import PROTOCOLS
 from tests.carla_server.scenery import box_of
 
@@ -78,8 +79,9 @@ class Episode:
 
     def spawn(self, description, transform, parent=0):
         actor = Actor(next(actor_ids), description, parent, transform=transform)
-        if actor.kind in VEHICLES:
-            car = actor.car = Car(VEHICLES[actor.kind], self.knobs, transform)
+        if model := vehicles(self.knobs).get(actor.kind):
+            kind = ChaosCar if PROTOCOLS[self.knobs.release].is_chaos else Car
+            car = actor.car = kind(model, self.knobs, transform)
             full = self.knobs.blocked_after is not None and len(self.cars) >= self.knobs.blocked_after
             if (
                 full

@@ -1,6 +1,6 @@
 """The ways in which the test server can depart from what its client expects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tests.carla_server.releases import OWN_RELEASE
 
@@ -39,6 +39,8 @@ class Knobs:
     """Whose protocol is spoken."""
     version: str | None = None
     """What is reported in place of the release."""
+    blueprints: dict = field(default_factory=dict)
+    """Further vehicles, or changes to one: fields of `Model` by name."""
     renders: bool = True
     """False is `-nullrhi`: no setting shows it, and a camera kills the server."""
     required_files: tuple[str, ...] = ()

@@ -11,9 +11,15 @@ from carla_agent.carla.calibration.fit import (
     residuals,
     with_pedals,
 )
-from carla_agent.carla.car.drivetrain import Drivetrain
+from carla_agent.carla.calibration.tables import measure_pedals, measure_steering
+from carla_agent.carla.car.actuation import pedal_model
+from carla_agent.carla.car.pedal_model import PedalModel
+from carla_agent.carla.car.pedal_table import MeasuredPedals
+from carla_agent.carla.car.vehicles import with_pedal_limits
+from carla_agent.carla.server.client import usual_blueprint
 from carla_agent.carla.server.session import borrowed
 from carla_agent.simulators.interface import Connection
+from carla_agent.vehicle.carla_car import CarlaCar
 from carla_agent.vehicle.parameters import Vehicle
 
 
@@ -23,8 +29,8 @@ class Calibration:
 
     described: Vehicle
     measured: Vehicle
-    described_drivetrain: Drivetrain
-    measured_drivetrain: Drivetrain
+    described_pedals: PedalModel
+    measured_pedals: PedalModel
     residuals: Residuals
     pedals: PedalFit
     """If it is not trustworthy, `measured` keeps the described torques and brakes."""
@@ -38,19 +44,33 @@ class Calibration:
         )
 
 
-def calibrate(connection: Connection, blueprint: str) -> Calibration:
-    """Replaces the server's map by a wide straight road, and drives there for about 100 simulated seconds."""
+def calibrate(connection: Connection, blueprint: str | None = None, tables: bool = False) -> Calibration:
+    """Replaces the server's map by a wide straight road, and drives there for a few simulated minutes.
+
+    By default it takes the server's usual car. `tables` asks for them even if that is PhysX's.
+    """
     with borrowed(connection) as session:
-        return measure(ProvingGround(session, blueprint))
+        return measure(ProvingGround(session, blueprint or usual_blueprint()), tables)
 
 
-def measure(ground: ProvingGround) -> Calibration:
+def measure(ground: ProvingGround, tables: bool = False) -> Calibration:
     """Drive the manoeuvres and fit the models."""
-    described, drivetrain = ground.vehicle, Drivetrain.read(ground.physics)
-    pedals = fit_pedals(drivetrain, ground.pedal_test(described))
-    measured = with_pedals(described, drivetrain, pedals) if pedals.trustworthy else described
+    physics = ground.physics
+    described = _with_tables(ground) if tables or physics.engine is None else ground.vehicle
+    model = pedal_model(physics, described)
+    pedals = fit_pedals(model, ground.pedal_test(described))
+    measured = with_pedals(described, physics, pedals) if pedals.trustworthy else described
     measured = fit_steering(measured, ground.steering_tests(measured))
+    if physics.engine is None:  # Such a server does not tell where the axles are in the box.
+        offset = round(ground.side_speed.reported_point, 3)
+        measured = measured.model_copy(update={"centre_of_mass_offset": offset})
     left = residuals(measured, ground.ordinary_drives(measured))
-    return Calibration(
-        described, measured, drivetrain, Drivetrain.read(ground.physics, measured.carla), left, pedals
-    )
+    return Calibration(ground.vehicle, measured, model, pedal_model(physics, measured), left, pedals)
+
+
+def _with_tables(ground: ProvingGround) -> Vehicle:
+    pedals = measure_pedals(ground)
+    vehicle = with_pedal_limits(ground.vehicle, MeasuredPedals(pedals))
+    steering = measure_steering(ground, vehicle, pedals)
+    car = CarlaCar(blueprint=vehicle.name, pedal_table=pedals, steering_table=steering)
+    return vehicle.model_copy(update={"carla": car})

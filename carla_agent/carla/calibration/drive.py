@@ -7,9 +7,10 @@ from carla_agent.carla.car.vehicles import require_blueprint, vehicle_from_physi
 from carla_agent.carla.readings import Control
 from carla_agent.carla.server.ego import Ego
 from carla_agent.carla.server.generated_road import opendrive_text
-from carla_agent.carla.server.poses import placement
+from carla_agent.carla.server.poses import moved, placement
 from carla_agent.carla.server.session import Session
 from carla_agent.carla.server.spawning import settle, spawn_car
+from carla_agent.carla.world.frames import Body
 from carla_agent.carla.world.side_speed import SideSpeed
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
@@ -37,6 +38,8 @@ _SWERVES = (
 """Lateral accelerations of a neutral car, one a step, m/s²."""
 _SPEEDS = (10.0, 18.0, 28.0)
 _WAVE_STEPS = 50
+_WAVE_GAIN = 2.5
+"""A wave of acceleration adds at most this to the speed, m/s."""
 
 
 @dataclass
@@ -80,7 +83,7 @@ class ProvingGround:
     def steering_tests(self, vehicle: Vehicle) -> list[Log]:
         """Abrupt swerves at three steady speeds."""
         logs = []
-        for speed in _SPEEDS:
+        for speed in _speeds_for(vehicle):
             logs.append(log := self._begin(vehicle, speed))
             for lateral in _SWERVES:
                 # Small angles, so that the steering's rate limit does not pass for lag.
@@ -89,12 +92,12 @@ class ProvingGround:
 
     def ordinary_drives(self, vehicle: Vehicle) -> list[Log]:
         """Lane changes while speeding up and slowing down, as briskly as the agent drives."""
-        logs = []
-        for speed in _SPEEDS:
+        logs, briskest = [], 0.75 * vehicle.limits.acceleration
+        for speed in _speeds_for(vehicle):
             logs.append(log := self._begin(vehicle, speed))
             for step in range(2 * _WAVE_STEPS):
                 wave = math.sin(math.tau * step / _WAVE_STEPS)
-                self._step(log, vehicle, 1.5 * wave * (1 if step < _WAVE_STEPS else -1), 1.5 * wave)
+                self._step(log, vehicle, 1.5 * wave * (1 if step < _WAVE_STEPS else -1), briskest * wave)
         return logs
 
     def full_stop(self, vehicle: Vehicle, speed: float) -> Log:
@@ -111,6 +114,15 @@ class ProvingGround:
         bodies = [car.body(session.tick([car.control(neutral)])) for _ in range(ticks)]
         put_in_place, _ = placement(car.actor.id, car.box, bodies[-1])
         return [body.speed for body in (*bodies, car.body(session.tick([put_in_place])))]
+
+    def hold(self, control: Control, speed: float, held: int, free: int) -> list[Body]:
+        """So many ticks as on a treadmill, and then the car after each of so many free ones."""
+        car, session = self.car, self._session
+        body, commands = car.body(session.world.get_snapshot()), [car.control(control)]
+        for _ in range(held):
+            at_start = placement(car.actor.id, car.box, moved(body, 0.0, 0.0, 0.0, speed, 0.0))
+            body, commands = car.body(session.tick(commands + at_start)), []
+        return [car.body(session.tick([])) for _ in range(free)]
 
     def _begin(self, vehicle: Vehicle, speed: float) -> Log:
         self._ego = Ego(self._session, self.car, vehicle, self.physics, self._session.world.get_snapshot())
@@ -136,3 +148,7 @@ class ProvingGround:
         return EgoState(
             body.pose.x, body.pose.y, body.pose.heading, body.speed, body.lateral_speed, body.yaw_rate
         )
+
+
+def _speeds_for(vehicle: Vehicle) -> list[float]:
+    return [speed * min((vehicle.max_speed - _WAVE_GAIN) / _SPEEDS[-1], 1.0) for speed in _SPEEDS]

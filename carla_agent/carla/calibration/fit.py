@@ -1,15 +1,18 @@
 """Least-squares fits of the drivetrain and the bicycle to logged manoeuvres."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from carla_agent.arrays import Array
 from carla_agent.carla.calibration.drive import Log
-from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion, Response
+from carla_agent.carla.car.actuation import pedal_model
+from carla_agent.carla.car.drivetrain import Drivetrain
+from carla_agent.carla.car.pedal_model import Corrections, Motion, PedalModel, Response
 from carla_agent.carla.car.pedal_response import LONGEST_DELAY, follow, travel
-from carla_agent.carla.car.vehicles import sure_brakes
+from carla_agent.carla.car.vehicles import with_pedal_limits
+from carla_agent.carla.readings import Physics
 from carla_agent.carla.world.timing import TICK
 from carla_agent.constants import STEP
 from carla_agent.errors import SimulatorError
@@ -34,7 +37,7 @@ class Residuals(NamedTuple):
 
 
 class PedalFit(NamedTuple):
-    """How a car's answer to its pedals differs from its `Drivetrain`."""
+    """How a car's answer to its pedals differs from its `PedalModel`."""
 
     corrections: Corrections
     delay: int
@@ -48,7 +51,7 @@ class PedalFit(NamedTuple):
         return self.jitter <= _MOST_JITTER
 
 
-def fit_pedals(drivetrain: Drivetrain, log: Log) -> PedalFit:
+def fit_pedals(model: PedalModel, log: Log) -> PedalFit:
     """The corrections and the delay that explain the log best."""
     *sent, gears, after = np.array(log.ticks).T
     before = np.append(log.states[0].speed, after[:-1])
@@ -65,7 +68,7 @@ def fit_pedals(drivetrain: Drivetrain, log: Log) -> PedalFit:
 
     def errors(guess: Array, delay: int) -> Array:
         throttles, brakes = np.array(pedals[LONGEST_DELAY - delay :][: len(gears)]).T
-        responses = drivetrain.response(throttles, brakes, motion, _corrections(guess))
+        responses = model.response(throttles, brakes, motion, _corrections(guess))
         drive, predicted = 0.0, []
         for response in np.column_stack(responses).tolist():
             mean, drive = follow(drive, Response(*response), TICK)
@@ -89,36 +92,41 @@ def _corrections(guess: Array) -> Corrections:
     return Corrections(torque, engine_damping, brakes, 0.0, slip, flywheel)
 
 
-def with_pedals(vehicle: Vehicle, drivetrain: Drivetrain, fit: PedalFit) -> Vehicle:
-    """`vehicle` with the fit's torque, engine damping and brakes."""
-    found = fit.corrections
-    assert vehicle.carla is not None
-    figures = {
-        "peak_torque": _rounded(found.torque * drivetrain.curve_torques.max()),
-        "engine_damping": _rounded(found.engine_damping * drivetrain.damping_closed),
-        "brake_torque": _rounded(found.brakes * drivetrain.brake_torque),
-    }
-    changes = {
-        "carla": vehicle.carla.model_copy(update=figures),
-        "brakes": sure_brakes(drivetrain, found, fit.delay),
-    }
-    return vehicle.model_copy(update=changes)
+def with_pedals(vehicle: Vehicle, physics: Physics, fit: PedalFit) -> Vehicle:
+    """`vehicle` with what the fit found, and with the limits that follow from that."""
+    found, model, car = fit.corrections, pedal_model(physics, vehicle), vehicle.carla
+    assert car is not None
+    figures: dict[str, Any] = {}
+    timing = Corrections()
+    if isinstance(model, Drivetrain):
+        timing = Corrections(slip=found.slip, flywheel=found.flywheel)
+        figures["peak_torque"] = rounded(found.torque * model.curve_torques.max())
+        figures["engine_damping"] = rounded(found.engine_damping * model.damping_closed)
+        figures["brake_torque"] = rounded(found.brakes * model.brake_torque)
+    elif table := car.pedal_table:
+        figures["pedal_table"] = table.model_copy(update={"lag": round(table.lag * found.slip, 3)})
+    vehicle = vehicle.model_copy(update={"carla": car.model_copy(update=figures)})
+    return with_pedal_limits(vehicle, pedal_model(physics, vehicle), timing, fit.delay)
 
 
 def fit_steering(vehicle: Vehicle, logs: list[Log]) -> Vehicle:
     """`vehicle` with the steering, tyres, inertia and centre of mass that reproduce the logs' motion best."""
+    assert vehicle.carla is not None
+    table = vehicle.carla.steering_table
 
     def errors(logarithms: Array) -> Array:
         gain, *factors = np.exp(logarithms)
         candidate, rows = _scaled(vehicle, *factors), [_PRIOR_WEIGHT * logarithms]
         for log in logs:
             states = np.array([(state.lateral_speed, state.yaw_rate) for state in log.states])
-            model = lateral_model(candidate, float(np.mean([state.speed for state in log.states])))
+            speed = float(np.mean([state.speed for state in log.states]))
+            model = lateral_model(candidate, speed)
+            reached = gain * (_understeer(candidate, speed) if table else 1.0)
             state = np.zeros(LATERAL_STATES)
             state[_MOTION] = states[0]
             weights = np.array([1 / vehicle.wheelbase, 1.0]) / max(np.abs(states[:, 1]).max(), 1e-3)
             for command, seen in zip(log.commands, states[1:], strict=True):
-                state = model[:, :LATERAL_STATES] @ state + model[:, LATERAL_STATES] * gain * command.steer
+                state = model[:, :LATERAL_STATES] @ state + model[:, LATERAL_STATES] * reached * command.steer
                 rows.append((state[_MOTION] - seen) * weights)
         return np.concatenate(rows)
 
@@ -128,12 +136,15 @@ def fit_steering(vehicle: Vehicle, logs: list[Log]) -> Vehicle:
     # The stiffnesses start out proportional to the load, so the first guess is a stable car.
     gain, *factors = np.exp(least_squares(errors, np.zeros(6), bounds=np.log((lowest, highest)), ftol=1e-6).x)
     fitted = _scaled(vehicle, *factors)
-    assert fitted.carla is not None
-    tree = fitted.model_copy(
-        update={"carla": fitted.carla.model_copy(update={"steering_gain": gain})}
-    ).model_dump()
+    tree = fitted.model_dump()
+    tree["carla"]["steering_gain"] = gain
+    if table:
+        steady = zip(table.speeds, table.factors, strict=True)
+        tree["carla"]["steering_table"]["factors"] = [
+            rounded(factor * _understeer(fitted, speed)) for speed, factor in steady
+        ]
     for holder in (tree, tree["tyres"], tree["steering"], tree["carla"]):
-        holder.update({key: _rounded(value) for key, value in holder.items() if isinstance(value, float)})
+        holder.update({key: rounded(value) for key, value in holder.items() if isinstance(value, float)})
     return Vehicle.model_validate(tree)
 
 
@@ -150,6 +161,13 @@ def residuals(vehicle: Vehicle, logs: list[Log]) -> Residuals:
             lateral = np.linalg.solve(model[_MOTION, LATERAL_STATES + 1 :], surprise)
             rows.append(((after.speed - before.speed) / STEP - command.acceleration, *lateral))
     return Residuals(*np.abs(rows).max(axis=0).tolist())
+
+
+def _understeer(vehicle: Vehicle, speed: float) -> float:
+    """The wheel angle that a steady turn takes, over the one that it would take at a crawl."""
+    tyres = vehicle.tyres
+    slips = vehicle.rear_axle / tyres.front_stiffness - vehicle.front_axle / tyres.rear_stiffness
+    return max(1 + vehicle.mass * slips * (speed / vehicle.wheelbase) ** 2, 0.1)
 
 
 def _scaled(
@@ -172,5 +190,6 @@ def _scaled(
     return vehicle.model_copy(update=changes)
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
+    """To four digits."""
     return float(f"{value:.4g}")

@@ -1,6 +1,6 @@
 """Learning, while driving, how the car really answers its pedals.
 
-A server's car may differ from the drivetrain's model in size and in timing. So one extended Kalman filter
+A server's car may differ from its model in size and in timing. So one extended Kalman filter
 estimates the `Corrections` of size for each of several timings, and the one that has predicted best is used.
 """
 
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.carla.car.drivetrain import Corrections, Drivetrain, Motion, Response
+from carla_agent.carla.car.pedal_model import Corrections, Motion, PedalModel, Response
 
 LONGEST_DELAY = 2
 """Ticks."""
@@ -75,8 +75,8 @@ def travel(positions: Array, sent: Array, duration: float) -> tuple[Array, Array
 class PedalResponse:
     """Call `learn` once after every tick."""
 
-    def __init__(self, drivetrain: Drivetrain) -> None:
-        self._drivetrain = drivetrain
+    def __init__(self, model: PedalModel) -> None:
+        self._model = model
         self._delays = _DELAYS.astype(int)
         count = len(self._delays)
         self._corrections = np.tile(np.array(Corrections()[:4]), (count, 1))
@@ -103,7 +103,7 @@ class PedalResponse:
         throttles, brakes = np.array(self._pedals)[self._delays].T
         sizes = (self._corrections + _NUDGES[:, None]).transpose(2, 0, 1)
         nudged = Corrections._make([*sizes, _SLIPS, _FLYWHEELS])
-        response = self._drivetrain.response(throttles, brakes, motion, nudged)
+        response = self._model.response(throttles, brakes, motion, nudged)
         (predicted, *others), self._drives = follow(self._drives, response, tick)
         change, self._predicted = predicted - self._predicted, predicted
 

@@ -1,11 +1,11 @@
 """Throttle, brake and gear that make the mean acceleration over each control step equal the command."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from carla_agent.carla.car.drivetrain import Drivetrain, Motion
+from carla_agent.carla.car.gearbox import Gearbox
+from carla_agent.carla.car.pedal_model import Motion, PedalModel
 from carla_agent.carla.car.pedal_response import Estimate, PedalResponse, follow, travel
 from carla_agent.constants import STEP
 
@@ -13,8 +13,6 @@ _CREEP = 0.3
 """Below this speed brakes hold rather than slow, so they teach nothing, m/s."""
 _STANDSTILL = 0.05
 _HOLDING_BRAKE = 0.5
-_NO_RATIO = 1e-6
-"""A gear through which the engine neither drives nor brakes."""
 _HORIZON = 0.05
 """The shortest time over which a shortfall is made up, s."""
 _MOST_EXTRA = 5.0
@@ -25,7 +23,8 @@ _MOST_TREND = 0.12
 """How far the next command is expected to go on changing as the last one did, m/s²."""
 _CARRY_OVER = 6.0
 """Weight of the error at the end of a tick, which the lag carries into the next, against that of its mean."""
-_PEDAL = np.concatenate([np.linspace(-1.0, 0.0, 11), np.linspace(0.025, 1.0, 40)])
+_LEAST_THROTTLE = 0.025
+_PEDAL = np.concatenate([np.linspace(-1.0, 0.0, 11), np.linspace(_LEAST_THROTTLE, 1.0, 40)])
 """The choices, from full brake to full throttle; between them the response is all but linear."""
 _CHOICES = np.array([np.maximum(_PEDAL, 0.0), np.maximum(-_PEDAL, 0.0)])
 
@@ -33,9 +32,9 @@ _CHOICES = np.array([np.maximum(_PEDAL, 0.0), np.maximum(-_PEDAL, 0.0)])
 class Pedals:
     """Call `command` once a step; and for each tick `press` before it and `feel` after it."""
 
-    def __init__(self, drivetrain: Drivetrain) -> None:
-        self.drivetrain = drivetrain
-        self._response = PedalResponse(drivetrain)
+    def __init__(self, model: PedalModel, gearbox: Gearbox) -> None:
+        self.model, self._gearbox = model, gearbox
+        self._response = PedalResponse(model)
         self._wanted = self._trend = self._elapsed = 0.0
         self._surplus = 0.0
         """Speed gained in this step beyond the command's, m/s."""
@@ -48,7 +47,7 @@ class Pedals:
 
     def press(self, speed: float, slope: float, tick: float) -> tuple[float, float, int]:
         """Throttle, brake and gear for the coming tick. At most one pedal is pressed."""
-        self._motion = Motion(speed, slope, self.drivetrain.gear_for(speed, self._motion.gear))
+        self._motion = Motion(speed, slope, self._gearbox.gear_for(speed, self._motion.gear))
         self._sent = self._choose(self._response.estimate, tick)
         if self._wanted <= 0 and speed < _STANDSTILL:
             self._sent = 0.0, max(self._sent[1], _HOLDING_BRAKE)
@@ -56,8 +55,10 @@ class Pedals:
 
     def expected(self, throttle: float, brake: float, motion: Motion) -> float:
         """The acceleration at which these pedals settle, by all that has been learnt. Gear 0 is neutral."""
-        drivetrain = self.drivetrain if motion.gear else replace(self.drivetrain, ratios=(_NO_RATIO,))
-        return float(drivetrain.acceleration(throttle, brake, motion, self._response.estimate.corrections))
+        corrections = self._response.estimate.corrections
+        if not motion.gear:
+            return self.model.in_neutral(brake, motion, corrections)
+        return float(self.model.acceleration(throttle, brake, motion, corrections))
 
     def watch(self, throttle: float, brake: float, motion: Motion) -> None:
         """In place of `press`, when somebody else's pedals act in the coming tick."""
@@ -79,7 +80,7 @@ class Pedals:
         wanted, motion, surplus = self._wanted, self._motion, self._surplus
         motion = motion._replace(speed=motion.speed + wanted * tick / 2)
         for throttle, brake in waiting:
-            mean, drive = follow(drive, self.drivetrain.response(throttle, brake, motion, corrections), tick)
+            mean, drive = follow(drive, self.model.response(throttle, brake, motion, corrections), tick)
             surplus += (mean - wanted) * tick
             motion = motion._replace(speed=motion.speed + wanted * tick)
         if self._elapsed + len(waiting) * tick > STEP - 1e-6:
@@ -89,11 +90,13 @@ class Pedals:
         # Each choice twice: as far as the pedals get within the horizon, and as they end up.
         means, _ = travel(positions[:, None], _CHOICES, horizon)
         throttles, brakes = np.stack([means, _CHOICES], axis=1)
-        response = self.drivetrain.response(throttles, brakes, motion, corrections)
+        response = self.model.response(throttles, brakes, motion, corrections)
         mean, drive = follow(drive, response, horizon)
         owed = min(max(surplus / horizon, -_MOST_OWED), _MOST_OWED)
         carried = drive[0] - response.prompt_braking[0] - wanted
         error = mean[0] - wanted + owed + _CARRY_OVER * carried
         least, most = np.interp((wanted - _MOST_EXTRA, wanted + _MOST_EXTRA), response.settled[1], _PEDAL)
         pedal = float(min(max(np.interp(0.0, np.maximum.accumulate(error), _PEDAL), least), most))
+        if self.model.least_throttle and 0 < pedal < _LEAST_THROTTLE:
+            pedal = _LEAST_THROTTLE * round(pedal / _LEAST_THROTTLE)
         return max(0.0, pedal), max(0.0, -pedal)

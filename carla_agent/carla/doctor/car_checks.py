@@ -6,6 +6,7 @@ import numpy as np
 
 from carla_agent.carla.calibration import Calibration
 from carla_agent.carla.calibration.drive import ProvingGround
+from carla_agent.carla.calibration.fit import residuals
 from carla_agent.carla.car.drivetrain import Drivetrain
 from carla_agent.carla.doctor.finding import Finding, judged
 from carla_agent.carla.world.timing import TICK
@@ -25,6 +26,15 @@ _MOST_PITCH = 0.003
 """rad per m/s². The pedals take the body's pitch for a slope, so this is an error of 3 %."""
 
 
+def table_finding(ground: ProvingGround, vehicle: Vehicle) -> Finding:
+    """In place of the two below, for a file with tables: whether it explains an ordinary drive."""
+    left = residuals(vehicle, ground.ordinary_drives(vehicle))._asdict()
+    share = max(value / getattr(vehicle.uncertainty, name) for name, value in left.items())
+    return judged(
+        "Tables", share <= 1, f"the model's errors reach {share:.0%} of the file's uncertainty", CALIBRATE
+    )
+
+
 def pedal_findings(result: Calibration, ground: ProvingGround, vehicle: Vehicle) -> Iterator[Finding]:
     """Torque, engine braking, brakes and their timing."""
     fit = result.pedals
@@ -37,7 +47,7 @@ def pedal_findings(result: Calibration, ground: ProvingGround, vehicle: Vehicle)
     )
     if not fit.trustworthy:
         return
-    found, assumed = result.measured_drivetrain, Drivetrain.read(ground.physics, vehicle.carla)
+    found, assumed = (Drivetrain.read(ground.physics, each.carla) for each in (result.measured, vehicle))
     yield _compared("Engine torque", found.curve_torques.max(), assumed.curve_torques.max(), "N m")
     yield _compared("Engine braking", found.damping_closed, assumed.damping_closed, "N m s")
     yield _compared("Brakes", found.brake_torque, assumed.brake_torque, "N m")

@@ -10,9 +10,9 @@ import numpy as np
 from carla_agent.carla.calibration import measure
 from carla_agent.carla.calibration.drive import ProvingGround
 from carla_agent.carla.car.vehicles import carla_vehicle, promised_stop
-from carla_agent.carla.doctor.car_checks import CALIBRATE, body_findings, pedal_findings
+from carla_agent.carla.doctor.car_checks import CALIBRATE, body_findings, pedal_findings, table_finding
 from carla_agent.carla.doctor.finding import Finding, judged
-from carla_agent.carla.server.client import explained, kept_client, map_names
+from carla_agent.carla.server.client import explained, has_chaos_cars, kept_client, map_names
 from carla_agent.carla.server.session import Session, borrowed
 from carla_agent.carla.server.simulator import CarlaSimulator
 from carla_agent.carla.server.spawning import set_grip, settle
@@ -46,6 +46,11 @@ class Drive:
 
     def findings(self) -> Generator[Finding, None, None]:
         """A part that fails is reported, and the next is tried while the server answers."""
+        if has_chaos_cars() and not (self._vehicle.carla and self._vehicle.carla.pedal_table):
+            yield Finding(
+                "Test drive", "failed", "it needs --vehicle with a file from `carla-agent calibrate`"
+            )
+            return
         parts = {
             "Test drive": self._alone,
             "Scripted traffic": self._with_traffic,
@@ -78,10 +83,14 @@ class Drive:
                 self.evidence["manoeuvres"] = [dataclasses.asdict(log) for log in ground.logs]
 
     def _car(self, session: Session, ground: ProvingGround) -> Iterator[Finding]:
-        vehicle, result = self._vehicle, measure(ground)
-        self.evidence["measured"] = result.measured.model_dump(mode="json")
-        yield from pedal_findings(result, ground, vehicle)
-        yield from body_findings(result, ground, vehicle)
+        vehicle = self._vehicle
+        if vehicle.carla and vehicle.carla.pedal_table:
+            yield table_finding(ground, vehicle)
+        else:
+            result = measure(ground)
+            self.evidence["measured"] = result.measured.model_dump(mode="json")
+            yield from pedal_findings(result, ground, vehicle)
+            yield from body_findings(result, ground, vehicle)
 
         stop = ground.full_stop(vehicle, _FAST).states
         distance, counted = stop[-1].s - stop[0].s, promised_stop(vehicle, stop[0].speed)

@@ -3,10 +3,18 @@
 import contextlib
 from collections.abc import Iterator
 
-from carla_agent.carla.car.vehicles import DEFAULT_BLUEPRINT
+from carla_agent.carla.car.vehicles import CHAOS_BLUEPRINT, DEFAULT_BLUEPRINT, not_measured
 from carla_agent.carla.doctor.finding import Finding
 from carla_agent.carla.front.reader import is_timeout, short_name
-from carla_agent.carla.server.client import address, explained, kept_client, map_names, note_world, wheel
+from carla_agent.carla.server.client import (
+    address,
+    explained,
+    has_chaos_cars,
+    kept_client,
+    map_names,
+    note_world,
+    wheel,
+)
 from carla_agent.errors import SimulatorError
 from carla_agent.simulators.interface import Connection
 
@@ -66,6 +74,8 @@ def _maps(names: list[str]) -> Finding:
 
 
 def _vehicle(blueprints: list[str]) -> Finding:
+    if has_chaos_cars():
+        return Finding("Vehicle", "warning", str(not_measured(CHAOS_BLUEPRINT)))
     if DEFAULT_BLUEPRINT in blueprints:
         return Finding("Vehicle", "ok", DEFAULT_BLUEPRINT)
     text = f"there is no {DEFAULT_BLUEPRINT}; measure another car with `carla-agent calibrate --blueprint`"

@@ -28,6 +28,8 @@ _PARKED_LABELS = ("Car", "Truck", "Bus", "Motorcycle", "Bicycle", "Train", "Vehi
 """Before 0.9.14 CARLA has only the last."""
 _ACTOR_REACH = 2.5
 """A box of the level that is this near to an actor is that actor's, m."""
+_CHAOS_WHEEL = ("friction_force_multiplier", "max_steer_angle", "wheel_radius", "max_brake_torque")
+"""What CARLA 0.10 and 1.0 call the first fields of a `Wheel`."""
 _PHYSICS_INTERVAL = 0.5
 """The ego's physics cost a call to the server, so they are read only this often, s."""
 
@@ -130,18 +132,21 @@ def read_control(control: Any) -> Control | None:
 
 def read_physics(physics: Any) -> Physics:
     """From a `carla.VehiclePhysicsControl`."""
-    wheels = [
-        Wheel._make((*_fields(each, Wheel._fields[:-1]), _xyz(each.position))) for each in physics.wheels
-    ]
-    gears = tuple(Gear(*_fields(gear, Gear._fields)) for gear in physics.forward_gears)
-    return Physics(
+    body = (
         physics.mass,
         physics.drag_coefficient,
         _xyz(physics.center_of_mass),
         _curve(physics.steering_curve),
-        tuple(wheels),
-        Engine(_curve(physics.torque_curve), gears, *_fields(physics, Engine._fields[2:])),
     )
+    if not hasattr(physics, "forward_gears"):
+        wheels = tuple(Wheel(*_fields(each, _CHAOS_WHEEL)) for each in physics.wheels)
+        return Physics(*body, wheels, _chaos_gear_count(physics), None)
+    wheels = tuple(
+        Wheel._make((*_fields(each, Wheel._fields[:-1]), _xyz(each.position))) for each in physics.wheels
+    )
+    gears = tuple(Gear(*_fields(gear, Gear._fields)) for gear in physics.forward_gears)
+    engine = Engine(_curve(physics.torque_curve), gears, *_fields(physics, Engine._fields[2:]))
+    return Physics(*body, wheels, len(gears), engine)
 
 
 def read_parked(world: Any) -> tuple[BoundingBox, ...]:
@@ -188,6 +193,13 @@ def optional() -> Iterator[None]:
 def is_timeout(error: Exception) -> bool:
     """The wheel tells this from other failures by its text alone."""
     return "time-out" in str(error)
+
+
+def _chaos_gear_count(physics: Any) -> int:
+    try:
+        return max(len(physics.forward_gear_ratios), 1)
+    except TypeError:  # The 0.10.0 wheel cannot hand the list to Python, but it prints it.
+        return str(physics).partition("forward_gear_ratios=[")[2].partition("]")[0].count(",") + 1
 
 
 def _without_positions(physics: Physics) -> Physics:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from carla_agent.carla.car.drivetrain import Motion
+from carla_agent.carla.car.pedal_model import Motion
 from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
 from carla_agent.carla.script.long_ticks import LongTickShield
@@ -109,7 +109,7 @@ class ScriptShield:
         """What the car would do; None for what the shield has no model of."""
         actuator, motion = self._cockpit.actuator, self._motion_with(controls)
         is_parked = abs(motion.speed) < _STANDSTILL and not controls.throttle
-        has_gear = 0 <= motion.gear <= len(actuator.pedals.drivetrain.ratios)
+        has_gear = 0 <= motion.gear <= actuator.pedals.model.gear_count
         if controls.reverse or not has_gear or (controls.hand_brake and not is_parked):
             return None
         brake = 1.0 if controls.hand_brake else controls.brake

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from carla_agent.carla.car.vehicles import CHAOS_BLUEPRINT, DEFAULT_BLUEPRINT
 from carla_agent.carla.front.reader import is_timeout, optional, short_name
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.simulators.interface import Connection
@@ -91,27 +92,41 @@ def drop_client(connection: Connection) -> None:
 def check_versions(server: str, client: str, where: str) -> None:
     """Refuse a mismatch, of which the wheel only warns before it crashes on the first state of the world."""
     release, own = _release(server), _release(client)
-    if release and release.startswith("0.10."):
-        raise SimulatorError(
-            f"the CARLA server at {where} is version {server[:40]!r}. CARLA 0.10, on Unreal Engine 5, has "
-            f"other vehicle physics and is not supported. Start carlasim/carla:{VERSION}"
-        )
     stated = os.environ.get(VERSION_OVERRIDE, "").strip()
-    if server == client or (stated or release) == (own or VERSION):
+    is_unreal_5 = release is not None and not release.startswith(("0.8.", "0.9."))
+    if server == client or (release if is_unreal_5 else _release(stated) or stated or release) == (
+        own or VERSION
+    ):
         return
-    if stated:
+    ours = f"carlasim/carla:{'1.0' if own == '1.0.0' else own or VERSION}"
+    if is_unreal_5:
+        remedy = (
+            "It is built on Unreal Engine 5: install the wheel in its folder PythonAPI/carla/dist, "
+            "and then run `carla-agent calibrate`"
+        )
+    elif stated:
         remedy = f"{VERSION_OVERRIDE} says {stated[:40]!r}; install that wheel, or correct the variable"
     elif release in (VERSION, OLDER_VERSION):
         python = " under Python 3.10" if release == OLDER_VERSION else ""
-        remedy = f"Run `pip install carla=={release}`{python}, or start carlasim/carla:{own or VERSION}"
+        remedy = f"Run `pip install carla=={release}`{python}, or start {ours}"
     elif release:
-        remedy = f"Start carlasim/carla:{own or VERSION}"
+        remedy = f"Start {ours}"
     else:
         remedy = f"If it was built from the source of that release, set {VERSION_OVERRIDE}={own or VERSION}"
     raise SimulatorError(
         f"the CARLA server at {where} is version {server[:40]!r} and the client {client}; "
         f"they must match. {remedy}"
     )
+
+
+def has_chaos_cars() -> bool:
+    """Whether the wheel, and so its server, is of CARLA 0.10 or 1.0."""
+    return not hasattr(wheel().VehiclePhysicsControl, "forward_gears")
+
+
+def usual_blueprint() -> str:
+    """The car to take where the user names none."""
+    return CHAOS_BLUEPRINT if has_chaos_cars() else DEFAULT_BLUEPRINT
 
 
 @contextlib.contextmanager
@@ -138,9 +153,9 @@ def map_names(client: Any) -> list[str]:
 
 
 def _release(version: str) -> str | None:
-    """The numbers of a version text; a source build appends its commit."""
-    match = re.match(r"\d+\.\d+\.\d+", version)
-    return match and match.group()
+    """The three numbers of a version text. A source build appends its commit, and 1.0 has only two."""
+    match = re.match(r"(\d+\.\d+)(\.\d+)?", version)
+    return match and match[1] + (match[2] or ".0")
 
 
 def _is_current(client: Any, world_id: int, connection: Connection) -> bool:

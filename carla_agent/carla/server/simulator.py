@@ -9,10 +9,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from carla_agent.carla.car.vehicles import carla_vehicle, require_blueprint, with_box
+from carla_agent.carla.car.vehicles import (
+    CHAOS_BLUEPRINT,
+    carla_vehicle,
+    not_measured,
+    require_blueprint,
+    with_box,
+)
 from carla_agent.carla.front.reader import ActorReader, read_parked
 from carla_agent.carla.server.autopilot import GUIDING_STEPS, AutopilotDriver, targets
-from carla_agent.carla.server.client import address, explained
+from carla_agent.carla.server.client import address, explained, has_chaos_cars
 from carla_agent.carla.server.ego import Ego
 from carla_agent.carla.server.generated_road import opendrive_text
 from carla_agent.carla.server.poses import road_height
@@ -55,6 +61,7 @@ class CarlaSimulator:
         scenario = self._scenario
         with self._talking():
             session = self._session = Session(self._connection)
+            self._require_tables()
             self._enter_world(session)
             y = scenario.ego.starting_y(self.road)
             car = self._spawn_ego(session, y)
@@ -114,6 +121,11 @@ class CarlaSimulator:
         except BaseException:
             self._failed = True
             raise
+
+    def _require_tables(self) -> None:
+        car = self.vehicle.carla
+        if has_chaos_cars() and not (car and car.pedal_table and car.steering_table):
+            raise not_measured(CHAOS_BLUEPRINT)
 
     def _enter_world(self, session: Session) -> None:
         scenario, settings = self._scenario, self._scenario.road

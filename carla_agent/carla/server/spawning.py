@@ -8,7 +8,7 @@ import numpy as np
 
 from carla_agent.carla.front.reader import is_timeout, read_physics, vehicle_control
 from carla_agent.carla.readings import Control, Physics
-from carla_agent.carla.server.client import wheel
+from carla_agent.carla.server.client import has_chaos_cars, wheel
 from carla_agent.carla.server.poses import on_surface, placement, read_body, read_box, to_transform
 from carla_agent.carla.server.session import Session
 from carla_agent.carla.world.frames import Body, Box, Pose
@@ -90,8 +90,9 @@ def set_grip(session: Session, car: Car, grip: float) -> None:
     """Let the tyres carry `grip` times their load. The car's physics are rebuilt, without gear or speed."""
     physics = car.actor.get_physics_control()
     wheels = physics.wheels
+    field = "friction_force_multiplier" if has_chaos_cars() else "tire_friction"
     for tyre in wheels:
-        tyre.tire_friction = float(np.interp(grip, _GRIPS, _TIRE_FRICTIONS))
+        setattr(tyre, field, float(np.interp(grip, _GRIPS, _TIRE_FRICTIONS)))
     physics.wheels = wheels
     session.apply([wheel().command.ApplyVehiclePhysicsControl(car.actor.id, physics)])
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from carla_agent.carla.car.drivetrain import Drivetrain, Motion
+from carla_agent.carla.car.drivetrain import Drivetrain
+from carla_agent.carla.car.pedal_model import Motion
 from carla_agent.carla.readings import Control, Physics
 from carla_agent.carla.server.client import wheel
 from carla_agent.carla.server.poses import moved, placement, read_body
@@ -25,12 +26,23 @@ from carla_agent.world.scenario import Scenario, TrafficVehicle
 from carla_agent.world.state import LATERAL_SPEED, SPEED, YAW, Observation, S, Y
 
 _BLUEPRINTS = (
-    (7.0, ("vehicle.carlamotors.european_hgv", "vehicle.carlamotors.firetruck")),
-    (5.5, ("vehicle.mercedes.sprinter", "vehicle.ford.ambulance", "vehicle.carlamotors.carlacola")),
-    (4.0, ("vehicle.lincoln.mkz_2020", "vehicle.toyota.prius", "vehicle.tesla.model3")),
-    (0.0, ("vehicle.audi.a2", "vehicle.nissan.micra")),
+    (7.0, ("vehicle.carlamotors.european_hgv", "vehicle.carlamotors.firetruck", "vehicle.firetruck.actors")),
+    (
+        5.5,
+        (
+            "vehicle.mercedes.sprinter",
+            "vehicle.ford.ambulance",
+            "vehicle.carlamotors.carlacola",
+            "vehicle.sprinter.mercedes",
+        ),
+    ),
+    (
+        4.0,
+        ("vehicle.lincoln.mkz_2020", "vehicle.toyota.prius", "vehicle.tesla.model3", "vehicle.lincoln.mkz"),
+    ),
+    (0.0, ("vehicle.audi.a2", "vehicle.nissan.micra", "vehicle.mini.cooper")),
 )
-"""For vehicles of at least that length, m, in order of preference."""
+"""For vehicles of at least that length, m, in order of preference. The last is of CARLA 0.10 and 1.0."""
 _CONE, _BARRIER = "static.prop.constructioncone", "static.prop.streetbarrier"
 _SHORTEST_CAR, _NARROWEST_CAR = 2.0, 1.2
 _MOST_LOSS = 1.5
@@ -137,6 +149,8 @@ class ScenarioTraffic:
 
 def _cruising(physics: Physics, speed: float) -> Control:
     """The control that holds `speed`, in the gear that the automatic gearbox will want to keep."""
+    if physics.engine is None:
+        return Control(manual_gear_shift=False)
     drivetrain = Drivetrain.read(physics)
     limits = [gear.up_ratio * physics.engine.max_rpm * math.tau / 60 for gear in physics.engine.forward_gears]
     too_low = [
