@@ -1,5 +1,6 @@
 """Starting the test server in its own process, and asking it what happened."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -21,6 +22,7 @@ class Server:
         self.process = subprocess.Popen(
             [sys.executable, "-m", "tests.carla_server"],
             cwd=CHECKOUT,
+            env=os.environ | {"NUMBA_DISABLE_JIT": "0"},  # its car runs only compiled
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
