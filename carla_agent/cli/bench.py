@@ -27,7 +27,12 @@ _LISTED = 10
 
 
 def bench(
-    suite: Annotated[str, typer.Argument(metavar="SUITE", help="A name from `list`, or a YAML file.")],
+    suite: Annotated[
+        str,
+        typer.Argument(
+            metavar="SUITE", help="A name from `list`, a YAML file, or an OpenSCENARIO file of variations."
+        ),
+    ],
     controllers: Annotated[
         list[str] | None,
         typer.Option("--controller", metavar="NAME", help="In place of the suite's; may be repeated."),
@@ -38,6 +43,10 @@ def bench(
     overrides: options.Overrides = None,
     first: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Only the first N seeds or cases of each scenario.")
+    ] = None,
+    sample: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="As --first, but N drawn from all; always the same N."),
     ] = None,
     row: Annotated[
         int | None, typer.Option(metavar="N", help="Run this row alone, with all its files.")
@@ -86,9 +95,12 @@ def bench(
 
     if view and row is None:
         raise InputError("--view: shows one run, so it needs --row N")
+    if first and sample:
+        raise InputError("--first and --sample: both choose the cases; give only one")
     changes = [*(overrides or ()), *options.assignments({"backend": backend})]
     choice = options.driver_choice(driver, shield)
     plan, name = load_plan(suite, changes, controllers or (), choice), Path(suite).stem
+    plan.is_shuffled, first = bool(sample), first or sample
     connections = _connections(servers or [], options.connection_to(host, port, timeout, view, tm_port))
     words = ["carla-agent", "bench", suite, *choice.options]
     words += [word for each in controllers or () for word in ("--controller", each)]

@@ -14,6 +14,7 @@ def compile_all() -> None:
     """
     from carla_agent import Mission, Road, Shield, load_scenario, load_vehicle, run
     from carla_agent.evaluation.driver_choice import DriverChoice
+    from carla_agent.files.locations import bundled_folder
     from carla_agent.world.generators import GENERATORS
     from carla_agent.world.loading import with_overrides
 
@@ -26,6 +27,7 @@ def compile_all() -> None:
         ("cut-in", "agent.controller=careful-human", DriverChoice()),
         ("overtake", "agent.planner=joint", DriverChoice()),
         ("overtake", "sensor.occlusion=true", DriverChoice("carla_agent.baselines.ungated:Ungated")),
+        (str(bundled_folder("openscenario") / "cut-in.xosc"), "agent.controller=stfe", DriverChoice()),
     ):
         with tempfile.TemporaryDirectory() as folder:
             run(load_scenario(scenario, ["duration=0.3", change]), folder, driver=driver)

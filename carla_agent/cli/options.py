@@ -9,6 +9,7 @@ import typer
 
 from carla_agent.errors import InputError
 from carla_agent.evaluation.driver_choice import DriverChoice
+from carla_agent.files.keys import shown
 from carla_agent.simulators.interface import Connection
 from carla_agent.world.scenario import Scenario
 
@@ -49,6 +50,12 @@ Overrides = Annotated[
         help="Change a scenario's key, such as traffic.0.speed=15; may be repeated.",
     ),
 ]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--parameter", metavar="NAME=VALUE", help="Set a parameter of an OpenSCENARIO file; may be repeated."
+    ),
+]
 OwnDriver = Annotated[
     str | None,
     typer.Option(
@@ -75,6 +82,17 @@ def driver_choice(name: str | None, shield: bool) -> DriverChoice:
     if name is not None:
         choice.load()
     return choice
+
+
+def parameter_values(given: list[str] | None) -> dict[str, str]:
+    """Each `NAME=VALUE` of `--parameter`."""
+    values = {}
+    for assignment in given or ():
+        name, equals, value = assignment.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"--parameter {shown(assignment)}: must be NAME=VALUE")
+        values[name.strip().removeprefix("$")] = value
+    return values
 
 
 def assignments(values: Mapping[str, object]) -> list[str]:

@@ -26,7 +26,9 @@ from carla_agent.world.settings import AgentSettings, Controller, Planner
 def run(
     scenario: Annotated[
         str,
-        typer.Argument(metavar="SCENARIO", help="A name from `list`, a YAML file or a CommonRoad XML file."),
+        typer.Argument(
+            metavar="SCENARIO", help="A name from `list`, or a YAML, OpenSCENARIO or CommonRoad file."
+        ),
     ],
     controller: Annotated[
         str | None,
@@ -54,6 +56,7 @@ def run(
         typer.Option(metavar="N", help=f"For noise and reactive traffic. {options.scenarios_own(0)}"),
     ] = None,
     overrides: options.Overrides = None,
+    parameters: options.Parameters = None,
     view: Annotated[bool, typer.Option("--view", help="Watch the run in a window.")] = False,
     out: Annotated[
         Path | None,
@@ -68,7 +71,9 @@ def run(
     if driver and controller:
         raise InputError("--driver and --controller: both say who drives; give only one")
     flags = {"agent.controller": controller, "agent.planner": planner, "backend": backend, "seed": seed}
-    loaded = load_scenario(scenario, [*(overrides or ()), *options.assignments(flags)])
+    loaded = load_scenario(
+        scenario, [*(overrides or ()), *options.assignments(flags)], options.parameter_values(parameters)
+    )
     choice, connection = (
         options.driver_choice(driver, shield),
         options.connection_to(host, port, timeout, view, tm_port),
@@ -133,6 +138,8 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
     yield "Outcome", summary.verdict
     if summary.driver_error:
         yield "The driver's first error", summary.driver_error
+    if summary.unplayed_events:
+        yield "Events that never started", summary.unplayed_events
     if summary.why_missed:
         yield "Why", summary.why_missed.replace(". ", ".\n")
     if summary.goal_time is not None:

@@ -22,6 +22,10 @@ def open_simulator(scenario: Scenario, connection: Connection | None = None) -> 
         from carla_agent.simulators.sumo import SumoSimulator
 
         return SumoSimulator(scenario)
+    if scenario.openscenario:
+        from carla_agent.openscenario.simulator import StorySimulator
+
+        return StorySimulator(scenario)
     from carla_agent.simulators.builtin.simulator import BuiltinSimulator
 
     return BuiltinSimulator(scenario)

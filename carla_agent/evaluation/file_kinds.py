@@ -15,12 +15,12 @@ _ADVICE = {
     "suite": "run it with `carla-agent bench`",
     "vehicle": "name it in a scenario as ego.vehicle, or try --set ego.vehicle=FILE",
     "OpenDRIVE map": "name it in a scenario as road.opendrive, or try --set road.opendrive=FILE",
-    "OpenSCENARIO file": "that format cannot be read; describe its traffic in a YAML scenario",
+    "OpenSCENARIO file": "give it the ending .xosc",
     "CommonRoad protobuf file": "only CommonRoad's XML can be read; commonroad-io converts one to the other",
     "SUMO network": f"{FROM_SUMO}, then name that in a scenario as road.opendrive",
     "run's folder": "watch it with `carla-agent replay`, or run its scenario.yaml",
 }
-_BY_SUFFIX = {".xodr": "OpenDRIVE map", ".xosc": "OpenSCENARIO file", ".pb": "CommonRoad protobuf file"}
+_BY_SUFFIX = {".xodr": "OpenDRIVE map", ".pb": "CommonRoad protobuf file"}
 _BY_ELEMENT = {
     "OpenDRIVE": "OpenDRIVE map",
     "OpenSCENARIO": "OpenSCENARIO file",
@@ -60,8 +60,8 @@ def _kinds_of(source: str | Path) -> list[str]:
             return [_BY_SUFFIX[path.suffix.lower()]]
         if path.name.lower().endswith(".net.xml.gz"):
             return ["SUMO network"]
-        if not path.is_file():
-            return []  # A pipe cannot be read twice.
+        if not path.is_file() or path.suffix.lower() == ".xosc":
+            return []  # A pipe cannot be read twice, and OpenSCENARIO's reader tells its kinds apart.
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
         if head.startswith("<") and (element := re.search(rf"<({'|'.join(_BY_ELEMENT)})\b", head)):

@@ -68,7 +68,7 @@ class Loop:
         boxes = Boxes(simulator.road, simulator.vehicle)
         draws = self.keep_pictures and hasattr(driver, "picture")
         last = step_count(scenario) - 1
-        step = 0
+        step, player = 0, getattr(simulator, "player", None)  # of an OpenSCENARIO file
         with _manual_collection():
             while True:
                 if not math.isfinite(sum(truth.ego)):
@@ -93,7 +93,7 @@ class Loop:
                     return Ending("collision", traffic.names[nearest] if gap <= _CONTACT_REACH else None)
                 if off_road:
                     return Ending("off-road")
-                if step == last:
+                if step == last or (player and player.is_over):
                     return Ending("completed")
                 if wanted is False:
                     return Ending("stopped")

@@ -16,7 +16,7 @@ from carla_agent.evaluation.records.run_folder import RunFolder
 from carla_agent.evaluation.records.summary import Labels
 from carla_agent.evaluation.signals import catching_signals
 from carla_agent.files.keys import BadValueError
-from carla_agent.simulators.interface import Connection
+from carla_agent.simulators.interface import Connection, Simulator
 from carla_agent.world.decision import Driver
 from carla_agent.world.loading import check_before_start
 from carla_agent.world.scenario import Scenario
@@ -55,7 +55,7 @@ def run(
             # A simulator may bring a baseline of its own, as highway-env does for `idm`.
             own = getattr(simulator, "driver", None) if driver is make_driver else None
             driving = own or driver(mission)
-            ending = loop.drive(simulator, truth, driving, signals)
+            ending = loop.drive(simulator, truth, own or _handed_over(driving, simulator, mission), signals)
             signals.held = True
         except BaseException as error:
             signals.held = True
@@ -63,6 +63,8 @@ def run(
             failure = signals.received or error
             ending = _ending_of(failure)
         ending = replace(ending, driver_error=getattr(driving, "first_error", ""))  # of a `ShieldedDriver`
+        if player := getattr(simulator, "player", None):
+            ending = replace(ending, unplayed_events=", ".join(player.unplayed_events))
         try:
             if simulator is not None:
                 simulator.close()
@@ -76,6 +78,16 @@ def run(
         signals.check()
     assert record is not None
     return record
+
+
+def _handed_over(driver: Driver, simulator: Simulator, mission: Mission) -> Driver:
+    """An OpenSCENARIO file may let the driver take over only after a while."""
+    player = getattr(simulator, "player", None)
+    if not (player and player.has_hand_over):
+        return driver
+    from carla_agent.openscenario.hand_over import HandOver
+
+    return HandOver(driver, player, mission)
 
 
 def _labels(name: str, driver: Callable[[Mission], Driver]) -> Labels:

@@ -8,7 +8,7 @@ from carla_agent.files.keys import suggestion
 
 
 def bundled_folder(kind: str) -> Path:
-    """The folder of bundled `scenarios`, `vehicles`, `suites` or `sets`."""
+    """The folder of bundled `scenarios`, `vehicles`, `suites`, `sets` or `openscenario` files."""
     package = Path(__file__).resolve().parent.parent
     # A wheel holds the configs inside the package, a checkout beside it.
     root = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"

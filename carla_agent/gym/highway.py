@@ -111,6 +111,8 @@ def _checked(given: Scenario | str | Path) -> Scenario:
     scenario = given if isinstance(given, Scenario) else load_scenario(given)
     if scenario.backend != "builtin":
         raise InputError(f"scenario: its backend must be builtin, not {scenario.backend}")
+    if scenario.openscenario:
+        raise InputError("scenario: an OpenSCENARIO file plays only in `run` and `bench`")
     try:
         check_before_start(scenario)
     except BadValueError as error:

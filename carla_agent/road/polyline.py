@@ -55,7 +55,8 @@ class Polyline:
         self.first = 0.0
         """`s` of the first point."""
         self._table = CurvatureTable(0.0 if closed else -spacing, spacing, turn / spacing, closed)
-        self._knots = np.column_stack([knots.real, knots.imag, heading, np.append(turn / spacing, 0)])
+        self.knots = np.column_stack([knots.real, knots.imag, heading, np.append(turn / spacing, 0)])
+        """(arcs + 1, 4): x, y, heading and curvature, for `pose_along` and `foot_of`."""
 
     @property
     def curvature(self) -> CurvatureTable:
@@ -71,21 +72,27 @@ class Polyline:
     def to_world(self, s: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
         along, left = np.broadcast_arrays(np.asarray(s, float), np.asarray(y, float))
         table = self._table
-        poses = _poses(self._knots, table.spacing, self.closed, along.ravel() - table.start)
+        poses = _poses(self.knots, table.spacing, self.closed, along.ravel() - table.start)
         x, world_y, heading = poses.reshape(3, *along.shape)
         return x - left * np.sin(heading), world_y + left * np.cos(heading), heading
 
     def to_road(self, x: float, y: float, near: float) -> tuple[float, float, float]:
         """As `CentreLine.to_road`; where the line crosses itself, `near` also picks the branch."""
         start, spacing, _, closed = self._table
-        along, left, heading = _locate(self._knots, spacing, closed, float(x), float(y), float(near - start))
+        along, left, heading = foot_of(self.knots, spacing, closed, float(x), float(y), float(near - start))
         return along + start, left, heading
 
     def trace(self, path: np.ndarray, near: float) -> tuple[Array, Array]:
         """`s`, never falling, and `y` of a path (x + iy) that runs beside the line from close to `near`."""
+        along, left = self.feet(path, near)
+        return np.maximum.accumulate(along), left
+
+    def feet(self, path: np.ndarray, near: float) -> Array:
+        """As `trace`, for a path that may run either way."""
         start, spacing, _, closed = self._table
-        along, left = _trace(self._knots, spacing, closed, np.ascontiguousarray(path), float(near - start))
-        return np.maximum.accumulate(along) + start, left
+        feet = _trace(self.knots, spacing, closed, np.ascontiguousarray(path), float(near - start))
+        feet[0] += start
+        return feet
 
 
 def _distances(path: np.ndarray) -> Array:
@@ -124,7 +131,7 @@ def _filter_weights(step: float, smoothing: float) -> tuple[Array, Array]:
 
 
 @kernel
-def _pose(knots: Array, spacing: float, closed: bool, along: float) -> tuple[float, float, float, float]:
+def pose_along(knots: Array, spacing: float, closed: bool, along: float) -> tuple[float, float, float, float]:
     """x, y, heading and curvature at a distance from the first knot."""
     if not math.isfinite(along):
         return math.nan, math.nan, math.nan, math.nan
@@ -146,7 +153,9 @@ def _pose(knots: Array, spacing: float, closed: bool, along: float) -> tuple[flo
 def _poses(knots: Array, spacing: float, closed: bool, along: Array) -> Array:
     poses = np.empty((3, len(along)))
     for index in range(len(along)):
-        poses[0, index], poses[1, index], poses[2, index], _ = _pose(knots, spacing, closed, along[index])
+        poses[0, index], poses[1, index], poses[2, index], _ = pose_along(
+            knots, spacing, closed, along[index]
+        )
     return poses
 
 
@@ -157,7 +166,7 @@ def _descend(
     """Newton's method for the foot of a point: distance along, offset, heading and distance from it."""
     ahead = left = heading = 0.0
     for _ in range(30):
-        foot_x, foot_y, heading, curvature = _pose(knots, spacing, closed, along)
+        foot_x, foot_y, heading, curvature = pose_along(knots, spacing, closed, along)
         cosine, sine = math.cos(heading), math.sin(heading)
         ahead = (x - foot_x) * cosine + (y - foot_y) * sine
         left = (y - foot_y) * cosine - (x - foot_x) * sine
@@ -179,9 +188,10 @@ def _trace(knots: Array, spacing: float, closed: bool, path: np.ndarray, near: f
 
 
 @kernel
-def _locate(
+def foot_of(
     knots: Array, spacing: float, closed: bool, x: float, y: float, near: float
 ) -> tuple[float, float, float]:
+    """A point's distance along the line from the first knot, its offset, and the line's heading there."""
     along, left, heading, distance = _descend(knots, spacing, closed, x, y, near)
     if distance + _BRANCH_SLOPE * abs(along - near) < _BRANCH_REACH:
         return along, left, heading

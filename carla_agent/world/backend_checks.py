@@ -18,6 +18,10 @@ def check_backend(scenario: Scenario) -> None:
         raise BadValueError(("sumo",), f"needs the sumo backend, not {scenario.backend}")
     if scenario.backend != "sumo" and scenario.agent.controller == "sumo":
         raise BadValueError(("agent", "controller"), f"sumo needs the sumo backend, not {scenario.backend}")
+    if scenario.road.swap_sides and not scenario.road.opendrive:
+        raise BadValueError(("road", "swap_sides"), "needs road.opendrive; elsewhere give road.side")
+    if scenario.openscenario:
+        _check_story(scenario, scenario.openscenario.file)
     _check_autopilot(scenario)
     if scenario.backend == "sumo":
         _check_sumo(scenario)
@@ -27,6 +31,17 @@ def check_backend(scenario: Scenario) -> None:
         _check_highway_env(scenario)
     elif scenario.backend == "commonroad":
         _check_commonroad(scenario)
+
+
+def _check_story(scenario: Scenario, file: str) -> None:
+    if scenario.backend not in ("builtin", "carla"):
+        cause = f"an OpenSCENARIO file plays on the builtin and the carla backend, not on {scenario.backend}"
+        raise BadValueError(("backend",), cause)
+    if not scenario.road.opendrive:
+        raise BadValueError(("road", "opendrive"), f"is required, and must be the map of {file}")
+    for key in ("traffic", "goal"):
+        if getattr(scenario, key):
+            raise BadValueError((key,), f"cannot be chosen, since {file} sets the traffic")
 
 
 def _check_sumo(scenario: Scenario) -> None:

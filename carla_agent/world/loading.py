@@ -16,12 +16,14 @@ from carla_agent.road.road import MOST_LANES, Road
 from carla_agent.vehicle.loading import load_vehicle
 from carla_agent.world.checks import check_scenario
 from carla_agent.world.road_layout import with_lane_spans, with_speed_limits
-from carla_agent.world.scenario import Scenario
+from carla_agent.world.scenario import RoadSettings, Scenario
 
 MAX_OPENDRIVE_BYTES = 64 * 2**20
+MOST_CACHED_MAPS = 12
+"""A campaign goes round its few roads again and again."""
 
 _VEHICLE = ("ego", "vehicle")
-_FILE_KEYS = (_VEHICLE, ("road", "opendrive"), ("commonroad",))
+_FILE_KEYS = (_VEHICLE, ("road", "opendrive"), ("commonroad",), ("openscenario", "file"))
 
 
 def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Scenario:
@@ -43,14 +45,20 @@ def with_overrides(
 
 def build_road(scenario: Scenario) -> Road:
     """The road that a scenario describes. Raises `BadValueError` for keys that make none."""
-    keys = scenario.road
+    return road_of(scenario.road)
+
+
+def road_of(keys: RoadSettings) -> Road:
+    """As `build_road`."""
     if keys.opendrive is not None:
         if keys.lane_spans:
             raise BadValueError(
                 ("road", "lane_spans"), "cannot be given with road.opendrive, which has its own lanes"
             )
         text = read_text(Path(keys.opendrive), MAX_OPENDRIVE_BYTES)
-        road = _opendrive_road(text, keys.start, keys.friction, keys.opendrive, keys.map_speed_limits)
+        road = _opendrive_road(
+            text, keys.start, keys.friction, keys.opendrive, keys.map_speed_limits, keys.swap_sides
+        )
     else:
         road = Road(keys.lanes, keys.lane_width, keys.friction, Arc(1 / keys.radius if keys.radius else 0.0))
     if keys.side == "left":
@@ -71,7 +79,8 @@ def check_before_start(scenario: Scenario) -> None:
 
 def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
     """The keys of a scenario's tree that name a file, each with the mapping that holds it."""
-    for key in _FILE_KEYS:
+    catalogs = (tree.get("openscenario") or {}).get("catalogs") or {}
+    for key in (*_FILE_KEYS, *(("openscenario", "catalogs", name) for name in catalogs)):
         holder = tree
         for name in key[:-1]:
             holder = holder.get(name) or {}
@@ -80,14 +89,19 @@ def file_references(tree: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]
             yield key, holder
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=MOST_CACHED_MAPS)
 def _opendrive_road(
-    text: str, start: tuple[float, float] | None, friction: float, source: str, speed_limits: bool
+    text: str,
+    start: tuple[float, float] | None,
+    friction: float,
+    source: str,
+    speed_limits: bool,
+    swap_sides: bool,
 ) -> Road:
     """Cached, since the checks and the simulator both ask for it."""
     from carla_agent.road.opendrive import load_road
 
-    return load_road(text, start, friction, source, speed_limits)
+    return load_road(text, start, friction, source, speed_limits, swap_sides)
 
 
 def _finished(document: Document, folder: Path, overrides: Sequence[str], override_folder: Path) -> Scenario:

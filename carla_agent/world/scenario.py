@@ -56,6 +56,8 @@ class RoadSettings(Section):
     speed_limits: tuple[SpeedLimit, ...] = Field(default=(), max_length=200)
     map_speed_limits: bool = False
     """Also obey the limits of an OpenDRIVE file, a town or a CommonRoad file."""
+    swap_sides: bool = False
+    """Read the OpenDRIVE file as if its traffic kept to the other side."""
 
 
 class EgoSettings(Section):
@@ -179,6 +181,19 @@ class SumoSettings(Section):
     """The mean speed that cars want, m/s."""
 
 
+class StorySettings(Section):
+    """An OpenSCENARIO file. It sets the traffic, the road and the ego's start."""
+
+    file: str
+    """Relative to the scenario's."""
+    parameters: dict[str, str | int | float | bool] = Field(default={})
+    """In place of the file's own values."""
+    ego: str | None = None
+    """The vehicle that the driver drives. By default the one that is named or marked so, or else the first."""
+    catalogs: dict[str, str] = Field(default={})
+    """The files of its catalogues, under any names. By default those in the folders that it names."""
+
+
 class Scenario(Section):
     """One run: road, ego, traffic, task and settings."""
 
@@ -192,6 +207,7 @@ class Scenario(Section):
     """An environment of the `highway-env` backend. It sets the road, the traffic and the ego's lane."""
     commonroad: str | None = None
     """The `commonroad` backend's file, relative to the scenario's. It sets the road and the traffic."""
+    openscenario: StorySettings | None = None
     road: RoadSettings
     ego: EgoSettings
     sensor: SensorSettings = SensorSettings()

@@ -25,6 +25,7 @@ from carla_agent.carla.server.poses import road_height
 from carla_agent.carla.server.sensors import Watchers
 from carla_agent.carla.server.session import Session
 from carla_agent.carla.server.spawning import Car, set_grip, settle, spawn_car
+from carla_agent.carla.server.story import StoryTraffic
 from carla_agent.carla.server.traffic import ScenarioTraffic
 from carla_agent.carla.server.world_bounds import extent_in_world
 from carla_agent.carla.world.perception import Perception
@@ -47,6 +48,8 @@ class CarlaSimulator:
         self._scenario, self._connection = scenario, connection
         self.road = build_road(scenario)
         self.vehicle, self._blueprint = carla_vehicle(scenario.ego.vehicle)
+        self._story = StoryTraffic(scenario, self.road) if scenario.openscenario else None
+        self.player = self._story and self._story.player
         self.collided = False
         self.driver: AutopilotDriver | None = None
         """With `agent.controller: autopilot`; commands are then ignored."""
@@ -63,7 +66,7 @@ class CarlaSimulator:
             session = self._session = Session(self._connection)
             self._require_tables()
             self._enter_world(session)
-            y = scenario.ego.starting_y(self.road)
+            y = self.player.ego_start.y if self.player else scenario.ego.starting_y(self.road)
             car = self._spawn_ego(session, y)
             self._traffic = traffic = ScenarioTraffic(
                 session, scenario, self.road, self.vehicle, self._blueprint, self._end
@@ -74,6 +77,8 @@ class CarlaSimulator:
             self._ego = Ego(session, car, self.vehicle, car.physics(), snapshot)
             session.apply(traffic.release())
             self._ego.run_up(self.road, y, scenario.ego.speed, lambda latest: traffic.aim(latest, TICK))
+            if self._story:
+                self._story.spawn(session)
             self._first_frame = self._ego.snapshot.frame
             self._others = ActorReader(session.world, car.actor.id)
             height_at = partial(road_height, session.map, self.road)
@@ -91,6 +96,7 @@ class CarlaSimulator:
         with self._talking():
             self._guide_autopilot()
             others = self._traffic.advance(self._ego.snapshot, self._latest)
+            others += self._story.advance() if self._story else []
             if self.driver:
                 self._ego.be_driven(others)
             else:
@@ -151,7 +157,7 @@ class CarlaSimulator:
             self._blueprint, session.blueprints, f"{self._scenario.ego.vehicle}: carla.blueprint"
         )
         car = spawn_car(session, self._blueprint, "hero", "the ego", self.road, 0.0, y)
-        self.vehicle = with_box(self.vehicle, car.box)
+        self.vehicle = with_box(self.vehicle, self._story.ego_box(car.box) if self._story else car.box)
         if self.road.friction < 1:  # CARLA's own tyres grip better than any real one
             set_grip(session, car, self.road.friction)
         return car
@@ -174,7 +180,9 @@ class CarlaSimulator:
         assert self._watchers is not None
         self._watchers.follow(self._ego.body.pose)
         self.collided = self._watchers.collided_since(self._first_frame)
-        self._latest = self._perception.observe(
-            round(self._steps * STEP, 6), self._others.read(self._ego.snapshot), self._ego.body
+        actors, story = self._others.read(self._ego.snapshot), self._story
+        seen = self._perception.observe(
+            round(self._steps * STEP, 6), story.strangers(actors) if story else actors, self._ego.body
         )
+        self._latest = story.joined(seen) if story else seen
         return self._latest

@@ -49,10 +49,19 @@ _MOST_LOSS = 1.5
 """More speed than this is not lost to resistance within a step, m/s."""
 
 
+def blueprints_for_length(length: float) -> list[str]:
+    """Those of a vehicle's class of length, and then those of each smaller class."""
+    return [name for shortest, names in _BLUEPRINTS if length >= shortest for name in names]
+
+
+def prop_for_size(length: float, width: float) -> str:
+    """The blueprint that shows a thing which is no vehicle."""
+    return _CONE if max(length, width) < 1 else _BARRIER
+
+
 def fitting_blueprint(car: TrafficVehicle, available: dict[str, Any], fallback: str) -> str:
-    """The first of its class of length that the server has, else of the next smaller class."""
-    wanted = [name for shortest, names in _BLUEPRINTS if car.length >= shortest for name in names]
-    return next((name for name in wanted if name in available), fallback)
+    """The best that the server has."""
+    return next((name for name in blueprints_for_length(car.length) if name in available), fallback)
 
 
 def _fitting_prop(thing: TrafficVehicle, available: dict[str, Any]) -> str | None:
@@ -60,7 +69,7 @@ def _fitting_prop(thing: TrafficVehicle, available: dict[str, Any]) -> str | Non
     stands = not thing.speed and not thing.events and thing.driver == "scripted"
     if not stands or (thing.width >= _NARROWEST_CAR and thing.length >= _SHORTEST_CAR):
         return None
-    prop = _CONE if max(thing.length, thing.width) < 1 else _BARRIER
+    prop = prop_for_size(thing.length, thing.width)
     return prop if prop in available else None
 
 

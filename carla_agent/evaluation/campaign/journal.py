@@ -72,13 +72,13 @@ def _read_manifest(path: Path) -> Manifest:
 
 
 class Journal:
-    """Rows go to disk as they come. Only their places in the file stay in memory, 9 bytes a run."""
+    """Rows go to disk as they come. Only their places in the file stay in memory, 9 bytes a row."""
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder = folder
         self.manifest = manifest
-        self._places = array("q", [-1]) * manifest.runs
-        self._done = bytearray(manifest.runs)
+        self._places = array("q")
+        self._done = bytearray()
         try:
             self._claim()
             self._file = (folder / JOURNAL_FILE).open("a+b")
@@ -99,7 +99,7 @@ class Journal:
 
     def is_done(self, row: int) -> bool:
         """Whether a row has a result. A crashed run has none, and is tried again."""
-        return bool(self._done[row])
+        return row < len(self._done) and bool(self._done[row])
 
     def add(self, row: Row) -> None:
         """Keep a row, in place of an earlier one of its number."""
@@ -165,5 +165,8 @@ class Journal:
         self._file.truncate(place)
 
     def _note(self, row: Row, place: int) -> None:
+        if (more := range(self.manifest.runs)[row["row"]] + 1 - len(self._done)) > 0:
+            self._done += bytes(more)
+            self._places += array("q", [-1]) * more
         self._done[row["row"]] = row["outcome"] != CRASHED
         self._places[row["row"]] = place

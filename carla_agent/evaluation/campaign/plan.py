@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,9 +11,10 @@ from typing import Any, NamedTuple
 
 from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.errors import InputError
+from carla_agent.evaluation.campaign import stories
 from carla_agent.evaluation.campaign.suite import MAX_RUNS, Source, Suite
 from carla_agent.evaluation.driver_choice import DriverChoice
-from carla_agent.evaluation.sources import load_scenario
+from carla_agent.evaluation.sources import is_openscenario, load_scenario
 from carla_agent.files.keys import BadValueError, Key, suggestion
 from carla_agent.files.locations import find_file
 from carla_agent.world.generators import GENERATORS, Case
@@ -37,8 +39,8 @@ class Job:
 
     row: int
     label: str
-    origin: Scenario | str
-    """A scenario, or the name of a generator."""
+    origin: Scenario | str | Path
+    """A scenario, the name of a generator, or an OpenSCENARIO file."""
     seed: int
     setting: Setting
     folder: Path
@@ -50,6 +52,8 @@ class Job:
         """The scenario to run, and its labels. Raises `InputError`."""
         if isinstance(self.origin, str):
             case = GENERATORS[self.origin].make(self.seed)
+        elif isinstance(self.origin, Path):
+            case = stories.case_of(self.origin, self.seed, (*self.setting.overrides, *self.last_overrides))
         else:
             case = Case(self.origin.model_copy(update={"seed": self.seed}), {})
         scenario = with_overrides(case.scenario, self.setting.overrides, self.label, self.folder)
@@ -74,6 +78,9 @@ class Plan:
         self._driver = driver
         self._settings = _settings(suite, driver)
         self._blocks: list[_Block] = []
+        self._story_files: list[Path] = []
+        self.is_shuffled = False
+        """The first seeds of each source are a sample of all, which is the same every time."""
         self.size = 0
         for kind in ("scenarios", "generators"):
             for index, source in enumerate(getattr(suite, kind)):
@@ -87,10 +94,12 @@ class Plan:
             raise BadValueError((), str(error)) from None
 
     def jobs(self, first: int | None = None) -> Iterator[Job]:
-        """In the order of their rows; with `first`, only that many seeds of each source."""
+        """Source by source; with `first`, only that many seeds of each source."""
         for block in self._blocks:
-            for offset in range(len(block.seeds[:first]) * len(self._settings)):
-                yield self._job(block, offset)
+            count, settings = len(block.seeds), len(self._settings)
+            for place in itertools.islice(_shuffled(count) if self.is_shuffled else range(count), first):
+                for offset in range(place * settings, (place + 1) * settings):
+                    yield self._job(block, offset)
 
     def job(self, row: int) -> Job:
         """The run of one row."""
@@ -106,6 +115,8 @@ class Plan:
         ]
         digest = hashlib.sha256(repr((jobs, self._settings, self.suite.keep_runs)).encode())
         digest.update(self._driver.source())
+        for file in self._story_files:
+            digest.update(file.read_bytes())
         for scenario in self.samples:
             tree = scenario.model_dump(mode="json", by_alias=True)
             for key, holder in file_references(tree):
@@ -124,6 +135,8 @@ class Plan:
         label = source.label or Path(source.name.replace("\\", "/")).stem
         _check_unique([*(block.first_job.label for block in self._blocks), label], key, "give it a label")
         setting = Setting((*_assignments(self.suite.set), *_assignments(source.set)))
+        if isinstance(origin, Path):
+            self._story_files += stories.checked_files(origin, (*setting.overrides, *overrides))
         self._blocks.append(
             _Block(Job(self.size, label, origin, seeds[0], setting, folder, overrides), seeds)
         )
@@ -134,25 +147,40 @@ class Plan:
 
 def _origin(
     source: Source, asked: int | tuple[int, ...] | None, key: Key, folder: Path
-) -> tuple[Scenario | str, Sequence[int]]:
+) -> tuple[Scenario | str | Path, Sequence[int]]:
     seeds = range(asked) if isinstance(asked, int) else asked
     if isinstance(asked, tuple):
         _check_unique(asked, key, "list each seed once")
+    origin: str | Path
     if key[0] == "scenarios":
         try:
-            scenario = load_scenario(find_file(source.name, "scenarios", folder))
+            origin = find_file(source.name, "scenarios", folder)
+            scenario = None if is_openscenario(origin) else load_scenario(origin)
         except InputError as error:
             hint = "; a generator goes under 'generators'" if source.name in GENERATORS else ""
             raise BadValueError(key, f"{error}{hint}") from None
-        return scenario, seeds or (scenario.seed,)
-    if source.name not in GENERATORS:
+        if scenario:
+            return scenario, seeds or (scenario.seed,)
+        cases = stories.count_cases(origin)
+    elif source.name in GENERATORS:
+        origin, cases = source.name, GENERATORS[source.name].cases
+    else:
         raise BadValueError(
             key, f"no generator is named {source.name!r}; {suggestion(source.name, GENERATORS)}"
         )
-    cases = GENERATORS[source.name].cases
     if isinstance(asked, tuple) and cases is not None and max(asked) >= cases:
         raise BadValueError(key, f"{source.name} has cases 0 to {cases - 1}, and no {max(asked)}")
-    return source.name, range(cases or 1) if seeds is None else seeds[:cases]
+    return origin, range(cases or 1) if seeds is None else seeds[:cases]
+
+
+def _shuffled(count: int) -> Iterator[int]:
+    """The numbers below `count`, drawn one by one, so that a larger sample holds every smaller one."""
+    draws, moved = random.Random(0), dict[int, int]()
+    for place in range(count):
+        # Only `random()` is sure to give the same numbers in every Python.
+        chosen = place + int(draws.random() * (count - place))
+        yield moved.get(chosen, chosen)
+        moved[chosen] = moved.pop(place, place)
 
 
 def _settings(suite: Suite, driver: DriverChoice) -> list[Setting]:

@@ -13,7 +13,9 @@ from carla_agent.simulators.interface import Connection
 from carla_agent.world.generators import Case
 
 Row = dict[str, Any]
-"""The job's settings, the fields of `Summary`, `error`, and a generator's labels as `case_NAME`."""
+"""The job's settings, the fields of `Summary`, `error`, and a generator's labels or a story's parameters as `case_NAME`."""
+
+LABEL_PREFIX = "case_"
 
 CRASHED = "crashed"
 """The outcome of a row whose run gave no result, because of an error. It does not mean a collision."""
@@ -80,7 +82,7 @@ def _settings(job: Job, case: Case | None) -> Row:
 
 
 def _labels(case: Case | None) -> Row:
-    return {f"case_{name}": value for name, value in case.labels.items()} if case else {}
+    return {LABEL_PREFIX + name: value for name, value in case.labels.items()} if case else {}
 
 
 def _check_server(connection: Connection) -> None:

@@ -13,6 +13,7 @@ from carla_agent.drivers import WHOLE_DRIVERS
 from carla_agent.evaluation.campaign.journal import Journal
 from carla_agent.evaluation.campaign.merges import merges
 from carla_agent.evaluation.campaign.paper import paper
+from carla_agent.evaluation.campaign.parameters import parameters
 from carla_agent.evaluation.campaign.parts import (
     Part,
     by_scenario,
@@ -202,6 +203,7 @@ SECTIONS: dict[str, Callable[[Journal], Iterable[Part]]] = {
     "reasons": reasons,
     "must-avoid": must_avoid,
     "merges": merges,
+    "parameters": parameters,
     "first-failure": first_failure,
     "failures": failures,
 }

@@ -38,6 +38,7 @@ class Ending:
     outcome: Outcome
     collision_with: str | None = None
     driver_error: str = ""
+    unplayed_events: str = ""
 
 
 def summarise(
@@ -73,6 +74,7 @@ def summarise(
         and scenario.set_speed > 0
         and is_stuck(history, road, vehicle),
         driver_error=ending.driver_error,
+        unplayed_events=ending.unplayed_events,
         collision_with=ending.collision_with,
         fault=fault,
         at_fault=fault == "ego",

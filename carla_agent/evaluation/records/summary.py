@@ -81,6 +81,8 @@ class Summary(BaseModel):
     """The run ended with the ego standing although a way was open, by the rule in `judging.stuck`."""
     driver_error: str = ""
     """The first error that a shielded driver raised. The shield brakes at such steps, and the run goes on."""
+    unplayed_events: str = ""
+    """The events of an OpenSCENARIO file that would have moved something, and never started."""
     collision_with: str | None
     fault: Fault | None
     """Who caused the collision, by the rule in `judging.fault`."""

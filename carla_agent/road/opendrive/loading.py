@@ -21,16 +21,21 @@ _log = logging.getLogger(__name__)
 
 
 def load_road(
-    text: str, start: tuple[float, float] | None, friction: float, source: str, speed_limits: bool = False
+    text: str,
+    start: tuple[float, float] | None,
+    friction: float,
+    source: str,
+    speed_limits: bool = False,
+    swap_sides: bool = False,
 ) -> Road:
     """The carriageway of the driving lane nearest to `start`, with `s` = 0 there.
 
     `start` is CARLA's (x, y). Without it, the carriageway with the most lanes is taken, from the beginning
     of its longest level straight. `source` names the file in messages. The map's `speed_limits` count only
-    on request.
+    on request. With `swap_sides`, every lane's traffic goes the other way.
     """
     try:
-        network = Network(text)
+        network = Network(text, swap_sides)
         survey, origin, lanes = main_road(network, SMOOTHING) if start is None else _road_at(network, start)
     except MapError as error:
         raise InputError(f"{source}: {error}") from None

@@ -28,7 +28,7 @@ _YAW_COST = 10.0
 class Network:
     """All roads of a map."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, swap_sides: bool = False) -> None:
         root = parse(text)
         self._exported_left_hand = bool(_SUMO_LEFT_HAND.search(text))
         self.roads: dict[str, MapRoad] = {}
@@ -41,7 +41,7 @@ class Network:
             try:
                 if name in self.roads:
                     raise MapError("its id is used twice")
-                self.roads[name] = MapRoad(element)
+                self.roads[name] = MapRoad(element, swap_sides)
             except MapError as error:
                 raise MapError(f"road {name[:40]!r}: {error}") from None
             for link in element.findall("link/*"):

@@ -32,12 +32,12 @@ _JOINT_ANGLE = math.radians(20)
 class MapRoad:
     """One <road>."""
 
-    def __init__(self, element: Element) -> None:
+    def __init__(self, element: Element, swap_sides: bool = False) -> None:
         self.element = element
         self.id = element.get("id", "")
         self.junction = element.get("junction", "-1")
         self.in_junction = self.junction not in ("-1", "")
-        self.keeps_left = element.get("rule") == "LHT"
+        self.keeps_left = (element.get("rule") == "LHT") != swap_sides
         self.line = ReferenceLine(element)
         self.offset = Cubics(element.findall("lanes/laneOffset"), "s")
         self.elevation = Cubics(element.findall("elevationProfile/elevation"), "s")

@@ -1,0 +1,213 @@
+"""The entities during a run, and the tasks that move them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from carla_agent.arrays import Rows
+from carla_agent.constants import STEP
+from carla_agent.openscenario.playing import motion
+from carla_agent.openscenario.playing.atlas import Spot
+from carla_agent.openscenario.playing.distances import Measure, separation
+from carla_agent.openscenario.playing.lane_lines import PARALLEL, LaneLine, LaneLines
+from carla_agent.openscenario.playing.positions import Places, Pose
+from carla_agent.openscenario.reading.entities import Cast
+from carla_agent.world.state import EgoState, Traffic
+
+SPEED, STEERING = "speed", "steering"
+"""What a task can control. A new task stops the one that controlled the same."""
+
+
+@dataclass(eq=False)
+class Task:
+    """What an action does to one entity, for as long as that takes."""
+
+    actor: int
+    controls: tuple[str, ...]
+    is_over: Callable[[], bool]
+    each_step: Callable[[], None] | None = None
+    is_running: bool = True
+    was_stopped: bool = False
+
+
+class Stage:
+    """Entities go by their numbers in the cast. One more body, `marker`, stands in for a position."""
+
+    def __init__(self, cast: Cast, places: Places, lines: LaneLines, ego_spot: Spot) -> None:
+        count, line = len(cast.entities), lines.line
+        self.cast, self.marker, self._lines = cast, count, lines
+        self.places = Places(places.atlas, self.pose_of, places.are_lanes_reversed)
+        self.bodies = np.zeros(count + 1, motion.Body.dtype())
+        self.speeds, self.shifts = (np.zeros(count, motion.Transition.dtype()) for _ in range(2))
+        self.vertices = np.zeros(0, motion.Vertex.dtype())
+        self.speed_of, self.is_present = self.bodies["speed"], self.bodies["is_present"]
+        boxes = [(each.length, each.width, each.centre.real, each.centre.imag) for each in cast.entities]
+        self.bodies[["length", "width", "ahead", "left"]][:count] = boxes
+        self.lanes = [PARALLEL] * count
+        self.lane_middles = [0.0] * count
+        """The offset of the middle of each entity's lane from the line that it follows; 0 in a driving lane."""
+        self.tick = 0
+        self.awake_until = 0
+        """The storyboard looks at all of its parts up to this tick."""
+        self.driver_controls: set[str] = set()
+        """Of the ego."""
+        self.is_stale = True
+        """A body has been changed since the last `survey`."""
+        self._tasks: dict[tuple[int, str], Task] = {}
+        self._stepped: list[Task] = []
+        table = line.curvature
+        spacing = line.length / (lines.table.shape[1] - 1)
+        self._frame = float(table.start), float(table.spacing), line.closed, float(line.first), spacing
+        origin = ego_spot._replace(t=0.0).point
+        self._line_y, self._lap = line.to_road(origin.real, origin.imag, 0.0)[1], line.length * line.closed
+        self._names = tuple(entity.name for entity in cast.entities)
+        self._shown: tuple[str, ...] = ()
+        self._has_ended = self._has_been_placed = False
+
+    @property
+    def time(self) -> float:
+        return self.tick * STEP
+
+    def move(self) -> None:
+        """Advance all but the ego by a step."""
+        self.tick += 1
+        self._has_ended |= motion.move(
+            self.bodies, self.speeds, self.shifts, self.vertices, self.cast.ego, self._lines.table,
+            self._lines.line.knots, self._frame,
+        )  # fmt: skip
+        self.is_stale = True
+
+    def follow_ego(self, ego: EgoState) -> None:
+        """Take in where the ego now is, and let the tasks react."""
+        elapsed = STEP if self.tick else 0.0
+        motion.place_ego(self.bodies, self.cast.ego, tuple(ego), elapsed, self._lines.line.knots, self._frame)
+        self.survey()
+        for task in self._stepped:
+            assert task.each_step is not None
+            task.each_step()
+        for task in tuple(self._tasks.values() if self._has_ended else self._stepped):
+            if task.is_running and task.is_over():
+                self.end(task)
+        self._has_ended = False
+
+    def survey(self) -> None:
+        """Bring `traffic` and the world poses up to date."""
+        states = motion.survey(self.bodies, self.cast.ego, self._lines.line.knots, self._frame)
+        if len(states) != len(self._shown) or self._has_been_placed:
+            shown = self.is_present.tolist()
+            shown[self.cast.ego] = self._has_been_placed = False
+            self._shown = tuple(compress(self._names, shown))
+        self.traffic, self.is_stale = Traffic(self._shown, states), False
+
+    def point_of(self, actor: int) -> complex:
+        """Its reference point in the map's plane."""
+        if self.is_stale:
+            self.survey()
+        return complex(self.bodies["x"].item(actor), self.bodies["world_y"].item(actor))
+
+    def pose_of(self, actor: int) -> Pose:
+        """Of its reference point."""
+        point, body = self.point_of(actor), self.bodies[actor]
+        return Pose(point, float(body["road_heading"] + body["yaw"]))
+
+    def separation(self, first: int, second: int, measure: Measure) -> tuple[float, float]:
+        """As `distances.separation`."""
+        if self.is_stale:
+            self.survey()
+        return separation(self.bodies, first, second, *measure, self._line_y, self._lap)
+
+    def in_frame(self, pose: Pose) -> tuple[float, float, float]:
+        """`s`, `y` and yaw of a pose. On a loop it counts as on the ego's lap."""
+        near = self.bodies["s"][self.cast.ego]
+        s, y, heading = self._lines.line.to_road(pose.point.real, pose.point.imag, near)
+        return s, y, pose.heading - heading
+
+    def lane_at(self, spot: Spot) -> tuple[LaneLine, float] | None:
+        """The line to follow in a spot's lane and the lane's middle from it, if it runs along the ego's road."""
+        middle = spot.in_lane(spot.lane)
+        s, y, _ = self.in_frame(Pose(middle.point, 0.0))
+        place = self.places.atlas.driving_lane(middle)
+        lane = place and self._lines.through(place, s)
+        return (lane, y - self.lane_y(lane.row, s)) if lane else None
+
+    def lane_y(self, row: int, s: float) -> float:
+        """`y` of a lane's line."""
+        return motion.lane_y(self._lines.table, row, float(s), self._frame)[0]
+
+    def put(self, actor: int, pose: Pose) -> None:
+        """Move an entity there at once. It keeps its speed."""
+        body = self.bodies[actor]
+        body["s"], body["y"], body["yaw"] = self.in_frame(pose)
+        self.is_stale = True
+        if actor != self.marker:
+            body["is_present"] = self._has_been_placed = True
+            self.join_lane(actor, *self.lane_at(self.places.spot(pose)) or (PARALLEL, float(body["y"])))
+            slope = motion.lane_y(self._lines.table, self.lanes[actor].row, float(body["s"]), self._frame)[1]
+            body["turn"] = body["yaw"] - math.atan(slope)
+            self.set_speed(actor, float(body["speed"]))
+
+    def join_lane(self, actor: int, lane: LaneLine, middle: float) -> None:
+        """Let an entity follow another line from where it is."""
+        body = self.bodies[actor]
+        self.lanes[actor], self.lane_middles[actor] = lane, middle
+        body["lane"], body["offset"] = lane.row, body["y"] - self.lane_y(lane.row, body["s"])
+        body["least_s"], body["most_s"] = lane.leaves
+
+    def slide(self, actor: int, along: float, offset: float) -> None:
+        """Move an entity at once along its lane, and to an offset from it."""
+        body = self.bodies[actor]
+        body["s"], body["offset"] = body["s"] + along, offset
+        body["y"] = self.lane_y(int(body["lane"]), body["s"]) + offset
+        self.is_stale = True
+
+    def follow(self, actor: int, vertices: Rows, progress: float, is_timed: bool) -> None:
+        """Put an entity on a trajectory, at a time or a distance."""
+        if not self.bodies["last_vertex"].any():
+            self.vertices = self.vertices[:0]
+        body, first = self.bodies[actor], len(self.vertices)
+        self.vertices = np.concatenate([self.vertices, vertices]).astype(vertices.dtype)
+        body["vertex"], body["last_vertex"] = first, len(self.vertices) - 1
+        body["progress"], body["is_timed"] = progress, is_timed
+        self._has_ended |= motion.enter_trajectory(
+            self.bodies, actor, self.vertices, self._lines.line.knots, self._frame
+        )
+        self.is_stale = True
+
+    def set_speed(self, actor: int, speed: float) -> None:
+        """At once, and along its lane."""
+        body = self.bodies[actor]
+        body["speed"], body["across_speed"] = speed, 0.0
+        body["along_speed"] = speed if math.cos(body["yaw"]) >= 0 else -speed
+        self.is_stale = True
+
+    def release(self, actor: int, *controls: str) -> None:
+        """Stop whatever controls these of an entity."""
+        for control in controls:
+            if task := self._tasks.get((actor, control)):
+                self.end(task, stopped=True)
+
+    def begin(self, task: Task) -> Task:
+        """What it controls must have been released."""
+        self._tasks |= {(task.actor, control): task for control in task.controls}
+        if task.each_step:
+            self._stepped.append(task)
+        return task
+
+    def end(self, task: Task, stopped: bool = False) -> None:
+        """The entity goes on along its lane, with the speed and the offset that it has reached."""
+        actor, body = task.actor, self.bodies[task.actor]
+        task.is_running, task.was_stopped, self.awake_until = False, stopped, self.tick + 1
+        self._stepped = [other for other in self._stepped if other is not task]
+        for control in task.controls:
+            del self._tasks[actor, control]
+            (self.speeds if control == SPEED else self.shifts)["span"][actor] = 0.0
+        if STEERING in task.controls:
+            is_forward = math.cos(body["yaw"]) > -1e-2
+            if body["last_vertex"]:
+                body["vertex"] = body["last_vertex"] = 0
+                self.put(actor, self.pose_of(actor))
+            if body["speed"]:
+                body["turn"] = 0.0 if is_forward else math.pi

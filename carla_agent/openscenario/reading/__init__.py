@@ -1,0 +1,1 @@
+"""From files to checked values: XML, expressions, parameters, catalogues and variations."""
