@@ -46,7 +46,7 @@ class _Story(Section):
 def story_case(
     file: Path, parameters: Mapping[str, str | float], overrides: Sequence[str], warn: bool
 ) -> Case:
-    """An OpenSCENARIO file's. Only the overrides of `openscenario` are applied, since all else follows from them."""
+    """An OpenSCENARIO file's. Of the overrides only those of `openscenario` are applied here."""
     from carla_agent.openscenario.loading import read_case
 
     document = Document(str(file), {"openscenario": {"file": str(file), "parameters": dict(parameters)}})

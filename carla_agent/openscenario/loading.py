@@ -83,7 +83,7 @@ def read_case(settings: StorySettings, warn: bool) -> Case:
 
 
 def open_player(scenario: Scenario, road: Road) -> Player:
-    """The player of a scenario that has `openscenario`. Raises `InputError` for keys that contradict the file."""
+    """For a scenario that has `openscenario`. Raises `InputError` for keys that contradict the file."""
     assert scenario.openscenario is not None
     story = Story(scenario.openscenario, scenario.road.opendrive)
     keys, source = _road_settings(story), scenario.openscenario.file

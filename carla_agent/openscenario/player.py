@@ -1,4 +1,4 @@
-"""A story during a run. A simulator calls `move` before its step, and `react` with the ego's state after it."""
+"""A story during a run. A simulator calls `move` before its step, and `react` with the ego after it."""
 
 import cmath
 import functools
@@ -120,7 +120,7 @@ class Player:
                 spot = story.places.spot(action.position(story.places))
                 if stage.lane_at(spot) is None:
                     name = story.cast.entities[actor].name
-                    cause = f"{name!r} would drive on road {spot.road.id}, which does not run along the ego's road there"
+                    cause = f"{name!r} would drive on road {spot.road.id}, where it is not along the ego's"
                     raise action.position.node.error(cause)
 
 

@@ -189,7 +189,7 @@ class StorySettings(Section):
     parameters: dict[str, str | int | float | bool] = Field(default={})
     """In place of the file's own values."""
     ego: str | None = None
-    """The vehicle that the driver drives. By default the one that is named or marked so, or else the first."""
+    """The ego's name. By default the vehicle that is named or marked as the ego, or else the first."""
     catalogs: dict[str, str] = Field(default={})
     """The files of its catalogues, under any names. By default those in the folders that it names."""
 

@@ -122,7 +122,7 @@ print("loaded:", *{"cvxpy", "casadi", "matplotlib", "pygame", "carla", "distribu
     [
         ("run", "town.xodr", b"<OpenDRIVE/>", "is an OpenDRIVE map"),
         ("run", "town.xml", b"<?xml version='1.0'?>\n<OpenDRIVE/>", "road.opendrive"),
-        ("run", "cut-in.XOSC", b"<OpenSCENARIO/>", "is an OpenSCENARIO file"),
+        ("run", "cut-in.xml", b"<OpenSCENARIO/>", "is an OpenSCENARIO file"),
         ("run", "us101.pb", b"\x0a\xff\xfe\x00", "only CommonRoad's XML"),
         ("run", "a9.net.xml", b"<net version='1.20'/>", "netconvert --sumo-net-file"),
         ("run", "a9.net.xml.gz", b"\x1f\x8b\x08", "netconvert --sumo-net-file"),

@@ -49,7 +49,7 @@ class StoryTraffic:
         if scenario.agent.controller == "autopilot":
             raise InputError("agent.controller: autopilot cannot drive in an OpenSCENARIO file")
         self._actors: dict[str, tuple[int, Box, Pose, float]] = {}
-        """By name: the id, the actor's own box, its place off stage, and its origin's height above the road."""
+        """By name: the actor's id and own box, its place off stage, and its origin's height."""
 
     def ego_box(self, box: Box) -> Box:
         """Large enough for the server's car and for the file's."""

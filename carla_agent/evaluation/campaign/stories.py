@@ -28,7 +28,7 @@ def case_of(file: Path, number: int, overrides: Sequence[str]) -> Case:
 
 
 def checked_files(file: Path, overrides: Sequence[str]) -> list[Path]:
-    """All that its cases read. Each listed value is tried, so that a wrong name is refused before the start."""
+    """All that its cases read. Each listed value is tried, so that a wrong one is refused at once."""
     files, samples = {file: None}, [dict[str, str]()]
     if is_variation_file(file):
         variations = read_variations(file)

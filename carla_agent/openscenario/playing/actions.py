@@ -35,7 +35,7 @@ class Action(Protocol):
 
 
 class ActivateDriver:
-    """An <ActivateControllerAction>, which gives the ego's steering or speed to its driver, or takes it back."""
+    """An <ActivateControllerAction>: gives the ego's steering or speed to its driver, or takes it back."""
 
     def __init__(self, controls: dict[str, bool]) -> None:
         self.controls = controls

@@ -71,7 +71,7 @@ class Spot(NamedTuple):
         return lane + count + (lane < 0 <= lane + count) - (lane > 0 >= lane + count)
 
     def moved(self, distance: float) -> tuple["Spot", int]:
-        """`distance` further along `s`, taking the straightest way at a fork; and -1 if `s` then runs back."""
+        """`distance` further along `s`, by the straightest way at a fork; and -1 if `s` then runs back."""
         spot, sense = self, 1
         for _ in range(_MOST_ROADS):
             target = spot.s + sense * distance
@@ -84,7 +84,8 @@ class Spot(NamedTuple):
 
     def onward(self) -> "Spot | None":
         """For a spot at an end of its road, the same point on the road that goes on from there."""
-        point, found = self.point, []
+        point = self.point
+        found: list[tuple[float, int, Spot]] = []
         heading = self.heading + (math.pi if self.s < self.road.line.length / 2 else 0.0)
         for road in self.road.linked:
             for s, far, sense in ((0.0, road.line.length, 1), (road.line.length, 0.0, -1)):

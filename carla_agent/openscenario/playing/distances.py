@@ -93,7 +93,7 @@ def _reach(body: Body, facing: complex) -> float:
 
 @kernel
 def _gap(centre: complex, one: Body, other: Body, facing: complex) -> float:
-    """Between two boxes, where `other` has this centre and facing in the frame of the first's; 0 if they touch."""
+    """Between two boxes, the second with this centre and facing in the first's frame; 0 if they touch."""
     nearest, are_apart = math.inf, False
     for _ in range(2):
         are_apart |= abs(centre.real) > one.length / 2 + _reach(other, facing)

@@ -43,7 +43,8 @@ def read_entity_test(node: Node, cast: Cast, atlas: Atlas) -> EntityTest:
 def _by_rule(node: Node, value_of: _Quantity, is_signed: bool = True) -> EntityTest:
     """A value that has passed the limit, or zero, since the last step has been there too.
 
-    Otherwise a step would jump over "equal to 10" or "nearer than 0.1 m". Without `is_signed` its size counts.
+    Otherwise a step would jump over "equal to 10" or "nearer than 0.1 m".
+    Without `is_signed`, only its size counts.
     """
     name, limit = node.word("rule", RULES), round(node.number("value"), _DIGITS)
     rule, earlier = RULES[name], dict[int, tuple[int, float]]()
@@ -60,7 +61,9 @@ def _by_rule(node: Node, value_of: _Quantity, is_signed: bool = True) -> EntityT
                 return True
             value, before = abs(value), abs(before)
         value = round(value, _DIGITS)
-        return rule(value, limit) or (name == "equalTo" and (value - limit) * (round(before, _DIGITS) - limit) < 0)
+        return rule(value, limit) or (
+            name == "equalTo" and (value - limit) * (round(before, _DIGITS) - limit) < 0
+        )
 
     return test
 
@@ -69,7 +72,7 @@ def _target(node: Node, cast: Cast, atlas: Atlas) -> _Target:
     if node.tag != "Position":
         other = cast.number(node)
         return lambda stage: other if stage.is_present[other] else None
-    position, kept = Position(node, cast, atlas), []
+    position, kept = Position(node, cast, atlas), list[object]()
 
     def mark(stage: Stage) -> int:
         # Only on a loop does a fixed point's `s` change, and distances along the road allow for laps.
@@ -83,7 +86,9 @@ def _target(node: Node, cast: Cast, atlas: Atlas) -> _Target:
     return mark
 
 
-def _measured(target: _Target, measure: Measure, value: Callable[[float, float, float], float | None]) -> _Quantity:
+def _measured(
+    target: _Target, measure: Measure, value: Callable[[float, float, float], float | None]
+) -> _Quantity:
     """`value` gets the signed distance, the closing speed and the triggering entity's own speed."""
 
     def quantity(stage: Stage, actor: int) -> float | None:

@@ -64,7 +64,7 @@ class LaneLines:
         along, left = np.hstack([back[:, ::-1], on])
         if line.closed and on[0, -1] - s > line.length - 2 * _MERGE_LENGTH:
             lap = on[:, on[0] < s + line.length]
-            self.table = np.vstack([self.table, np.interp(self._s, *lap, period=line.length)])
+            self.table = np.vstack([self.table, np.interp(self._s, lap[0], lap[1], period=line.length)])
             return PARALLEL._replace(row=len(self.table) - 1)
         knots = along[0] + (self._s - along[0]) % line.length if line.closed else self._s
         self.table = np.vstack([self.table, np.interp(knots, along, left)])

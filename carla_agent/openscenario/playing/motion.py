@@ -38,7 +38,7 @@ class Body(Row):
     width: float
     ahead: float
     left: float
-    # It keeps `offset` from the line of `lane` and `turn` from its direction, until `s` leaves the two bounds.
+    # It keeps `offset` from the line of `lane` and `turn` from its direction, within two bounds on `s`.
     lane: int
     offset: float
     turn: float
@@ -61,7 +61,7 @@ class Body(Row):
 
 
 class Transition(Row):
-    """A value on its way from `start` to `end`, over a `span` of time or distance that is 0 once it is over."""
+    """A value on its way from `start` to `end`, over a `span` of time or distance that ends up 0."""
 
     start: float
     end: float
@@ -177,7 +177,7 @@ def _follow_lane(
 
 @kernel
 def _shift(body: Body, shift: Transition, run: float, time: float) -> tuple[float, float]:
-    """Change the offset. Returns by how much, and the path's angle to the lane. None moves faster than its speed."""
+    """Change the offset. Returns by how much, never more than `run`, and the path's angle to the lane."""
     if run == 0:
         return 0.0, math.asin(math.sin(body.turn)) * math.copysign(1.0, math.cos(body.turn))
     by = time

@@ -127,7 +127,7 @@ def _relative_road(node: Node, atlas: Atlas) -> _Resolver:
 
 
 def _relative_lane(node: Node, atlas: Atlas) -> _Resolver:
-    """`ds` runs along the road's reference line; `dsLane` along the middle of the lane, the way of its traffic."""
+    """`ds` runs along the road's reference line; `dsLane` along the lane, the way of its traffic."""
     along_lane = node.has("dsLane")
     if along_lane and node.has("ds"):
         raise node.error("can have only one of ds and dsLane")

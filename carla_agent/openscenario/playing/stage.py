@@ -48,7 +48,7 @@ class Stage:
         self.bodies[["length", "width", "ahead", "left"]][:count] = boxes
         self.lanes = [PARALLEL] * count
         self.lane_middles = [0.0] * count
-        """The offset of the middle of each entity's lane from the line that it follows; 0 in a driving lane."""
+        """From the line that each entity follows to the middle of its lane; 0 in a driving lane."""
         self.tick = 0
         self.awake_until = 0
         """The storyboard looks at all of its parts up to this tick."""
@@ -126,7 +126,7 @@ class Stage:
         return s, y, pose.heading - heading
 
     def lane_at(self, spot: Spot) -> tuple[LaneLine, float] | None:
-        """The line to follow in a spot's lane and the lane's middle from it, if it runs along the ego's road."""
+        """The line to follow in a spot's lane and its middle from there, if it runs along the ego's."""
         middle = spot.in_lane(spot.lane)
         s, y, _ = self.in_frame(Pose(middle.point, 0.0))
         place = self.places.atlas.driving_lane(middle)

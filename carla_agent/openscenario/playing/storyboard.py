@@ -12,7 +12,7 @@ START, END, STOP, SKIP = TRANSITIONS = "startTransition", "endTransition", "stop
 
 
 class Part:
-    """A story, an act, a group of manoeuvres or a manoeuvre. It ends when all of its children are complete."""
+    """A story, an act, a group of manoeuvres or a manoeuvre. It ends with the last of its children."""
 
     def __init__(self, kind: str, name: str, parent: "Part | None") -> None:
         self.kind, self.name, self.parent = kind, name, parent

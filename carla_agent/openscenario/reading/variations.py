@@ -108,7 +108,7 @@ class Variations:
                     self._declarations[name].value({name: text}, {})
 
     def _test_of(self, declaration: Declaration) -> np.ndarray:
-        """Whether each combination meets one parameter's constraints, stored only along the axes that matter."""
+        """Whether each combination meets one parameter's constraints, stored along the axes that matter."""
         needed = {declaration.name}
         needed.update(
             name for group in declaration.groups for _, text in group for name in expressions.references(text)
