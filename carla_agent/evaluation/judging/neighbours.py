@@ -70,7 +70,11 @@ def in_line_figures(history: History, vehicle: Vehicle, scenario: Scenario) -> d
     """The summary's figures on the vehicles in line."""
     leader, follower = neighbours(history, vehicle)
     cars = dict(zip(scenario.traffic_names, scenario.traffic, strict=True))
-    caused = () if scenario.commonroad or scenario.openscenario else _braking_caused(history, follower, vehicle, cars)
+    caused = (
+        ()
+        if scenario.commonroad or scenario.openscenario
+        else _braking_caused(history, follower, vehicle, cars)
+    )
     return {
         "min_distance_in_line": _least(np.fmin(leader.distance, follower.distance)),
         "min_time_to_collision": _least(leader.time_to_collision),
