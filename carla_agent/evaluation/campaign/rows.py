@@ -13,7 +13,7 @@ from carla_agent.simulators.interface import Connection
 from carla_agent.world.generators import Case
 
 Row = dict[str, Any]
-"""The job's settings, the fields of `Summary`, `error`, and the case's labels or parameters as `case_NAME`."""
+"""The job's settings, the fields of `Summary`, `error`, and labels or parameters as `case_NAME`."""
 
 LABEL_PREFIX = "case_"
 
