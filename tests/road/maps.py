@@ -61,12 +61,12 @@ def added_lane(at, length=2000):
     return road(length=length, lanes=section(1) + taper + section(2, s=at + 70))
 
 
-def lane_shift(before, after, left_edge, links):
+def lane_shift(before, after, left_edge, links, onward=500):
     """Lanes of 3.5 m along +x, as netconvert writes them: a junction from x = 500 to 508, with a road a link.
 
     The left edge moves from y = 0 to `left_edge`. Each link is a pair of lanes, counted from the left.
     """
-    roads = [road(1, lanes=section(before)), road(2, (508, left_edge, 0), lanes=section(after))]
+    roads = [road(1, lanes=section(before)), road(2, (508, left_edge, 0), onward, lanes=section(after))]
     for number, (start, end) in enumerate(links, 10):
         jog = left_edge - 3.5 * (end - start)
         cubic = f'<paramPoly3 aU="0" bU="8" cU="0" dU="0" aV="0" bV="0" cV="{3 * jog}" dV="{-2 * jog}"/>'

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from carla_agent import Scenario, run
 from carla_agent.road.lanes import lines_along
 from carla_agent.road.opendrive import load_road
 from carla_agent.road.opendrive.navigator import Navigator
@@ -56,3 +57,16 @@ def test_a_jog_can_be_taken_at_speed_within_the_true_pavement(shift):
     for x in (*range(400, 499, 14), *range(511, 620, 14)):
         true = (0, -3.5 * before) if x < 500 else (left_edge, left_edge - 3.5 * after)
         assert in_the_world(road, road.paved_table, x)[[0, -1]] == pytest.approx(true, abs=0.05)
+
+
+@pytest.mark.parametrize("shift", ["gain, centred", "drop, centred, of the right lane"])
+def test_the_agent_overtakes_and_keeps_its_speed_through_a_jog(shift, tmp_path):
+    (tmp_path / "map.xodr").write_text(document(*lane_shift(*SHIFTS[shift], onward=1500)))
+    scenario = {"duration": 22, "road": {"opendrive": str(tmp_path / "map.xodr"), "start": (50, 2)}}
+    scenario["ego"] = {"lane": 0, "speed": 22, "set_speed": 28}
+    scenario["traffic"] = [{"lane": 0, "s": 70, "speed": 14}]
+    record = run(Scenario.model_validate(scenario))
+    s, speed = record.trace["s"], record.trace["speed"]
+    assert (record.summary.outcome, record.summary.certified_share) == ("completed", 1)
+    assert s[-1] > 500, "the other car ends at 378 m, and the junction is at 450 m"
+    assert speed[abs(s - 450) < 110].min() > 27

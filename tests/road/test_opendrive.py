@@ -79,9 +79,12 @@ def test_lane_offset_and_other_lanes_shift_the_carriageway():
     assert offset_of(load(road(lanes=lanes)), 300, 1 + 3 - 2 - 3.5) == pytest.approx(0, abs=0.005)
 
 
-def test_sumo_tells_of_left_hand_traffic_in_a_comment():
-    text = '<!-- <configuration><lefthand value="true"/></configuration> -->' + document(road())
-    assert load_road(text, None, 1.0, "map").side == "left"
+@pytest.mark.parametrize(
+    ("flag", "side"), [("true", "left"), ("1", "left"), ("false", "right"), ("0", "right")]
+)
+def test_sumo_tells_of_left_hand_traffic_in_a_comment(flag, side):
+    text = f'<!-- <configuration><lefthand value="{flag}"/></configuration> -->' + document(road())
+    assert load_road(text, None, 1.0, "map").side == side
 
 
 def test_lanes_keep_their_own_widths():

@@ -13,7 +13,7 @@ from carla_agent.road.survey.passages import link_through
 from carla_agent.road.survey.pieces import LanePiece, MapError, Place
 
 _LONGEST_NETWORK = 5e6
-_SUMO_LEFT_HAND = re.compile(r'<lefthand value="true"\s*/>')
+_SUMO_LEFT_HAND = re.compile(r'<lefthand value="(true|1|yes|on|x|t)"\s*/>', re.IGNORECASE)
 """SUMO writes no `rule`; only the options in its opening comment tell that traffic keeps left."""
 _WIDEST_ROAD = 100.0
 _OVERLAP = 0.5

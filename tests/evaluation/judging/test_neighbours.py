@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from carla_agent import run
+from carla_agent.world.generators import GENERATORS
 from tests.evaluation.judging.test_metrics import T, summary
 
 REACTING = ["traffic.0.driver=idm"]
@@ -41,6 +43,11 @@ def test_a_followers_own_event_is_not_charged_to_the_ego(own, charged):
     event = f"traffic.0.events=[{{at: 6, speed: 20, acceleration: {own}}}]"
     found = summary({"y": change(4, 6, (2, -2))}, BRAKING, [*REACTING, event])
     assert found.max_follower_braking == pytest.approx(charged)
+
+
+def test_nor_is_it_in_random_traffic():
+    """The follower of this seed has an event that brakes at 5.55 m/s²."""
+    assert run(GENERATORS["random"].make(1).scenario).summary.max_follower_braking < 3
 
 
 def test_nor_is_braking_far_behind_it():
