@@ -18,7 +18,7 @@ SURVEYED = (1, 0.7, 0.5, 0.4, 0.3, 0.275, 0.25, 0.2)
 def synthesize(
     vehicle: Annotated[str, typer.Option(metavar="NAME_OR_FILE", help="Whose sets to build.")] = "sedan",
     kind: Annotated[
-        str | None, typer.Option(help="tracking, waypoints or joint; by default the first two.")
+        str | None, typer.Option(help="tracking, cornering, waypoints or joint; by default all but joint.")
     ] = None,
     ship: Annotated[
         bool, typer.Option("--ship", help="For maintainers: replace a bundled vehicle's shipped files.")

@@ -51,7 +51,7 @@ def verify(vehicle: Vehicle | str | Path | None = None, library: str | Path | No
 
 
 def _recipes(vehicle: Vehicle) -> list[Recipe]:
-    """Both kinds that the agent needs, and the joint families that have been built."""
+    """The kinds that the agent needs, and the joint families that have been built."""
     shares = {JOINT_BOUNDS}
     for path in (cache_folder() / "sets").glob("joint.*.npz"):
         with suppress(UnreadableError):

@@ -103,9 +103,10 @@ def _longitudinal(design: Design) -> Family:
     return _first_found(attempt, (1, 1.6, 2.5))
 
 
-def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tuple[Family, Allowance]:
+def family_within(
+    vehicle: Vehicle, design: Design, index: int, faster: Family | None, width: float, allowance: Allowance
+) -> Family:
     """The narrowest family that takes over the `faster` band's terminal set, and is in its own in time."""
-    design = design_for(vehicle, "tracking")
     band = design.bands[index]
     crawl = band.slowest == 0
     scales = (np.array([0.5, 0.15]), np.array([0.2])) if crawl else _scales(vehicle, band, 0.5)
@@ -120,22 +121,31 @@ def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tup
     narrow = {0: calm, entry: ends} if entry else {0: np.vstack([calm, ends])}
     if crawl:  # Its outer set is in every stop's tube, and so counts most.
         narrow = {0: ends, entry: 3 * ends}
+    shape = replace(_shape({levels: width}, *scales), around=around, narrow=narrow)
+    if crawl:
+        system = crawl_system(vehicle, band.fastest, band.steering_share, CRAWL_WHEEL_ERROR)
+        return synthesize(system, shape, refits=4)
+    return _with_hull_error(_embedding_with(vehicle, band, allowance), shape, refits=3)
+
+
+def least_width(vehicle: Vehicle, band: LateralDesign, allowance: Allowance) -> float:
+    """Of a terminal set alone, with the hull taken for exact: a quick estimate for `family_within`, m."""
+    system = _embedding_with(vehicle, band, allowance).system()
+    try:
+        return float(synthesize(system, Shape(0, *_scales(vehicle, band, 0.5))).Q[0, 0, 0] ** 0.5)
+    except NoFamilyError:
+        return np.inf
+
+
+def _tracking_family(vehicle: Vehicle, index: int, faster: Family | None) -> tuple[Family, Allowance]:
+    design = design_for(vehicle, "tracking")
+    band = design.bands[index]
     wanted = _wanted_allowance(vehicle, band)
 
     def attempt(size: tuple[float, tuple[float, float]]) -> tuple[Family, Allowance]:
         width, shares = size
-        shape = replace(_shape({levels: width}, *scales), around=around, narrow=narrow)
-        if crawl:
-            system = crawl_system(vehicle, band.fastest, band.steering_share, CRAWL_WHEEL_ERROR)
-            return synthesize(system, shape, refits=4), wanted
-        allowance = Allowance(*np.multiply(shares, wanted).tolist())
-        embedding = replace(
-            _embedding(vehicle, band),
-            steering_lead=(1 - allowance.steering_rate_share) * steering_lead(vehicle),
-            wheel_error=SATURATION,
-            cornering=allowance.cornering,
-        )
-        return _with_hull_error(embedding, shape, refits=3), allowance
+        allowance = Allowance(*np.multiply(shares, wanted).tolist()) if band.slowest else wanted
+        return family_within(vehicle, design, index, faster, width, allowance), allowance
 
     widths: tuple[float, ...]
     if faster is None:
@@ -190,6 +200,15 @@ def _embedding(vehicle: Vehicle, band: LateralDesign) -> LateralBand:
     disturbance = (band.side_force, band.yaw_moment)
     return LateralBand(
         vehicle, band.slowest, band.fastest, band.tyres, disturbance, band.acceleration, band.steering_share
+    )
+
+
+def _embedding_with(vehicle: Vehicle, band: LateralDesign, allowance: Allowance) -> LateralBand:
+    return replace(
+        _embedding(vehicle, band),
+        steering_lead=(1 - allowance.steering_rate_share) * steering_lead(vehicle),
+        wheel_error=SATURATION,
+        cornering=allowance.cornering,
     )
 
 

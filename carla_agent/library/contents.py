@@ -37,7 +37,7 @@ class Library:
     """One for each of `design.bands`."""
     longitudinal: Family
     allowances: tuple["Allowance", ...] = ()
-    """One for each band of a tracking library."""
+    """One for each band of a tracking or cornering library."""
 
 
 class Allowance(NamedTuple):

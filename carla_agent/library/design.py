@@ -9,12 +9,15 @@ from typing import Any, Literal
 from carla_agent.constants import STEP
 from carla_agent.vehicle.parameters import Vehicle
 
-Kind = Literal["tracking", "waypoints"]
-"""`tracking` families hold the error from a reference; `waypoints` families lead to an equilibrium."""
+Kind = Literal["tracking", "cornering", "waypoints"]
+"""`tracking` families hold the error from a reference; `waypoints` families lead to an equilibrium.
 
-KINDS: tuple[Kind, ...] = ("tracking", "waypoints")
+`cornering` families are wider tracking ones that let the reference corner harder. They have no crawl band.
+"""
 
-RECIPES: dict[Kind, int] = {"tracking": 2, "waypoints": 1}
+KINDS: tuple[Kind, ...] = ("tracking", "cornering", "waypoints")
+
+RECIPES: dict[Kind, int] = {"tracking": 2, "cornering": 1, "waypoints": 1}
 """Raise one when its embedding or synthesis changes, so that cached libraries are built again."""
 
 LEAD_WAVER = 1.5
@@ -31,6 +34,9 @@ SATURATION = 5e-4
 
 WORST_CASE_CORNERING = 9.0
 """The limit on a tracking error's lateral acceleration, m/s². Ellipsoids overstate what the error reaches."""
+
+CORNERING_RESERVE = 1.1
+"""A cornering library allows a stop so many times the vehicle's `limits.lateral_acceleration`."""
 
 LARGEST_SPEED_LOSS = 1.25
 """In one step of braking, m/s. It sets how few steps a stop can spend in a band."""
@@ -105,14 +111,22 @@ def steering_lead(vehicle: Vehicle) -> float:
     return steering.max_rate * steering.lag + math.sqrt(2 * steering.max_rate * SATURATION * STEP)
 
 
+def is_gated(kind: Kind, recipe: int) -> bool:
+    """Whether the gate's guarantee rests on such a library. Release 1's tracking ones claim less."""
+    return kind == "cornering" or (kind == "tracking" and recipe > 1)
+
+
 def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Design:
     """Share the vehicle's limits out, and state its disturbances. An earlier `recipe` serves old files."""
     limits, uncertainty, recipe = vehicle.limits, vehicle.uncertainty, recipe or RECIPES[kind]
     speeds: tuple[tuple[float, float], ...]
-    if kind == "tracking":
-        speeds = ((0, 2.6), *TRACKING_BANDS)
+    gated = is_gated(kind, recipe)
+    if kind != "waypoints":
+        speeds = ((0, 2.6), *TRACKING_BANDS) if kind == "tracking" else TRACKING_BANDS
         share, steering, acceleration = 1.0, 0.2, WORST_CASE_CORNERING
-        if recipe == 1:
+        if kind == "cornering":  # Sets twice as wide overstate twice as much.
+            acceleration *= 2
+        if not gated:
             steering, comfort = 0.4, limits.lateral_acceleration
             acceleration = min(max(4 * uncertainty.side_force, 0.4 * comfort), 0.6 * comfort)
         feedback = min(2 * uncertainty.acceleration, 0.6 * limits.acceleration)
@@ -146,6 +160,6 @@ def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Desig
             "steering": {"max_angle", "max_rate", "lag"},
         }
     )
-    if kind == "tracking" and recipe > 1:
+    if gated:
         model["cornering"] = limits.lateral_acceleration  # It sets what the reference is allowed.
     return Design(kind, bands, longitudinal, model, recipe)

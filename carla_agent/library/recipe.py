@@ -44,8 +44,14 @@ class SplitRecipe:
 
     def build(self, advance: Callable[[], None]) -> dict[str, Array]:
         from carla_agent.library.build import build_library
+        from carla_agent.library.cornering import build_cornering
+        from carla_agent.library.store import library_for
 
-        library = build_library(self.vehicle, self.design, advance)
+        if self.design.kind == "cornering":
+            tracking = library_for(self.vehicle, "tracking")
+            library = build_cornering(self.vehicle, self.design, tracking, advance)
+        else:
+            library = build_library(self.vehicle, self.design, advance)
         arrays = arrays_of(dict(zip(self.sizes, (*library.lateral, library.longitudinal), strict=True)))
         return arrays | ({"allowances": np.array(library.allowances)} if library.allowances else {})
 

@@ -46,7 +46,7 @@ class Band(Block):
 @cache
 def prepare(library: Library) -> tuple[tuple[Band, ...], Block]:
     """The lateral bands, slowest first, and the longitudinal block."""
-    tracking = library.design.kind == "tracking"
+    tracking = library.design.kind != "waypoints"
     bands = tuple(
         Band(family, _steering_table(family, design, tracking), _reach(family), design)
         for family, design in zip(library.lateral, library.design.bands, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from carla_agent.arrays import Array
-from carla_agent.library.design import Design
+from carla_agent.library.design import CORNERING_RESERVE, TRACKING_BANDS, Design, is_gated
 from carla_agent.library.verification import blocks, hand_overs
 from carla_agent.library.verification.families import Claim
 from carla_agent.library.verification.margins import Margin, merged, numbered, tightest
@@ -54,16 +54,17 @@ def planned_hops(claim: Claim, axis: int, hop: Hop) -> Iterator[Margin]:
 
 
 def _is_gated(design: Design) -> bool:
-    """Whether the gate's guarantee rests on such a library. Release 1's claim less."""
-    return design.kind == "tracking" and design.recipe > 1
+    return is_gated(design.kind, design.recipe)
 
 
 def _allowances(vehicle: Vehicle, design: Design, allowances: Array) -> Margin:
     check = "the reference's allowances"
     if allowances.shape != (len(design.bands), 2) or not (allowances > 0).all():
         return Margin(check, -np.inf, "design, they are missing or not positive")
-    used = allowances / (vehicle.limits.lateral_acceleration, 1)
-    used[1:, 1] += 1e-6  # Above the crawl band, feedback needs some of the rate.
+    reserve = CORNERING_RESERVE if design.kind == "cornering" else 1.0
+    used = allowances / (reserve * vehicle.limits.lateral_acceleration, 1)
+    # Above the crawl band, feedback needs some of the rate.
+    used[:, 1] += [1e-6 * (band.slowest > 0) for band in design.bands]
     return tightest(check, used, "design", numbered("band", len(used)), ("cornering", "steering rate"))
 
 
@@ -88,8 +89,9 @@ def _of_families(
 def _between_families(
     design: Design, top_speed: float, lateral: list[Claim], longitudinal: Claim, hop: Hop | None
 ) -> Iterator[Margin]:
-    if design.kind == "tracking":
-        yield hand_overs.band_coverage(design.bands, 0.0, top_speed, 0.0)
+    if design.kind != "waypoints":
+        lowest = 0.0 if design.kind == "tracking" else TRACKING_BANDS[0][0]
+        yield hand_overs.band_coverage(design.bands, lowest, top_speed, 0.0)
         if _is_gated(design):
             yield from hand_overs.stop_hand_overs(design.bands, lateral)
         else:
