@@ -9,6 +9,7 @@ from carla_agent.compiling.calls import linked as linked
 from carla_agent.compiling.kernels import kernel as kernel
 from carla_agent.compiling.kernels import light_kernel as light_kernel
 from carla_agent.compiling.kernels import prepared as prepared
+from carla_agent.compiling.kernels import threaded_kernel as threaded_kernel
 from carla_agent.compiling.objects import Compiled as Compiled
 from carla_agent.compiling.objects import Constants as Constants
 

@@ -35,7 +35,9 @@ def compile_all() -> None:
         run(with_overrides(generator.make(0).scenario, ["duration=0.3"]))
     Shield(Mission(load_vehicle("sedan"), Road(2, 4.0), 30.0)).amend(None, 1.0)
     if importlib.util.find_spec("gymnasium"):
-        from carla_agent.gym.highway import HighwayEnv
+        from carla_agent.gym import HighwayEnv, HighwayVectorEnv
 
-        HighwayEnv().reset(seed=0)
+        for env in (HighwayEnv(), HighwayEnv(actions="discrete"), HighwayVectorEnv(shield=True)):
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
     say(f"Everything is compiled. That took {time.monotonic() - start:.0f} s.")

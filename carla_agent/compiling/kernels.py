@@ -34,6 +34,11 @@ def light_kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, counts_references=False)) if COMPILING else function
 
 
+def threaded_kernel(function: Function) -> Function:
+    """A `kernel` that lets other threads run meanwhile. They must not change the objects that it uses."""
+    return cast(Function, Kernel(function, counts_references=True, nogil=True)) if COMPILING else function
+
+
 def prepared(function: Function, *examples: Any) -> Function:
     """The kernel, compiled or loaded now for arguments like the examples, so that no step waits for it.
 

@@ -9,8 +9,13 @@ except ModuleNotFoundError as error:
     ) from error
 
 from carla_agent.gym.highway import HighwayEnv
+from carla_agent.gym.vector import HighwayVectorEnv
 from carla_agent.gym.wrapper import ShieldWrapper
 
-gymnasium.register("Highway-v0", entry_point="carla_agent.gym:HighwayEnv")
+gymnasium.register(
+    "Highway-v0",
+    entry_point="carla_agent.gym:HighwayEnv",
+    vector_entry_point="carla_agent.gym:HighwayVectorEnv",
+)
 
-__all__ = ["HighwayEnv", "ShieldWrapper"]
+__all__ = ["HighwayEnv", "HighwayVectorEnv", "ShieldWrapper"]

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
+from carla_agent.arrays import light_kernel
 from carla_agent.errors import InputError
-from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.decision import Decision
 from carla_agent.world.state import Command
 
@@ -25,6 +26,7 @@ def numbers_of(action: Any, size: int) -> list[float]:
     return [number if math.isfinite(number) else math.nan for number in numbers]
 
 
+@register_jitable
 def clipped(value: float) -> float:
     """To −1..1; NaN stays NaN."""
     return -1.0 if value < -1 else 1.0 if value > 1 else value
@@ -40,23 +42,20 @@ def shield_info(decision: Decision) -> dict[str, Any]:
     }
 
 
-class Actions:
+@light_kernel
+def command_for(pedal: float, wheel: float, braking: float, lock: float) -> Command:
     """The pedal runs from full braking through 0 to full throttle, and the wheel is positive to the left.
 
     The wheel is cubed, since a motorway takes hundredths of the lock that a crawl may need.
     """
+    pedal = clipped(pedal) if math.isfinite(pedal) else math.nan
+    wheel = clipped(wheel) if math.isfinite(wheel) else math.nan
+    return Command(lock * wheel**3, pedal * (FULL_THROTTLE if pedal > 0 else braking))
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        self._braking, self._lock = vehicle.brakes.deceleration, vehicle.steering.max_angle
 
-    def command_for(self, action: Any) -> Command:
-        """Raises `InputError` for what is no pair of numbers."""
-        pedal, wheel = map(clipped, numbers_of(action, 2))
-        return Command(self._lock * wheel**3, pedal * (FULL_THROTTLE if pedal > 0 else self._braking))
-
-    def action_for(self, command: Command) -> np.ndarray:
-        """The inverse of `command_for`."""
-        steer, acceleration = command
-        pedal = acceleration / (FULL_THROTTLE if acceleration > 0 else self._braking)
-        wheel = math.copysign(abs(steer / self._lock) ** (1 / 3), steer)
-        return np.array((clipped(pedal), clipped(wheel)), np.float32)
+@light_kernel
+def action_for(command: Command, braking: float, lock: float) -> tuple[float, float]:
+    """The inverse of `command_for`."""
+    steer, acceleration = command
+    pedal = acceleration / (FULL_THROTTLE if acceleration > 0 else braking)
+    return clipped(pedal), clipped(math.copysign(abs(steer / lock) ** (1 / 3), steer))

@@ -71,7 +71,8 @@ def _figures(timeline: Timeline, step: int, decision: Decision) -> Iterator[tupl
         yield "Margin of the stop", f"{signed(margin, '.1f')} m" if math.isfinite(margin) else "–"
     yield "Smallest gap", f"{gap:.1f} m" if math.isfinite(gap) else "no other vehicle"
     controller = f" (controller {decision.controller_us:,.1f})" if decision.controller_us else ""
-    yield "Time of the step", f"{agent_us:,.0f} µs{controller}"
+    if math.isfinite(agent_us):
+        yield "Time of the step", f"{agent_us:,.0f} µs{controller}"
 
 
 def draw_inputs(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: Frame) -> None:

@@ -103,6 +103,15 @@ def draw_frame(
     return canvas
 
 
+def latest_image(timeline: Timeline, size: tuple[int, int]) -> np.ndarray:
+    """The latest step as an RGB image, (height, width, 3). It needs no display."""
+    surface = pygame.Surface(size, depth=32)
+    draw_frame(surface, timeline, ViewState(position=timeline.steps - 1))
+    return np.frombuffer(bytearray(pygame.image.tobytes(surface, "RGB")), np.uint8).reshape(
+        size[1], size[0], 3
+    )
+
+
 def _header(canvas: Canvas, area: pygame.Rect, timeline: Timeline, state: ViewState, frame: Frame) -> None:
     px, y = canvas.px, area.centery
     ended = timeline.outcome and state.position >= timeline.steps - 1

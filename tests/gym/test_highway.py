@@ -1,8 +1,10 @@
 import math
+import pickle
 import re
 from pathlib import Path
 
 import numpy as np
+import pygame
 import pytest
 
 pytest.importorskip("gymnasium")
@@ -12,6 +14,8 @@ from gymnasium.utils.env_checker import check_env
 
 import carla_agent
 from carla_agent import InputError, Scenario
+from carla_agent.gym.pilots import FASTER, KEEP, LEFT, RIGHT, SLOWER
+from carla_agent.gym.rendering import Replay
 from carla_agent.world.generators import GENERATORS
 
 
@@ -35,9 +39,96 @@ def episode(env, policy, seed=0):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("shield", [False, True])
-def test_it_passes_gymnasiums_checks(shield):
-    check_env(make(shield=shield).unwrapped)
+@pytest.mark.parametrize("arguments", [{}, {"shield": True}, {"actions": "discrete"}])
+def test_it_passes_gymnasiums_checks(arguments, monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    check_env(make(render_mode="rgb_array", **arguments).unwrapped)
+
+
+@pytest.mark.parametrize("generator", GENERATORS)
+def test_no_case_outlasts_the_registered_length(generator):
+    cases = GENERATORS[generator]
+    longest = max(cases.make(case * (cases.cases or 40) // 40).scenario.duration for case in range(40))
+    assert 10 * longest <= make(generator=generator).spec.max_episode_steps
+
+
+def test_a_long_scenario_is_not_cut_short_and_its_time_can_be_observed():
+    env = gymnasium.wrappers.TimeAwareObservation(make(scenario=among(duration=70)), normalize_time=True)
+    steps = episode(env, lambda _: [0, 0])
+    assert len(steps) == 700 and steps[349][0][-1] == 0.5
+
+
+@pytest.mark.parametrize("actions", ["continuous", "discrete"])
+def test_it_drives_as_the_shield_and_the_agent_do_in_python(actions):
+    traffic = {"lane": 1, "s": 45, "speed": 15}, {"lane": 2, "s": -30, "speed": 26, "driver": "idm"}
+    outages = [{"at": 0, "duration": 0.2}, {"at": 3, "duration": 0.5}]
+    env = make(
+        shield=True, actions=actions, scenario=among(*traffic, outages=outages, sensor={"speed_noise": 0.1})
+    )
+    env.action_space.seed(0)
+    infos = [step[4] for step in episode(env, lambda _: env.action_space.sample())]
+    played = env.unwrapped._episode
+    decisions = [moment.decision for moment in Replay(played).new_moments()[1:]]
+    assert [list(each.command) for each in decisions] == played.log[:150, :2].tolist()
+    for key in ("overridden", "refusal", "culprit", "certified"):
+        assert [getattr(each, key) for each in decisions] == [info[key] for info in infos]
+
+
+def test_discrete_actions_choose_the_lane_and_the_speed():
+    env = make(actions="discrete", scenario=among(duration=30))
+    script = (
+        {0: LEFT, 100: RIGHT, 101: RIGHT} | dict.fromkeys(range(1, 9), FASTER) | {200: SLOWER, 201: RIGHT}
+    )
+    steps = episode(env, lambda n: script.get(n, KEEP))
+    for step, from_the_right_edge, speed in ((99, 10, 25), (199, 6, 25), (299, 2, 24)):
+        vector = steps[step][0]
+        assert (10 * vector[6], 40 * vector[0]) == pytest.approx((from_the_right_edge, speed), abs=0.3)
+        assert vector[-2:] == pytest.approx([0, speed / 40])
+    assert steps[0][0][-2] == 1
+
+
+def test_random_discrete_actions_drive():
+    env = make(actions="discrete")
+    env.action_space.seed(0)
+    infos = [step[4] for step in episode(env, lambda _: env.action_space.sample())]
+    assert len(infos) == 600 and np.median([info["speed"] for info in infos]) > 13
+
+
+def test_a_picture_shows_the_present_whether_or_not_earlier_ones_were_drawn():
+    often, once = (make(shield=True, render_mode="rgb_array") for _ in range(2))
+    often.reset(seed=0), once.reset(seed=0)
+    images = [often.render()]
+    for _ in range(3):
+        often.step([1, 0.5]), once.step([1, 0.5])
+        images.append(often.render())
+    assert images[0].shape == (540, 960, 3) and not np.array_equal(images[-1], images[-2])
+    assert np.array_equal(images[-1], once.render())
+
+
+def test_one_window_shows_all_episodes_and_may_be_closed(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    env = make(render_mode="human", scenario=among(duration=0.3))
+    episode(env, lambda _: [0, 0])
+    window = env.unwrapped._renderer._view.window
+    env.reset()
+    assert window.frames > 3 and window.timeline.steps == 1
+    pygame.event.post(pygame.Event(pygame.QUIT))
+    assert len(episode(env, lambda _: [0, 0])) == 3 and not pygame.display.get_init()
+
+
+def test_a_copy_drives_on_alone():
+    env = make(shield=True)
+    env.reset(seed=0)
+    env.step([1, 0])
+    twin = pickle.loads(pickle.dumps(env))
+    drives = [
+        [each.step([1, 0.2])[0] for _ in range(5)]
+        for each in (
+            env,
+            twin,
+        )
+    ]
+    assert np.array_equal(*drives)
 
 
 @pytest.mark.parametrize("generator", GENERATORS)
@@ -111,6 +202,9 @@ def test_bad_use_is_explained():
         make().reset(options={"case": 1.5})
     with pytest.raises(InputError, match=r"shape \(2,\)"):
         episode(make(shield=True), lambda _: [0, 0, 0])
+    for bad in (5, 0.5, None):
+        with pytest.raises(InputError, match="0, 1, 2, 3 or 4"):
+            episode(make(actions="discrete"), lambda _, bad=bad: bad)
     with pytest.raises(InputError, match="takes shield=True"):
         carla_agent.gym.ShieldWrapper(make())
 

@@ -1,9 +1,9 @@
 """The ego's oriented box against the other vehicles' and against the edges of the road and its shoulders."""
 
 import math
-from typing import Any
+from typing import Final
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, Compiled, kernel, light_kernel
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import LaneTable, line_at
 from carla_agent.road.road import Road
@@ -17,27 +17,35 @@ _OUTLINE_STEP = 0.5
 """Between the points of the ego's sides that are tested against the road's edges, m."""
 
 
-class Boxes:
+class Boxes(Compiled):
     """The tests of one ego on one road."""
 
+    curvature: Final[CurvatureTable]
+    paved: Final[LaneTable]
+    end: Final[float]
+    size: Final[tuple[float, float]]
+
     def __init__(self, road: Road, vehicle: Vehicle) -> None:
-        table = road.centre_line.curvature
-        self._road = road
-        self._size = (float(vehicle.length), float(vehicle.width))
-        # Unpacked, since numba takes several µs to recognise a named tuple.
-        self._table = (float(table.start), float(table.spacing), table.values, bool(table.closed))
-        self._lanes: tuple[Any, ...] = tuple(road.paved_table)
+        self.curvature, self.paved, self.end = road.centre_line.curvature, road.paved_table, road.end
+        self.size = float(vehicle.length), float(vehicle.width)
 
     def test(self, truth: Observation) -> tuple[float, int, bool]:
         """The smallest gap (m; 0 is contact, inf an empty road), its row, and whether the ego is off road."""
-        s, y, yaw = float(truth.ego.s), float(truth.ego.y), float(truth.ego.yaw)
-        length, width = self._size
-        gap, row, bend = _measure(s, y, yaw, length, width, truth.traffic.states, *self._table)
-        over_edge = _is_over_edge(s, y, yaw, length, width, bend, *self._lanes)
-        return gap, row, over_edge or s + length / 2 > self._road.end
+        ego = truth.ego
+        return self.test_at(float(ego.s), float(ego.y), float(ego.yaw), truth.traffic.states, math.inf)
+
+    @kernel
+    def test_at(
+        self, s: float, y: float, yaw: float, others: Array, within: float
+    ) -> tuple[float, int, bool]:
+        """`test`, in which a gap counts only if it is less than `within`."""
+        length, width = self.size
+        gap, row = _measure(s, y, yaw, length, width, others, self.curvature, within)
+        over_edge = _is_over_edge(s, y, yaw, length, width, curvature_at(self.curvature, s), self.paved)
+        return gap, row, over_edge or s + length / 2 > self.end
 
 
-@kernel
+@light_kernel
 def _measure(
     s: float,
     y: float,
@@ -45,20 +53,17 @@ def _measure(
     length: float,
     width: float,
     others: Array,
-    start: float,
-    spacing: float,
-    curvatures: Array,
-    closed: bool,
-) -> tuple[float, int, float]:
-    """The smallest gap, its row in `others`, and the road's curvature at the ego."""
-    table = CurvatureTable(start, spacing, curvatures, closed)
-    lap = spacing * len(curvatures)
+    table: CurvatureTable,
+    within: float,
+) -> tuple[float, int]:
+    """The smallest gap, and its row in `others`."""
+    lap = table.spacing * len(table.values)
     cosine, sine = math.cos(yaw), math.sin(yaw)
-    smallest, nearest = math.inf, -1
+    smallest, nearest = within, -1
     for row in range(len(others)):
         other = others[row]
         ahead = other[S] - s
-        if closed:
+        if table.closed:
             ahead -= lap * round(ahead / lap)
         # No bend that we accept halves a distance, so this one cannot be the nearest.
         if abs(ahead) / 2 - (length + width + other[LENGTH] + other[WIDTH]) / 2 > smallest:
@@ -74,10 +79,10 @@ def _measure(
         )
         if gap < smallest:
             smallest, nearest = gap, row
-    return smallest, nearest, curvature_at(table, s)
+    return smallest, nearest
 
 
-@kernel
+@light_kernel
 def _unbent(table: CurvatureTable, s: float, ahead: float, y: float) -> tuple[float, float, float]:
     """The road position (s + ahead, y) and the road's heading there, in the plane tangent to it at `s`."""
     piece = ahead / _PIECES
@@ -91,7 +96,7 @@ def _unbent(table: CurvatureTable, s: float, ahead: float, y: float) -> tuple[fl
     return x - y * math.sin(heading), left + y * math.cos(heading), heading
 
 
-@kernel
+@light_kernel
 def _box_distance(
     pose: tuple[float, float, float], first: tuple[float, float], second: tuple[float, float]
 ) -> float:
@@ -104,7 +109,7 @@ def _box_distance(
     return min(distance, reverse_distance) if apart or reverse_apart else 0.0
 
 
-@kernel
+@light_kernel
 def _corners_to_box(
     pose: tuple[float, float, float], box: tuple[float, float], other: tuple[float, float]
 ) -> tuple[float, bool]:
@@ -124,22 +129,11 @@ def _corners_to_box(
     return distance, apart
 
 
-@kernel
+@light_kernel
 def _is_over_edge(
-    s: float,
-    y: float,
-    yaw: float,
-    length: float,
-    width: float,
-    bend: float,
-    start: float,
-    spacing: float,
-    lines: Array,
-    speed_limits: Array,
-    closed: bool,
+    s: float, y: float, yaw: float, length: float, width: float, bend: float, lanes: LaneTable
 ) -> bool:
     """Whether any point of the ego's sides lies beyond the road's edge at that point's own `s`."""
-    lanes = LaneTable(start, spacing, lines, speed_limits, closed)
     points = math.ceil(length / 2 / _OUTLINE_STEP)
     for point in range(-points, points + 1):
         along = point / points * length / 2
@@ -148,6 +142,6 @@ def _is_over_edge(
             left = y + math.sin(yaw) * along + math.cos(yaw) * across
             stretch = 1 - bend * left
             point_s, point_y = s + x / stretch, left - bend * x * x / (2 * stretch)
-            if not line_at(lanes, 0, point_s) <= point_y <= line_at(lanes, lines.shape[1] - 1, point_s):
+            if not line_at(lanes, 0, point_s) <= point_y <= line_at(lanes, lanes.lines.shape[1] - 1, point_s):
                 return True
     return False

@@ -15,13 +15,17 @@ GENERATORS: Mapping[str, Generator] = {
     "random-roads": Generator(
         "The same with lane drops, ramps, road works, limits and parked things", random_roads_case
     ),
-    "hostile": Generator("20 s among drivers who are as bad as the rules allow", hostile_case),
-    "hostile-roads": Generator("The same for 30 s where lanes begin and end", hostile_roads_case),
+    "hostile": Generator("20 s among drivers who are as bad as the rules allow", hostile_case, longest=20),
+    "hostile-roads": Generator("The same for 30 s where lanes begin and end", hostile_roads_case, longest=30),
     "hostile-wide": Generator(
-        "Also the van and the truck, tight bends, long vehicles, crawling", hostile_wide_case
+        "Also the van and the truck, tight bends, long vehicles, crawling", hostile_wide_case, longest=20
     ),
-    "human": Generator("15 s among drivers who react late, tailgate and know no rules of ours", human_case),
-    "blocked": Generator("A parked car, a lane's end or a lead that stops, beside a column", blocked_case),
+    "human": Generator(
+        "15 s among drivers who react late, tailgate and know no rules of ours", human_case, longest=15
+    ),
+    "blocked": Generator(
+        "A parked car, a lane's end or a lead that stops, beside a column", blocked_case, longest=90
+    ),
     "r157-cut-in": Generator("UN R157: a slower vehicle cuts in", r157.cut_in, len(r157.CUT_INS)),
     "r157-cut-out": Generator(
         "UN R157: the lead swerves round a stopped vehicle", r157.cut_out, len(r157.CUT_OUTS)

@@ -25,6 +25,8 @@ class Generator:
     build: Callable[[int], Case]
     cases: int | None = None
     """The indices are 0 to `cases` − 1; `None` where any seed will do."""
+    longest: float = 60.0
+    """No case lasts longer, s."""
 
     def make(self, index: int) -> Case:
         """The case of a seed or case number. Raises `InputError` where there is none."""
