@@ -63,7 +63,7 @@ class Family:
 def containment(inner: Array, outer: Array) -> Array:
     """The largest xᵀ outer⁻¹ x over the concentric ellipsoid `inner`: at most 1 when it fits."""
     whiten = np.linalg.inv(np.linalg.cholesky(outer))
-    return np.asarray(np.linalg.eigvalsh(whiten @ inner @ whiten.mT)[..., -1], float)
+    return np.asarray(np.linalg.eigvalsh(whiten @ inner @ whiten.swapaxes(-1, -2))[..., -1], float)
 
 
 def hop(inner: Array, outer: Array, direction: Array) -> float:

@@ -112,7 +112,7 @@ def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None
     unknowns = cp.Variable((len(mu), len(basis)))
     M = unknowns @ basis.reshape(len(basis), -1)
     Q = unknowns @ basis[:, :n, :n].reshape(len(basis), -1)
-    images = unknowns @ (F @ basis[:, None] @ F.mT).reshape(len(basis), -1)
+    images = unknowns @ (F @ basis[:, None] @ F.swapaxes(-1, -2)).reshape(len(basis), -1)
     below = Q[np.maximum(np.arange(len(mu)) - 1, 0)]
     room = (1 - MARGIN) * below - np.outer(1 / mu, W.ravel())
     slack = room @ np.tile(np.eye(n * n), len(F)) - np.diag(1 / (1 - mu)) @ images
@@ -136,7 +136,7 @@ def _solve(system: PolytopicSystem, shape: Shape, mu: Array) -> _Solution | None
     if family.violation() >= 0:
         return None
     duals = np.reshape([each.dual_value for each in reach], (len(mu), len(F), n, n))
-    return _Solution(family, float(problem.value), _refit(duals, W, F @ lifted[:, None] @ F.mT))
+    return _Solution(family, float(problem.value), _refit(duals, W, F @ lifted[:, None] @ F.swapaxes(-1, -2)))
 
 
 def _symmetric_basis(size: int) -> Array:

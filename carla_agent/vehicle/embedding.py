@@ -112,11 +112,11 @@ class LateralBand:
         Without `outer` the hull is taken for exact, which serves as a first guess.
         """
         forces = self._samples[1] * (self.disturbance + np.abs(self._tyre_errors).max(axis=1))
-        physical = (forces @ forces.mT).mean(axis=0) + np.diag(UNMODELLED**2)
+        physical = (forces @ forces.swapaxes(-1, -2)).mean(axis=0) + np.diag(UNMODELLED**2)
         candidates = [physical]
         if outer is not None:
             missed = np.concatenate(self._missed(outer), axis=2)
-            spread = (missed @ missed.mT).mean(axis=0)
+            spread = (missed @ missed.swapaxes(-1, -2)).mean(axis=0)
             candidates = [physical + weight * spread for weight in np.geomspace(1, 300, 12)]
         scaled = [W * (1.02 * self.load(W, outer)) ** 2 for W in candidates]
         # Volume would favour needles; the spread of the one-step effect on vy and r is what costs room.

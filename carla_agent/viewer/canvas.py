@@ -69,6 +69,10 @@ class Canvas:
         pygame.draw.rect(self.surface, colour, area, border_radius=self.px(6))
         self.labels = [label for label in self.labels if not area.colliderect(label.area)]
 
+    def disc(self, colour: Colour, centre: tuple[float, float], radius: float) -> None:
+        """With a smooth edge in pygame-ce; pygame has none."""
+        getattr(pygame.draw, "aacircle", pygame.draw.circle)(self.surface, colour, centre, radius)
+
     def _points(self, size: float) -> int:
         return max(round(size * self.scale), 8)
 

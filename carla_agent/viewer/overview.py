@@ -35,10 +35,10 @@ def draw_overview(canvas: Canvas, area: pygame.Rect, timeline: Timeline, frame: 
     def pixel(s: Any, y: Any) -> tuple[Any, Any]:
         return strip.left + (s - ego.s + BEHIND) * along_scale, strip.top + (top - y) * across_scale
 
-    def box(s: float, y: float, length: float, width: float) -> pygame.FRect:
-        outline = pygame.FRect(0, 0, max(length * along_scale, px(3)), max(width * across_scale, px(3)))
-        outline.center = pixel(s, y)
-        return outline
+    def box(s: float, y: float, length: float, width: float) -> pygame.Rect:
+        across, down = pixel(s, y)
+        size = max(length * along_scale, px(3)), max(width * across_scale, px(3))
+        return pygame.Rect((across - size[0] / 2, down - size[1] / 2), size)
 
     surface.set_clip(strip.inflate(0, px(12)))
     right, left = (np.column_stack(pixel(along, edge)).tolist() for edge in edges)

@@ -132,7 +132,7 @@ def _gauge(
         )
     canvas.surface.fill(style.FAINT, (bar.centerx, bar.top, 1, bar.height))
     if wanted is not None and not math.isnan(wanted):
-        pygame.draw.aacircle(canvas.surface, style.GATE, (x(wanted), bar.centery), canvas.px(6))
+        canvas.disc(style.GATE, (x(wanted), bar.centery), canvas.px(6))
     canvas.surface.fill(style.TEXT, (x(value) - 1, bar.top - canvas.px(3), 3, bar.height + 2 * canvas.px(3)))
 
 
@@ -158,6 +158,6 @@ def _magnified_set(canvas: Canvas, area: pygame.Rect, frame: Frame) -> None:
         for error, half in ((ego.s - s, half_length), (ego.y - y, half_width))
     )
     centre = plot.centerx + along * plot.width / 2, plot.centery - across * plot.height / 2
-    pygame.draw.aacircle(canvas.surface, style.EGO, centre, px(5))
+    canvas.disc(style.EGO, centre, px(5))
     note = f"±{half_length:.1f} m along, ±{half_width:.2f} m across"
     canvas.text(note, area.centerx, area.bottom - px(9), style.FAINT, 12, align="center", room=area.width)

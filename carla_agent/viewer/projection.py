@@ -31,8 +31,8 @@ class Projection:
         self._line = road.centre_line
         x, world_y, heading = map(float, road.centre_line.to_world(s, y))
         self._origin, self._turn = complex(x, world_y), np.exp(-1j * heading)
-        self._anchor = complex(EGO_PLACE * surface.width, surface.height / 2)
-        reach = 1.15 * abs(complex(surface.width, surface.height) - self._anchor) / pixels + 10
+        self._anchor = complex(EGO_PLACE * surface.get_width(), surface.get_height() / 2)
+        reach = 1.15 * abs(complex(surface.get_width(), surface.get_height()) - self._anchor) / pixels + 10
         self.first, self.last = s - reach, s + reach
         """The stretch of road that may be visible."""
 

@@ -36,8 +36,8 @@ def draw_road(view: Projection, road: Road, thin: int) -> None:
 def draw_speed_sign(canvas: Canvas, centre: tuple[int, int], limit: float) -> None:
     """A limit in m/s, shown in km/h as on the road; an infinite one is the end of a limit."""
     radius = canvas.px(14)
-    pygame.draw.aacircle(canvas.surface, style.ALARM if limit < math.inf else style.FAINT, centre, radius)
-    pygame.draw.aacircle(canvas.surface, style.TEXT, centre, radius - canvas.px(2))
+    canvas.disc(style.ALARM if limit < math.inf else style.FAINT, centre, radius)
+    canvas.disc(style.TEXT, centre, radius - canvas.px(2))
     if limit < math.inf:
         canvas.text(f"{3.6 * limit:.0f}", *centre, style.BACKGROUND, 11, align="center", bold=True)
     else:

@@ -80,7 +80,7 @@ def draw_frame(
     camera: np.ndarray | None = None,
 ) -> Canvas:
     """Draw the instant at `state.position`. `camera` is an RGB image, (height, width, 3)."""
-    layout = Layout(surface.size, camera is not None)
+    layout = Layout(surface.get_size(), camera is not None)
     canvas = Canvas(surface, layout.scale)
     position = min(state.position, timeline.steps - 1)
     frame = timeline.at(position)
@@ -157,9 +157,7 @@ def _time_bar(canvas: Canvas, area: pygame.Rect, timeline: Timeline, position: f
         steps = np.flatnonzero(timeline.trace[column][: timeline.steps] == value)
         for x in np.unique((steps * per_step).astype(int)).tolist():
             canvas.surface.fill(colour, pygame.Rect(bar.left + x, top, per_step + 1, canvas.px(3)).clip(area))
-    pygame.draw.aacircle(
-        canvas.surface, style.TEXT, (bar.left + position * per_step, bar.centery), canvas.px(6)
-    )
+    canvas.disc(style.TEXT, (bar.left + position * per_step, bar.centery), canvas.px(6))
 
 
 def _help(canvas: Canvas) -> None:

@@ -60,11 +60,13 @@ def write_video(
             raise InputError(f"{path}: is a folder")
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".video-") as name:
             folder = Path(name).resolve()
-            source = f"-f rawvideo -pix_fmt rgb24 -s {surface.width}x{surface.height} -r {rate} -i -"
+            source = (
+                f"-f rawvideo -pix_fmt rgb24 -s {surface.get_width()}x{surface.get_height()} -r {rate} -i -"
+            )
             output = "-c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p -movflags +faststart"
             if suffix == ".gif":
                 samples = b"".join(map(film, np.linspace(first, last, _PALETTE_FRAMES)))
-                _palette(samples, surface.width).save(folder / "palette.png")
+                _palette(samples, surface.get_width()).save(folder / "palette.png")
                 output = "-i palette.png -lavfi paletteuse=dither=none:diff_mode=rectangle -final_delay 150"
             command = [_ffmpeg(), *f"-v error {source} {output} video{suffix}".split()]
             with (

@@ -65,11 +65,11 @@ class Window:
         if pygame.display.get_driver() not in _BLIND_DRIVERS:
             size = min(size[0], desktop[0]), min(size[1], desktop[1])
         title = "".join(filter(str.isprintable, timeline.name))
-        self._window = pygame.Window(f"{title} - carla-agent", size, resizable=True)
-        self._window.minimum_size = SMALLEST_SIZE
+        pygame.display.set_caption(f"{title} - carla-agent")
+        pygame.display.set_mode(size, pygame.RESIZABLE)
         pygame.key.set_repeat(300, 40)
         self._held: set[int] = set()
-        self._clock = pygame.Clock()
+        self._clock = pygame.time.Clock()
         self._ticked = self._noticed = time.monotonic()
 
     def advance(self) -> None:
@@ -85,23 +85,22 @@ class Window:
 
     def draw(self) -> None:
         """Show the present instant, no more often than a screen refreshes."""
-        surface = self._window.get_surface()
-        # Not every window manager respects the smallest size.
-        size = max(surface.width, SMALLEST_SIZE[0]), max(surface.height, SMALLEST_SIZE[1])
-        target = surface if size == surface.size else pygame.Surface(size, 0, surface)
+        surface = _surface()
+        size = max(surface.get_width(), SMALLEST_SIZE[0]), max(surface.get_height(), SMALLEST_SIZE[1])
+        target = surface if size == surface.get_size() else pygame.Surface(size, 0, surface)
         self.canvas = draw_frame(target, self.timeline, self.state, self._ghost, self.camera)
         if target is not surface:
-            surface.blit(pygame.transform.smoothscale(target, surface.size))
-        self._window.flip()
+            surface.blit(pygame.transform.smoothscale(target, surface.get_size()), (0, 0))
+        pygame.display.flip()
         self.frames += 1
         self._clock.tick(_FRAME_RATE)
 
     def close(self) -> None:
         """Take the window off the screen."""
         self.closed, self.canvas = True, None
-        self._window.destroy()
+        pygame.display.quit()
 
-    def _obey(self, event: pygame.Event) -> None:
+    def _obey(self, event: pygame.event.Event) -> None:
         if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
             self.closed = True
         elif event.type == pygame.KEYDOWN:
@@ -116,7 +115,7 @@ class Window:
         elif (event.type == pygame.MOUSEBUTTONDOWN and event.button == 1) or (
             event.type == pygame.MOUSEMOTION and event.buttons[0]
         ):
-            bar = Layout(self._window.size).time_bar
+            bar = Layout(_surface().get_size()).time_bar
             if event.pos[1] >= bar.top:
                 self._seek(round((event.pos[0] - bar.left) / bar.width * (self.timeline.planned_steps - 1)))
 
@@ -167,13 +166,19 @@ class Window:
         path = next(name for name in names if not os.path.lexists(name))
         try:
             with path.open("xb") as file:
-                pygame.image.save(self._window.get_surface(), file, "png")
+                pygame.image.save(_surface(), file, "png")
             self._notify(f"saved {path}")
         except (OSError, pygame.error):
             self._notify(f"cannot write {path}")
 
     def _notify(self, notice: str) -> None:
         self.state.notice, self._noticed = notice, time.monotonic()
+
+
+def _surface() -> pygame.Surface:
+    surface = pygame.display.get_surface()
+    assert surface is not None
+    return surface
 
 
 def play(window: Window) -> None:

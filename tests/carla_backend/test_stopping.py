@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from carla_agent import Command, EgoState, Mission, Observation, Road, Shield, Traffic, load_vehicle
 from carla_agent.carla.car.vehicles import promised_stop
@@ -32,7 +33,7 @@ def test_it_is_longer_than_every_stop_of_physx_but_not_by_much(measurements):
     stops = [speeds for (_, _, brake), speeds in measurements.read_steps().items() if brake]
     assert len(stops) == 4
     for speeds in stops:
-        real = np.trapezoid(speeds, dx=measurements.TICK)
+        real = trapezoid(speeds, dx=measurements.TICK)
         # The gate brakes at 9 m/s² at most, and from 30 m/s with 70 % of the grip, to stay stable.
         assert real < gates_stop(tesla, speeds[0]) < (1.4 if speeds[0] < 30 else 1.7) * real
 

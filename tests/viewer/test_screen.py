@@ -32,7 +32,7 @@ def words(canvas):
 
 def where(canvas, colour, tolerance=6):
     """Columns and rows of the scene's pixels of a colour, without its captions."""
-    scene = Layout(canvas.surface.size).scene.inflate(0, -60)
+    scene = Layout(canvas.surface.get_size()).scene.inflate(0, -60)
     pixels = pygame.surfarray.array3d(canvas.surface.subsurface(scene)).astype(int)
     return np.nonzero(np.abs(pixels - colour).max(axis=2) <= tolerance)
 

@@ -15,8 +15,8 @@ from tests.viewer.drawn_runs import drive, short_scenario
 
 def post(*keys):
     for key in keys:
-        pygame.event.post(pygame.Event(pygame.KEYDOWN, key=key))
-        pygame.event.post(pygame.Event(pygame.KEYUP, key=key))
+        pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=key))
+        pygame.event.post(pygame.event.Event(pygame.KEYUP, key=key))
 
 
 def after(window, *keys):
@@ -28,7 +28,7 @@ def after(window, *keys):
 
 
 def count(window, colour):
-    scene = window.canvas.surface.subsurface(Layout(window.canvas.surface.size).scene.inflate(0, -60))
+    scene = window.canvas.surface.subsurface(Layout(window.canvas.surface.get_size()).scene.inflate(0, -60))
     return int((np.abs(pygame.surfarray.array3d(scene).astype(int) - colour).max(axis=2) < 12).sum())
 
 
@@ -47,7 +47,7 @@ def test_keys_step_and_seek(window):
     assert "0.0 / 8.0 s" in after(window, pygame.K_LEFT, pygame.K_LEFT)
     assert {"8.0 / 8.0 s", "Missed the goal"} <= set(after(window, pygame.K_END))
     assert "0.0 / 8.0 s" in after(window, pygame.K_HOME)
-    pygame.event.post(pygame.Event(pygame.MOUSEBUTTONDOWN, button=1, pos=(640, 705)))
+    pygame.event.post(pygame.event.Event(pygame.MOUSEBUTTONDOWN, button=1, pos=(640, 705)))
     assert "4.0 / 8.0 s" in after(window)
 
 
@@ -90,19 +90,19 @@ def test_a_screenshot_replaces_no_file(window):
     assert "saved screenshot-2.png" in after(window, pygame.K_s)
     assert Path("screenshot-1.png").read_text() == "mine"
     saved = pygame.image.load("screenshot-2.png")
-    assert (saved.size, saved.get_at((0, 0))[:3]) == ((1280, 720), style.BACKGROUND)
+    assert (saved.get_size(), saved.get_at((0, 0))[:3]) == ((1280, 720), style.BACKGROUND)
 
 
 def test_the_frame_follows_the_windows_size(window):
-    window._window.size = (1000, 900)
+    pygame.display.set_mode((1000, 900), pygame.RESIZABLE)
     after(window)
-    assert window.canvas.surface.size == (1000, 900)
+    assert window.canvas.surface.get_size() == (1000, 900)
 
 
 def test_a_replay_ends_when_its_window_is_closed(folder):
     open_display("")
     window = Window(Timeline.of_record(load_record(folder)))
-    pygame.event.post(pygame.Event(pygame.QUIT))
+    pygame.event.post(pygame.event.Event(pygame.QUIT))
     play(window)
     assert window.frames == 1
 
@@ -120,7 +120,7 @@ def test_closing_the_window_ends_the_run_and_keeps_its_results(tmp_path):
 
         def observe(moment):
             if moment.truth.t > 0.25:
-                pygame.event.post(pygame.Event(pygame.QUIT))
+                pygame.event.post(pygame.event.Event(pygame.QUIT))
             return view(moment)
 
         drive(tmp_path / "out", observer=observe)

@@ -96,11 +96,13 @@ class JointEmbedding:
     def system(self, outer: Array | None = None) -> PolytopicSystem:
         """Valid for admissible inputs while the state is in the shape `outer`; without it, a first guess."""
         G = self._samples[1]
-        physical = ((G / BOX_WEIGHTS) @ G.mT).mean(axis=0) + np.diag(UNMODELLED**2)
+        physical = ((G / BOX_WEIGHTS) @ G.swapaxes(-1, -2)).mean(axis=0) + np.diag(UNMODELLED**2)
         candidates = [physical]
         if outer is not None:
             missed = np.concatenate(self._missed(outer), axis=2)
-            candidates = [physical + k * (missed @ missed.mT).mean(axis=0) for k in (3, 10, 30, 100, 300)]
+            candidates = [
+                physical + k * (missed @ missed.swapaxes(-1, -2)).mean(axis=0) for k in (3, 10, 30, 100, 300)
+            ]
         scaled = [W * (1.02 * self.load(W, outer)) ** 2 for W in candidates]
         W = min(scaled, key=lambda W: (np.diag(W) / np.diag(physical))[[SLIDE, RATE, ALONG]] @ (1, 1, 4))
         vertices, limits = self._vertices, self._limits

@@ -19,12 +19,12 @@ OTHER_SHARES = (0.8, 1.25, 0.6, 1.6, 0.4, 0.2)
 def root(shapes: Array, power: float = 0.5) -> Array:
     """A power of positive definite matrices."""
     values, vectors = np.linalg.eigh(shapes)
-    return (vectors * values[..., None, :] ** power) @ vectors.mT
+    return (vectors * values[..., None, :] ** power) @ vectors.swapaxes(-1, -2)
 
 
 def stretch(matrices: Array) -> Array:
     """The spectral norms."""
-    return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.mT)[..., -1])
+    return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.swapaxes(-1, -2))[..., -1])
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Claim:
             return Margin(check, -np.inf, f"{self.name}, a diagonal entry or μ is out of range")
         correlations = shapes / np.sqrt(diagonals[:, :, None] * diagonals[:, None])
         flatness = 1 + 1e-8 - np.linalg.eigvalsh(correlations)[:, 0]
-        lopsided = np.abs(correlations - correlations.mT).max(axis=(1, 2)) > 1e-9
+        lopsided = np.abs(correlations - correlations.swapaxes(-1, -2)).max(axis=(1, 2)) > 1e-9
         return tightest(check, np.where(lopsided, np.inf, flatness), self.name, [*self.levels, "W"])
 
     def own_margins(self) -> Iterator[Margin]:
@@ -160,5 +160,5 @@ class Claim:
         whiten = root(self.below, -0.5)[:, None]
         moved, pushed = whiten @ models @ self.pairs[:, None], whiten @ G
         share = mu[..., None, None]
-        outer = moved @ moved.mT / (1 - share) + pushed @ pushed.mT / share
+        outer = moved @ moved.swapaxes(-1, -2) / (1 - share) + pushed @ pushed.swapaxes(-1, -2) / share
         return np.sqrt(np.linalg.eigvalsh(outer)[..., -1])

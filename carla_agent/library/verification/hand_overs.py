@@ -60,8 +60,8 @@ def farthest(centres: Array, shapes: Array) -> Array:
     With shapeᵀ shape = V diag(s) Vᵀ and g = Vᵀ shapeᵀ centre, every λ > max s bounds its square by
     |centre|² + λ + Σ g² / (λ − s). That is convex in λ, and its minimum is exact.
     """
-    s, V = np.linalg.eigh(shapes.mT @ shapes)
-    g = (V.mT @ shapes.mT @ centres[:, :, None])[:, :, 0]
+    s, V = np.linalg.eigh(shapes.swapaxes(-1, -2) @ shapes)
+    g = (V.swapaxes(-1, -2) @ shapes.swapaxes(-1, -2) @ centres[:, :, None])[:, :, 0]
     low = s[:, -1] + 1e-13
     high = low + np.linalg.norm(g, axis=1)
     for _ in range(60):
