@@ -1,10 +1,11 @@
 # CARLA and the agent. launch/carla.sh wraps this file; by hand:
 #   with an NVIDIA GPU:  docker compose run --rm agent
 #   without one:         docker compose --profile cpu run --rm agent-cpu
+# CARLA_TAG picks another server. The agent's image fits only the default one.
 # Not yet tried with a Docker engine or a real server: see docs/carla.md.
 
 x-server: &server
-  image: carlasim/carla:0.9.16
+  image: carlasim/carla:${CARLA_TAG:-0.9.16}
   platform: linux/amd64
   init: true
   shm_size: 2gb
@@ -35,7 +36,8 @@ services:
   carla:
     <<: *server
     # No -quality-level=Low: with it the server can crash when it loads a map, as every run does.
-    command: ["bash", "CarlaUE4.sh", "-RenderOffScreen", "-nosound"]
+    # The script is CarlaUE4.sh, or from 0.10 on CarlaUnreal.sh.
+    command: ["bash", "-c", "exec bash CarlaU*.sh -RenderOffScreen -nosound"]
     environment:
       NVIDIA_VISIBLE_DEVICES: all
       NVIDIA_DRIVER_CAPABILITIES: all
@@ -55,7 +57,7 @@ services:
     <<: *server
     profiles: [cpu]
     # -nullrhi needs no GPU. A camera would crash such a server, so never set carla.camera with it.
-    command: ["bash", "CarlaUE4.sh", "-nullrhi", "-nosound"]
+    command: ["bash", "-c", "exec bash CarlaU*.sh -nullrhi -nosound"]
 
   agent-cpu:
     <<: *agent

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Starts CARLA in Docker, waits for it, and runs carla-agent against it in a container.
 #   launch/carla.sh [--cpu] [run|bench|doctor|calibrate ARGUMENTS...]   by default: run overtake
-#   launch/carla.sh [--cpu] start | stop                               only the server
+#   launch/carla.sh [--cpu] start | stop                               only the server; CARLA_TAG=1.0 picks its image
 # The agent sees the current folder and nothing above it; results go to runs/ there.
 set -euo pipefail
 root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd -P)
@@ -31,6 +31,9 @@ doctor | calibrate | start | stop) ;;
 *) fail 2 "unknown command '$action'; use run, bench, doctor, calibrate, start or stop." ;;
 esac
 
+if [ "${CARLA_TAG:-0.9.16}" != 0.9.16 ] && [ "$action" != start ] && [ "$action" != stop ]; then
+    fail 2 "the agent's image fits only CARLA 0.9.16. Use 'start', and run carla-agent with that server's wheel."
+fi
 docker compose version >/dev/null 2>&1 || fail 3 "Docker with its compose plugin is needed, and was not found."
 docker info >/dev/null 2>&1 || fail 3 "the Docker engine does not answer. Start it, or get access to it."
 [ "$action" != stop ] || exec docker compose --file "$root/docker-compose.yml" --profile cpu stop

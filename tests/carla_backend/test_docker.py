@@ -26,7 +26,7 @@ def launch(tmp_path):
     fake.write_text(FAKE_DOCKER)
     fake.chmod(0o755)
 
-    def launch(script, *arguments, running="", failing="nothing"):
+    def launch(script, *arguments, running="", failing="nothing", tag=""):
         log = tmp_path / "log"
         log.write_text("")
         settings = {
@@ -34,6 +34,7 @@ def launch(tmp_path):
             "LOG": log,
             "RUNNING": running,
             "FAILING": failing,
+            "CARLA_TAG": tag,
         }
         command = [ROOT / "launch" / script, *arguments]
         result = subprocess.run(
@@ -47,14 +48,28 @@ def launch(tmp_path):
 @pytest.mark.parametrize("suffix", ["", "-cpu"])
 def test_each_agent_waits_for_its_own_server_which_is_private(suffix):
     server, agent = SERVICES[f"carla{suffix}"], SERVICES[f"agent{suffix}"]
-    assert server["image"] == f"carlasim/carla:{VERSION}"
+    assert server["image"] == f"carlasim/carla:${{CARLA_TAG:-{VERSION}}}"
     assert server["ports"] == ["127.0.0.1:2000-2002:2000-2002"]
-    assert ("-nullrhi" in server["command"]) == ("deploy" not in server) == bool(suffix)
+    assert ("-nullrhi" in server["command"][-1]) == ("deploy" not in server) == bool(suffix)
     assert not any("quality" in word for word in server["command"])
     assert agent["depends_on"] == {f"carla{suffix}": {"condition": "service_healthy"}}
     name, *arguments = agent["command"]
     options = get_command(app).commands[name].make_context(name, arguments).params
     assert (options["host"], options["backend"]) == (f"carla{suffix}", "carla")
+
+
+@pytest.mark.parametrize("script", ["CarlaUE4.sh", "CarlaUnreal.sh"])
+def test_the_servers_command_finds_either_engines_script(tmp_path, script):
+    (tmp_path / script).write_text('echo "$@"')
+    printed = subprocess.check_output(SERVICES["carla-cpu"]["command"], cwd=tmp_path, text=True)
+    assert printed == "-nullrhi -nosound\n"
+
+
+def test_another_release_can_be_started_but_not_driven_from_the_agents_image(launch):
+    assert launch("carla.sh", "start", tag="1.0")[0].returncode == 0
+    assert launch("carla.sh", tag=VERSION)[0].returncode == 0
+    result, calls = launch("carla.sh", tag="1.0")
+    assert (result.returncode, "that server's wheel" in result.stderr, calls) == (2, True, [])
 
 
 def test_the_health_check_sees_a_listening_port_without_connecting():

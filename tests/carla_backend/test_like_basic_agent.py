@@ -47,6 +47,28 @@ def test_a_plan_ends_at_its_last_waypoint_and_debug_draws_the_way(carla, server)
     assert y == pytest.approx(5.25, abs=0.1)
 
 
+def test_a_lane_change_waits_for_its_time_and_for_room_and_then_keeps_the_lane(carla, server):
+    user = Script(carla, server, speed=25)
+    user.agent.lane_change("left", same_lane_time=2, other_lane_time=3)
+    assert user.drive(2)[2] == pytest.approx(5.25, abs=0.1)
+    assert (user.drive(6)[2, -1], user.agent.done()) == (pytest.approx(1.75, abs=0.4), False)
+    assert (user.drive(4)[2, -1], user.agent.done()) == (pytest.approx(1.75, abs=0.1), True)
+
+    user.add("vehicle.tesla.model3", user.ego.get_location().x, 5.25, speed=25)
+    user.t = 0.1
+    user.agent.lane_change("right")
+    assert (user.drive(4)[2].max(), user.agent.done()) == (pytest.approx(1.75, abs=0.3), False)
+
+
+def test_a_lane_change_off_the_road_is_not_made(carla, server, caplog):
+    user = Script(carla, server, speed=25)
+    with pytest.raises(InputError, match="'left' or 'right', not 'up'"):
+        user.agent.lane_change("up")
+    user.agent.lane_change("right")
+    assert user.drive(2)[2] == pytest.approx(5.25, abs=0.1)
+    assert "no lane to the right" in caplog.text
+
+
 def test_it_names_what_it_does_not_take(carla, server):
     with script(carla, server, 0.05) as (world, car, _):
         with pytest.warns(UserWarning, match="opt_dict: max_brake, offset$"):

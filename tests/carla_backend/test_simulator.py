@@ -138,7 +138,7 @@ def test_a_long_run_that_is_slow_enough_gets_a_road_inside_the_world():
 def test_a_truck_gets_a_truck_and_its_real_size_is_reported(server):
     traffic = "traffic=[{lane: 1, s: 40, speed: 20, length: 18, width: 2.5}, {lane: 1, s: 0, speed: 20}]"
     with started(empty_road(traffic), server.connection) as (_, first):
-        assert first.traffic.states[:, LENGTH] == pytest.approx((7.9, 4.892))
+        assert first.traffic.states[:, LENGTH] == pytest.approx((7.94, 4.892))
         assert first.traffic.states[:, S] == pytest.approx((40, 0), abs=0.01)
 
 

@@ -83,7 +83,7 @@ class OvertakingAgent:
         return vehicle_control(control)
 
     def done(self) -> bool:
-        """Whether the car has passed its destination, or has stopped at the end of the road."""
+        """Whether the car has passed its destination, made its `lane_change`, or stopped at the road's end."""
         return bool(self._agent.done())
 
     def set_target_speed(self, speed: float) -> None:
@@ -114,6 +114,20 @@ class OvertakingAgent:
             raise InputError("the plan is empty")
         last = steps[-1][0]
         self.set_destination((last if hasattr(last, "location") else last.transform).location)
+
+    def lane_change(
+        self,
+        direction: str,
+        same_lane_time: float = 0,
+        other_lane_time: float = 0,
+        lane_change_time: float = 2,
+    ) -> None:
+        """After `same_lane_time` seconds, move "left" or "right" as soon as that is safe, at its own pace.
+
+        It replaces the destination. The agent is `done` after `other_lane_time` in the new lane, and keeps
+        that lane until it gets a destination or another change.
+        """
+        self._agent.lane_change(str(direction), float(same_lane_time), float(other_lane_time))
 
     def ignore_traffic_lights(self, active: bool = True) -> None:
         """Drive past traffic lights, whatever they show. A crossroads still ends the motorway."""

@@ -8,10 +8,11 @@ from typing import Any
 
 from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
+from carla_agent.carla.script.lane_change import LaneChange
 from carla_agent.carla.script.narrows import Narrows
 from carla_agent.carla.script.options import settings_from
 from carla_agent.constants import TOP_SPEED
-from carla_agent.drivers import make_driver
+from carla_agent.drivers import WHOLE_DRIVERS, make_driver
 from carla_agent.errors import InputError
 from carla_agent.road.road import Road
 from carla_agent.road.survey.route import READ_NO_FURTHER
@@ -52,6 +53,7 @@ class ScriptAgent:
         self._follows_limits = self._arrived = False
         self._driven: tuple[Road, bool] | None = None
         """The road that the driver was made for, and whether with its speed limits."""
+        self._lane_change: LaneChange | None = None
         self._control = Control(brake=1.0)
         self.decision: Decision | None = None
         self.stop_reason = ""
@@ -74,7 +76,13 @@ class ScriptAgent:
 
     def set_destination(self, now: Tick | None, place: tuple[float, float, float]) -> None:
         self._cockpit.head_for(now, place)
-        self._arrived = False
+        self._arrived, self._lane_change = False, None
+
+    def lane_change(self, direction: str, before: float, after: float) -> None:
+        if self._settings.controller in WHOLE_DRIVERS or self._settings.planner == "joint":
+            raise InputError("the baseline that the settings name chooses its own lanes")
+        self._arrived, self._lane_change = False, LaneChange(direction, before, after)
+        self._cockpit.forget_destination()
 
     def ignore_signals(self, now: Tick | None, signals: Iterable[str]) -> None:
         self._cockpit.ignore_signals(now, signals)
@@ -107,6 +115,7 @@ class ScriptAgent:
             self._keep_driver_for(cockpit.road)
             self._note_progress(cockpit.road, cockpit.latest.ego)
             self._driver.set_speed = self._set_speed
+            self._ask_for_lane(cockpit.road, cockpit.latest)
             for observation in observations:
                 self.decision = decision = self._driver.step(self._sensor.observe(observation))
                 self.stop_reason = self._narrows.note(observation.ego, decision) or self._end_reason
@@ -125,6 +134,11 @@ class ScriptAgent:
         )
         self._narrows = Narrows(mission)
         self.stop_reason = self._end_reason = ""
+
+    def _ask_for_lane(self, road: Road, seen: Observation) -> None:
+        change = self._lane_change
+        self._driver.asked_lane = change.lane(road, seen) if change else None
+        self._arrived |= change is not None and change.is_done
 
     def _note_progress(self, road: Road, ego: EgoState) -> None:
         goal = self._cockpit.destination_s
