@@ -32,7 +32,7 @@ class Canvas:
 
     def width_of(self, text: str, size: float = 14, bold: bool = False) -> int:
         """How wide a text would be, px."""
-        return _rendered(text, self._points(size), bold, style.TEXT, None)[1].width
+        return _rendered(text, self._points(size), bold, style.TEXT, None)[1].get_width()
 
     def text(
         self,

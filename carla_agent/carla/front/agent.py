@@ -83,7 +83,7 @@ class OvertakingAgent:
         return vehicle_control(control)
 
     def done(self) -> bool:
-        """Whether the car has passed its destination, made its `lane_change`, or stopped at the road's end."""
+        """Whether the car has passed its destination, made its `lane_change`, or reached the road's end."""
         return bool(self._agent.done())
 
     def set_target_speed(self, speed: float) -> None:
