@@ -16,7 +16,7 @@ EXTRA_WIDTH = 0.25
 """How much wider than the tracking sets a family may be on each side; a car still fits a 3.5 m lane, m."""
 
 WIDENINGS = (1.04, 1.15)
-"""To try in turn: a family may always be so many times as wide as the set that it takes over."""
+"""A family may be so many times as wide as the set that it takes over; the second, to keep cornering."""
 
 CORNERING_STEP = 0.05
 """Cornering is given up in steps of this share of the vehicle's limit."""
@@ -51,7 +51,8 @@ def _most_allowing(
     for allowance in _concessions(vehicle.limits.lateral_acceleration, band, floor):
         if least_width(vehicle, band, allowance) > max(width, taken_over):
             continue
-        for widest in sorted({max(width, each * taken_over) for each in WIDENINGS}):
+        widenings = WIDENINGS[:1] if allowance.steering_rate_share > floor.steering_rate_share else WIDENINGS
+        for widest in sorted({max(width, each * taken_over) for each in widenings}):
             with suppress(NoFamilyError):
                 return family_within(vehicle, design, index, faster, widest, allowance), allowance
     raise NoFamilyError
@@ -61,7 +62,7 @@ def _concessions(limit: float, band: LateralDesign, floor: Allowance) -> list[Al
     """From what is wanted down to `floor`, giving up the steering rate first and then cornering."""
     wanted = limit * (CORNERING_RESERVE if band.fastest <= 33 else 0.85)
     rate, least_rate = 0.4 if band.fastest <= 17 else 0.3, floor.steering_rate_share
-    rates = [rate, (rate + least_rate) / 2] if rate > least_rate else []
+    rates = [rate, (rate + least_rate) / 2] if rate > least_rate + 0.01 else []
     cornerings = np.arange(wanted, floor.cornering, -CORNERING_STEP * limit).tolist()
     return [
         *(Allowance(wanted, each) for each in rates),

@@ -38,6 +38,9 @@ WORST_CASE_CORNERING = 9.0
 CORNERING_RESERVE = 1.1
 """A cornering library allows a stop so many times the vehicle's `limits.lateral_acceleration`."""
 
+ROLLING_LOCK = 0.28
+"""Cornering families leave the reference this wheel angle, unless the tracking ones leave less, rad."""
+
 LARGEST_SPEED_LOSS = 1.25
 """In one step of braking, m/s. It sets how few steps a stop can spend in a band."""
 
@@ -116,6 +119,11 @@ def is_gated(kind: Kind, recipe: int) -> bool:
     return kind == "cornering" or (kind == "tracking" and recipe > 1)
 
 
+def _overstatement(slowest: float) -> int:
+    """Cornering sets are twice the size of tracking ones, and the slowest band's side speed dies at once."""
+    return 4 if slowest == TRACKING_BANDS[0][0] else 2
+
+
 def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Design:
     """Share the vehicle's limits out, and state its disturbances. An earlier `recipe` serves old files."""
     limits, uncertainty, recipe = vehicle.limits, vehicle.uncertainty, recipe or RECIPES[kind]
@@ -124,8 +132,8 @@ def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Desig
     if kind != "waypoints":
         speeds = ((0, 2.6), *TRACKING_BANDS) if kind == "tracking" else TRACKING_BANDS
         share, steering, acceleration = 1.0, 0.2, WORST_CASE_CORNERING
-        if kind == "cornering":  # Sets twice as wide overstate twice as much.
-            acceleration *= 2
+        if kind == "cornering":
+            steering = min(max(1 - ROLLING_LOCK / vehicle.steering.max_angle, steering), 2 * steering)
         if not gated:
             steering, comfort = 0.4, limits.lateral_acceleration
             acceleration = min(max(4 * uncertainty.side_force, 0.4 * comfort), 0.6 * comfort)
@@ -146,7 +154,7 @@ def design_for(vehicle: Vehicle, kind: Kind, recipe: int | None = None) -> Desig
             share * uncertainty.tyre_stiffness,
             share * uncertainty.side_force,
             share * uncertainty.yaw_moment + round(moment_per_angle * SCRUB / fastest**2, 6),
-            acceleration,
+            acceleration * (_overstatement(slowest) if kind == "cornering" else 1),
             steering,
         )
         for slowest, fastest in speeds

@@ -18,7 +18,7 @@ from carla_agent.sets.family import hop
 from carla_agent.world.settings import JOINT_BOUNDS
 
 SEDAN = load_vehicle("sedan")
-RECIPES = {kind: SplitRecipe(SEDAN, kind) for kind in ("tracking", "waypoints")}
+RECIPES = {kind: SplitRecipe(SEDAN, kind) for kind in ("tracking", "cornering", "waypoints")}
 RECIPES["joint"] = JointRecipe(SEDAN, JOINT_BOUNDS)
 HULL = "true model within hull and disturbance"
 
@@ -65,6 +65,10 @@ def test_every_shipped_file_is_in_use_and_passes(tmp_path, monkeypatch):
         ("tracking", "lateral5.C", 1, 0.5, "steering rate"),
         ("tracking", "lateral5.D", slice(2, None), 0.8, "lateral acceleration"),
         ("tracking", "lateral0.C", 1, 0.9, "heading"),
+        ("cornering", "lateral4.Q", ..., 0.5, "hand-over during a stop"),
+        ("cornering", "allowances", (6, 0), 1.2, "tyre error times the reference's cornering"),
+        ("cornering", "allowances", (0, 0), 1.01, "the reference's allowances"),
+        ("cornering", "allowances", (0, 1), 1.5, "steering rate"),
         ("waypoints", "longitudinal.D", ..., 0.99, "acceleration"),
         ("waypoints", "longitudinal.D", ..., 0, "acceleration"),
         ("waypoints", "longitudinal.C", ..., 0.99, "speed"),
