@@ -10,6 +10,7 @@ from carla_agent.evaluation.report.run_paths import TIMED_CORRIDOR
 from carla_agent.road.lanes import speed_limit_at
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas
+from carla_agent.viewer.caution import leads_at_rest, sensed
 from carla_agent.viewer.style import Colour
 from carla_agent.viewer.timeline import Frame, Timeline
 
@@ -60,11 +61,14 @@ def draw_legend(
 ) -> None:
     """Along the bottom of the scene, the shapes that this step has."""
     px, picture = canvas.px, frame.picture
-    entries = [("trail", "trail", style.EGO, "line")]
+    entries, seen = [("trail", "trail", style.EGO, "line")], sensed(timeline, frame)
+    if timeline.scenario.sensor.occlusion or not seen.all():
+        entries.append(("", "not seen", style.UNSEEN, "area"))
     if picture is not None:
         corridor = TIMED_CORRIDOR if timeline.corridor_is_timed else "corridor"
         planned = (
-            (picture.stop, ("stop", "stored stop (traffic moves on)", style.GATE, "box")),
+            (picture.stop, ("stop", "the ego's stop", style.GATE, "box")),
+            (leads_at_rest(timeline, frame, seen)[0], ("stop", "the lead's stop", style.LEAD_STOP, "box")),
             (picture.sets, ("sets", "active set", style.ACTIVE_SET, "ellipse")),
             (picture.sets, ("sets", corridor, style.SET, "ellipse")),
             (picture.path, ("reference", "reference", style.REFERENCE, "line")),
@@ -76,6 +80,9 @@ def draw_legend(
         key = pygame.Rect(x, y - px(5), px(20), px(10))
         if shape == "line":
             pygame.draw.line(canvas.surface, colour, key.midleft, key.midright, px(2))
+        elif shape == "area":
+            canvas.surface.fill(style.mixed(style.BACKGROUND, style.ASPHALT, 0.6), key)
+            pygame.draw.rect(canvas.surface, colour, key, px(1))
         else:
             (pygame.draw.ellipse if shape == "ellipse" else pygame.draw.rect)(
                 canvas.surface, colour, key, px(1)

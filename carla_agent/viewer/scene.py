@@ -3,11 +3,13 @@
 import numpy as np
 import pygame
 
+from carla_agent.arrays import Array
 from carla_agent.evaluation.records.plans import swept
 from carla_agent.evaluation.report.road_lines import lines_at
 from carla_agent.road.road import Road
 from carla_agent.viewer import style
 from carla_agent.viewer.canvas import Canvas
+from carla_agent.viewer.caution import leads_at_rest, sensed, shade_unseen
 from carla_agent.viewer.projection import Projection
 from carla_agent.viewer.roadway import draw_road
 from carla_agent.viewer.scene_labels import SceneLabels
@@ -32,6 +34,8 @@ _CAPTIONS_AND_VERGES = 110
 """The part of the scene's height that the road leaves free, px."""
 _RING = 0.6
 """How much larger than a culprit its mark is, m."""
+_DOT = 0.6
+"""m."""
 _STOP_BAND = style.mixed(style.GATE, style.ASPHALT, 0.2)
 _TRAIL_STEPS = 300
 _MOST_SMOOTHED_PIXELS = 700_000
@@ -57,6 +61,8 @@ def draw_scene(
     thin, picture, culprit = canvas.px(fine), frame.picture, frame.decision.culprit
 
     draw_road(view, road, thin)
+    is_sensed = sensed(timeline, frame)
+    shade_unseen(view, timeline, frame, is_sensed)
     stop = picture.stop if picture is not None and len(picture.stop) and "stop" not in hidden else None
     if stop is not None:
         band = swept(stop, ego.s)
@@ -72,7 +78,12 @@ def draw_scene(
     if "trail" not in hidden:
         _trail(view, timeline, position, ego, style.EGO, 2 * thin)
     seen = np.flatnonzero(view.sees(traffic.states[:, S], traffic.states[:, LENGTH]))
-    view.fill(view.cars(traffic.states[seen][:, [S, Y, YAW, LENGTH, WIDTH]]), style.TRAFFIC)
+    bodies = view.cars(traffic.states[seen][:, [S, Y, YAW, LENGTH, WIDTH]])
+    view.fill(bodies[is_sensed[seen]], style.TRAFFIC)
+    view.fill(bodies[~is_sensed[seen]], style.UNSEEN)
+    leads, resting = leads_at_rest(timeline, frame, is_sensed & (stop is not None))
+    for lead, rest in zip(traffic.states[leads], resting, strict=True):
+        _lead_stop(view, lead, rest, thin)
     if stop is not None and view.sees(stop[-1, 0], stop[-1, 2]):
         view.stroke(view.boxes(stop[-1:]), style.GATE, 2 * thin, closed=True)  # a truck must not hide it
     for row in (row for row in seen if traffic.names[row] == culprit):
@@ -101,9 +112,21 @@ def draw_scene(
         labels.vehicles(traffic, culprit, ego_body)
         if stop is not None and stop[-1, 0] - ego.s > timeline.vehicle.length and view.sees(stop[-1, 0]):
             labels.write("stop", stop[-1, 0], stop[-1, 1], style.GATE, style.CARD)
+        for rest in resting:
+            labels.write("its stop", rest[S], rest[Y], style.LEAD_STOP, style.CARD)
         if goal is not None and view.sees(goal[0]):
             labels.write("goal", goal[0], goal[1] + 0.7 * goal[3], style.GOAL)
     labels.scale_bar()
+
+
+def _lead_stop(view: Projection, lead: Array, rest: Array, thin: int) -> None:
+    """A vehicle's outline at rest, and a dotted line to it."""
+    dots = np.arange(lead[S] + lead[LENGTH] / 2, min(rest[S] - rest[LENGTH] / 2, view.last) - _DOT, 2 * _DOT)
+    view.stroke(
+        view.points(dots[:, None] + [0, _DOT], np.full((len(dots), 2), lead[Y])), style.LEAD_STOP, thin
+    )
+    if view.sees(rest[S], rest[LENGTH]):
+        view.stroke(view.cars(rest[[S, Y, YAW, LENGTH, WIDTH]]), style.LEAD_STOP, 2 * thin, closed=True)
 
 
 def _trail(

@@ -47,8 +47,21 @@ class Timeline:
     """Its numeric columns at least; only the first `steps` entries are filled."""
     frame: Callable[[int], Frame]
     steps: int
+    scenario: Scenario
     outcome: str = ""
-    goal: Goal | None = None
+
+    @property
+    def goal(self) -> Goal | None:
+        return self.scenario.goal
+
+    @property
+    def traffic_braking(self) -> float:
+        """The hardest that another vehicle can brake, m/s²."""
+        return self.scenario.agent.traffic_braking * self.road.friction
+
+    def is_blind(self, t: float) -> bool:
+        """Whether the sensor has an outage."""
+        return any(each.at <= t + 1e-6 < each.at + each.duration for each in self.scenario.outages)
 
     @property
     def certifies(self) -> bool:
@@ -105,8 +118,8 @@ class Timeline:
             record.trace,
             frame,
             len(record),
+            record.scenario,
             outcome,
-            record.scenario.goal,
         )
 
     def at(self, position: float) -> Frame:
@@ -143,7 +156,7 @@ class LiveTimeline(Timeline):
         self._frames: list[Frame] = []
         numeric = [column for column, kind in TRACE_COLUMNS.items() if kind is not str]
         trace = {column: np.full(step_count(scenario), np.nan) for column in numeric}
-        super().__init__(name, driver, road, vehicle, trace, self._frames.__getitem__, 0, goal=scenario.goal)
+        super().__init__(name, driver, road, vehicle, trace, self._frames.__getitem__, 0, scenario)
 
     def add(self, moment: Moment) -> None:
         """Keep the next step. Copies are kept, since drivers and simulators may reuse their objects."""

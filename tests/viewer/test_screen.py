@@ -4,6 +4,7 @@ import numpy as np
 import pygame
 import pytest
 
+from carla_agent.baselines.idm import IdmDriver
 from carla_agent.evaluation.records.record import load_record
 from carla_agent.evaluation.run import run
 from carla_agent.viewer import style
@@ -201,3 +202,33 @@ def test_a_lane_that_ends_a_speed_limit_and_the_side_are_shown():
     )
     assert "traffic keeps left" in words(canvas) and "speed limit" not in words(canvas)
     assert "speed limit 16.7 m/s (60 km/h)" in words(drawn(timeline, position=20))
+
+
+def test_the_leads_stop_is_where_its_hardest_braking_ends(timeline):
+    columns, _ = where(drawn(timeline, hidden={"names", "reference", "sets"}), style.LEAD_STOP)
+    nose = 40 + 20**2 / (2 * 9.81) + 4.5 / 2
+    assert columns.max() == pytest.approx(EGO_PLACE * 1280 + nose * PIXELS_A_METRE, abs=3)
+    assert "its stop" in words(drawn(timeline)) and "its stop" not in words(drawn(timeline, hidden={"stop"}))
+
+
+@pytest.mark.parametrize(
+    ("change", "first_dark", "lead_is_seen"),
+    [
+        ("sensor.range=30", 30, False),
+        ("sensor.occlusion=true", 45, True),
+        ("outages=[{at: 0, duration: 1}]", 5, False),
+    ],
+)
+def test_what_the_sensor_cannot_see_is_dark(timeline, change, first_dark, lead_is_seen):
+    layers = {"names", "reference", "sets", "stop", "boxes"}
+    record = drive(None, change, "duration=0.2", driver=IdmDriver)
+    plain, shaded = drawn(timeline, hidden=layers), drawn(Timeline.of_record(record), hidden=layers)
+    lane = Layout(SIZE).scene.centery + round(2 * PIXELS_A_METRE)
+    for s in (5, 28, 32, 46, 60):
+        before, after = (
+            each.surface.get_at((round(EGO_PLACE * 1280 + s * PIXELS_A_METRE), lane))
+            for each in (plain, shaded)
+        )
+        assert (after.r < before.r - 10) == (s >= first_dark)
+    assert (len(where(shaded, style.TRAFFIC)[0]) > 500) == lead_is_seen
+    assert "not seen" in words(shaded) and "not seen" not in words(plain)
