@@ -8,7 +8,6 @@ from numba.extending import register_jitable
 
 from carla_agent.arrays import light_kernel
 from carla_agent.errors import InputError
-from carla_agent.world.decision import Decision
 from carla_agent.world.state import Command
 
 FULL_THROTTLE = 4.0
@@ -30,16 +29,6 @@ def numbers_of(action: Any, size: int) -> list[float]:
 def clipped(value: float) -> float:
     """To −1..1; NaN stays NaN."""
     return -1.0 if value < -1 else 1.0 if value > 1 else value
-
-
-def shield_info(decision: Decision) -> dict[str, Any]:
-    """The entries of `info` that say what the shield did."""
-    return {
-        "overridden": decision.overridden,
-        "refusal": decision.refusal,
-        "culprit": decision.culprit,
-        "certified": decision.certified,
-    }
 
 
 @light_kernel

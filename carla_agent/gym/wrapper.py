@@ -4,35 +4,25 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, SupportsFloat
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import gymnasium
-import numpy as np
 
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError
-from carla_agent.gym.actions import clipped, numbers_of, shield_info
-from carla_agent.gym.kinematic import as_modelled
-from carla_agent.shield import CHANGED_WITHIN_STEP, Shield
-from carla_agent.simulators.sensor import Sensor
-from carla_agent.vehicle.loading import load_vehicle
-from carla_agent.world.decision import Decision
-from carla_agent.world.settings import AgentSettings, Mission
-from carla_agent.world.state import Command, Observation
 
-TRAFFIC_BRAKING = 6.0
-"""The limit of highway-env's drivers, m/s²."""
+if TYPE_CHECKING:
+    from carla_agent.gym.guarded_car import GuardedCar
 
 _RATE, _MOST_ADDED = round(1 / STEP), 200
 """The shield's rate, and how far the simulation's may be raised, Hz."""
 
 
 class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """For `highway-v0` and its like with a `ContinuousAction`. Raises `InputError` for anything else.
+    """For `highway-v0`, `merge-v0`, `exit-v0` and their like. Raises `InputError` for other roads.
 
-    The shield checks the action every 0.1 s, also while one step of the policy lasts longer. So
-    `info["applied_action"]` is the mean over the step.
+    The shield checks the action every 0.1 s, also while one step of the policy lasts longer. With a
+    `MultiAgentAction` each vehicle has its own, and its entries in `info` are tuples.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -40,7 +30,7 @@ class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         super().__init__(env)
         world: Any = env.unwrapped
         self._world = world
-        self._ego: Any = None
+        self._cars: list[GuardedCar] = []
         self._check()
         _fit_frequency(self._world.config)
 
@@ -52,109 +42,64 @@ class ShieldWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         return result
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        if self._ego is not self._world.vehicle:  # It was reset before it was wrapped, or from within.
-            self._begin()
-        kind = self._world.action_type
-        numbers = numbers_of(action, kind.size)
-        given = np.array([*map(clipped, numbers)] if kind.clip else numbers)
-        self._wanted = None
-        if not np.isnan(given).any():
-            asked = kind.get_action(given)
-            self._wanted = Command(-float(asked["steering"]), float(asked["acceleration"]))
-        self._frames: list[tuple[Command, Decision]] = []
+        if not self._cars or self._cars[0].ego is not self._world.vehicle:
+            self._begin()  # It was reset before it was wrapped, or from within.
+        cars, several = self._cars, hasattr(self._world.action_type, "agents_action_types")
+        if several and not (hasattr(action, "__len__") and len(action) == len(cars)):
+            raise InputError(f"the action must hold one for each of the {len(cars)} vehicles, not {action!r}")
+        given = tuple(car.take(own) for car, own in zip(cars, action if several else [action], strict=True))
         with self._guarding():
-            *result, info = self.env.step(np.nan_to_num(given))
-
-        commands, decisions = zip(*self._frames, strict=True)
-        changed = any(command != self._wanted for command in commands)
-        telling = next((decision for decision in decisions if decision.overridden), decisions[-1])
-        info |= shield_info(telling) | {"certified": all(decision.certified for decision in decisions)}
-        applied = self._action_for(Command(*np.mean(commands, axis=0))) if changed else given
-        info["action"] = info["applied_action"] = applied.astype(np.float32)
+            *result, info = self.env.step(given if several else given[0])
+        reports = [car.report() for car in cars]
+        info |= {key: tuple(each[key] for each in reports) for key in reports[0]} if several else reports[0]
         return (*result, info)  # type: ignore[return-value]
 
-    def _check(self) -> None:
+    def _check(self) -> list[Any]:
+        """The action type of each vehicle that the policy drives."""
         kind = getattr(self._world, "action_type", None)
         if kind is None or not hasattr(self._world, "road"):
             raise InputError(
                 "ShieldWrapper takes an environment of highway-env; Highway-v0 takes shield=True"
             )
-        from highway_env.envs.common.action import ContinuousAction, DiscreteAction
+        from carla_agent.gym.guarded_car import check
 
-        from carla_agent.simulators.highway_env.reader import StateReader
-
-        if not isinstance(kind, ContinuousAction) or isinstance(kind, DiscreteAction):
-            raise InputError("ShieldWrapper needs config={'action': {'type': 'ContinuousAction'}}")
-        if len(self._world.controlled_vehicles) != 1:
-            raise InputError("controlled_vehicles: ShieldWrapper guards one vehicle")
-        if kind.speed_range and kind.speed_range[0] > 0:
-            raise InputError("action.speed_range: must reach down to 0, so that the shield can stop the car")
-        self._reader = StateReader(self._world.vehicle)
+        kinds = getattr(kind, "agents_action_types", [kind])
+        if len(kinds) < len(self._world.controlled_vehicles):
+            raise InputError(
+                "controlled_vehicles: this action drives only the first; use the action type MultiAgentAction"
+            )
+        for each in kinds:
+            check(each)
+        return kinds
 
     def _begin(self) -> None:
-        self._check()
+        from carla_agent.gym.guarded_car import GuardedCar
+
+        self._cars = [*map(GuardedCar, self._check())]
         _fit_frequency(self._world.config)
-        self._ego, self._dynamical = self._world.vehicle, self._world.action_type.dynamical
-        self._vehicle = vehicle = load_vehicle("highway-env" if self._dynamical else "highway-env-kinematic")
-        settings = AgentSettings(traffic_braking=TRAFFIC_BRAKING, pass_on_right=True)
-        mission = Mission(vehicle, self._reader.road, vehicle.max_speed, settings=settings)
-        self._shield, self._sensor = Shield(mission), Sensor(mission.sensor, 0)
-        self._frame, self._steerings = 0, [self._ego.action["steering"]]
 
     @contextmanager
     def _guarding(self) -> Iterator[None]:
         """highway-env runs all frames of a step in one call, so the shield has to get in before each."""
-        from carla_agent.simulators.highway_env.car import substeps_for
-
-        road, ego = self._world.road, self._ego
-        step_road, step_ego = road.step, ego.step
+        road = self._world.road
+        step_road = road.step
 
         def guarded(dt: float) -> None:
-            self._drive_frame(dt)
+            for car in self._cars:
+                car.listen(dt)
+            for car in self._cars:
+                car.decide(dt)
             step_road(dt)
 
-        def stable(dt: float) -> None:
-            substeps = substeps_for(ego.speed, dt) if self._dynamical else 1
-            for _ in range(substeps):
-                step_ego(dt / substeps)
-
-        road.step, ego.step = guarded, stable
+        road.step = guarded
+        for car in self._cars:
+            car.ego.step = car.move
         try:
             yield
         finally:
-            del road.step, ego.step
-
-    def _drive_frame(self, dt: float) -> None:
-        frames, wanted, ego = round(STEP / dt), self._wanted, self._ego
-        steps, frame = divmod(self._frame, frames)
-        self._frame += 1
-        if frame == 0:
-            # A kinematic car's motion is read from its steering, and the shield counts on the step's mean.
-            ego.action = ego.action | {"steering": sum(self._steerings) / len(self._steerings)}
-            self._steerings.clear()
-            # Euler's rule lags by half a frame: that much further on, a car moves as a real one does.
-            state, traffic = self._reader.states(lead=dt / 2)
-            state = state if self._dynamical else as_modelled(state, self._vehicle)
-            seen = self._sensor.observe(Observation(steps * STEP, state, traffic))
-            self._decision = self._shield.step(seen, wanted)
-        decision = self._decision
-        if not decision.overridden and wanted != decision.command:
-            if wanted and self._shield.amend(wanted, 1 - frame / frames):
-                decision.command = wanted
-            else:
-                decision = replace(decision, refusal=CHANGED_WITHIN_STEP)
-        # highway-env's brakes would reverse the car.
-        command = decision.command._replace(acceleration=max(decision.command.acceleration, -ego.speed / dt))
-        ego.action = {"steering": -command.steer, "acceleration": command.acceleration}
-        self._steerings.append(-command.steer)
-        self._frames.append((command, decision))
-
-    def _action_for(self, command: Command) -> np.ndarray:
-        """Beyond −1..1 only where the configuration's ranges are narrower than the shield needed."""
-        kind = self._world.action_type
-        parts = [(command.acceleration, kind.acceleration_range)] * kind.longitudinal
-        parts += [(-command.steer, kind.steering_range)] * kind.lateral
-        return np.array([2 * (value - low) / (high - low) - 1 for value, (low, high) in parts])
+            del road.step
+            for car in self._cars:
+                del car.ego.step
 
 
 def _fit_frequency(config: dict[str, Any]) -> None:

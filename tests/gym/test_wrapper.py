@@ -6,10 +6,14 @@ import pytest
 pytest.importorskip("highway_env")
 
 import gymnasium
+from highway_env.vehicle.kinematics import Vehicle
 from highway_env.vehicle.objects import Obstacle
 
 from carla_agent import InputError
 from carla_agent.gym import ShieldWrapper
+
+META = {"type": "DiscreteMetaAction"}
+LEFT, IDLE, RIGHT, FASTER, SLOWER = range(5)
 
 
 def highway(dynamical=False, name="highway-fast-v0", action=None, **config):
@@ -80,6 +84,61 @@ def test_nan_stops_the_car_and_does_not_reverse_it(action):
     assert infos[0]["applied_action"].shape == env.action_space.shape
 
 
+def test_a_meta_action_changes_lane_where_there_is_room_and_gives_up_where_not():
+    env = ShieldWrapper(highway(action=META, policy_frequency=1))
+    env.reset(seed=0)
+    ego, road = env.unwrapped.vehicle, env.unwrapped.road
+    road.vehicles.append(Vehicle(road, [ego.position[0], 8], speed=ego.speed))
+    blocked = drive(env, 7, lambda step: IDLE if step else RIGHT)
+    assert any(info["culprit"] for info in blocked) and not blocked[-1]["overridden"]
+    assert blocked[-1]["y"] == pytest.approx(4, abs=0.2)
+    free = drive(env, 5, lambda step: [LEFT, FASTER, IDLE][min(step, 2)])
+    assert all(info["certified"] and not info["overridden"] for info in free)
+    assert (free[-1]["y"], free[-1]["speed"]) == pytest.approx((0, 30), abs=0.2)
+    with pytest.raises(InputError, match="from 0 to 4"):
+        env.step(5)
+
+
+@pytest.mark.parametrize(("action", "full_speed"), [(META, FASTER), ({"type": "DiscreteAction"}, 7)])
+def test_a_discrete_action_stops_before_a_barrier(action, full_speed):
+    env = ShieldWrapper(highway(action=action, policy_frequency=1))
+    env.reset(seed=0)
+    road, barrier = env.unwrapped.road, env.unwrapped.vehicle.position[0] + 120
+    road.objects += [Obstacle(road, [barrier, y]) for y in range(-1, 10, 2)]
+    last = drive(env, 11, lambda _: full_speed)[-1]
+    assert not last["crashed"] and last["overridden"] and barrier - 30 < last["x"] < barrier
+
+
+def test_the_exit_can_be_reached():
+    env = ShieldWrapper(
+        highway(name="exit-v0", action=META | {"target_speeds": [18, 24, 30]}, policy_frequency=2)
+    )
+    env.reset(seed=0)
+    infos = drive(env, 22, lambda step: RIGHT if step else SLOWER)
+    assert infos[-1]["is_success"] and 400 < infos[-1]["x"] < 500 and infos[-1]["y"] > 22
+    assert all(info["certified"] for info in infos if info["speed"] > 1)
+
+
+@pytest.mark.parametrize("shielded", [False, True])
+def test_full_speed_on_merge_crashes_only_without_the_shield(shielded):
+    env = highway(name="merge-v0", action=META, policy_frequency=1)
+    env = ShieldWrapper(env) if shielded else env
+    env.reset(seed=0)
+    assert drive(env, 10, lambda _: FASTER)[-1]["crashed"] != shielded
+
+
+def test_each_of_several_vehicles_has_its_shield():
+    action = {"type": "MultiAgentAction", "action_config": META}
+    env = ShieldWrapper(highway(action=action, controlled_vehicles=2, policy_frequency=1, ego_spacing=4))
+    env.reset(seed=0)
+    infos = drive(env, 12, lambda _: (FASTER, SLOWER))
+    behind, ahead = env.unwrapped.controlled_vehicles
+    assert not behind.crashed and behind.position[0] < ahead.position[0]
+    assert infos[-1]["overridden"] == (True, False) and behind.speed < 24
+    with pytest.raises(InputError, match="each of the 2 vehicles"):
+        env.step(FASTER)
+
+
 def test_the_default_frequencies_are_raised_with_a_warning():
     with pytest.warns(UserWarning, match="from 5 to 10 Hz"):
         env = ShieldWrapper(
@@ -93,12 +152,11 @@ def test_the_default_frequencies_are_raised_with_a_warning():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"action": {"type": "DiscreteMetaAction"}}, "ContinuousAction"),
-        ({"action": {"type": "DiscreteAction"}}, "ContinuousAction"),
         ({"action": {"speed_range": (20, 30)}}, "speed_range"),
         ({"policy_frequency": math.pi}, "policy_frequency"),
-        ({"controlled_vehicles": 2}, "one vehicle"),
+        ({"controlled_vehicles": 2}, "MultiAgentAction"),
         ({"name": "racetrack-v1"}, "straight lanes"),
+        ({"name": "two-way-v0", "action": META}, "straight lanes"),
     ],
 )
 def test_what_cannot_be_guarded_is_refused(arguments, message):
