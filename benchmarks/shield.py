@@ -1,12 +1,11 @@
 """Reckless drivers with and without the shield: python -m benchmarks.shield [PART...], from the checkout.
 
-The parts are `highway_env`, `carla` and `speed`. Collisions and leaving the road are judged from the true
+The parts are `highway_env` and `carla`. Collisions and leaving the road are judged from the true
 states, without asking the shield. `carla` runs against the test server, so its figures are not CARLA's.
 """
 
 import argparse
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -27,7 +26,6 @@ from carla_agent.evaluation.judging.fault import find_fault_in
 from carla_agent.gym import ShieldWrapper
 from carla_agent.simulators.highway_env.car import LARGEST_ACCELERATION, LARGEST_STEER
 from carla_agent.simulators.highway_env.reader import StateReader
-from carla_agent.world.generators import GENERATORS
 from tests.carla_server.process import Server
 
 gymnasium.register_envs(highway_env_package)
@@ -165,43 +163,8 @@ def _drive(episode: Episode, driver: Any, shielded: bool) -> tuple[str, list[Obs
     return "", truths
 
 
-def speed() -> Rows:
-    """Steps a second of CPU time among 20 vehicles, resets included, in turns so that both meet one load."""
-    theirs = gymnasium.make("highway-fast-v0", config=TEN_HERTZ)
-    plain, shielded = (gymnasium.make("carla_agent.gym:Highway-v0", shield=each) for each in (False, True))
-    vehicles = theirs.unwrapped.config["vehicles_count"]
-    cases = [case for case in range(400) if GENERATORS["random"].make(case).labels["vehicles"] == vehicles]
-    random = np.random.default_rng(0)
-    actions = {
-        "steady": np.zeros((600, 2), np.float32),
-        "random": random.uniform([-0.4, -1], 1, (600, 2)).astype(np.float32),
-    }
-    contestants = {
-        "highway-fast-v0 at 10 Hz, steady": (theirs, actions["steady"]),
-        "Highway-v0, steady": (plain, actions["steady"]),
-        "Highway-v0 shielded, steady": (shielded, actions["steady"]),
-        "Highway-v0 shielded, random actions": (shielded, actions["random"]),
-    }
-    steps, seconds = Counter[str](), dict.fromkeys(contestants, 0.0)
-    for turn, case in enumerate([cases[0], *cases]):
-        for name, (env, sequence) in contestants.items():
-            started, count = time.process_time(), 0
-            env.reset(seed=case, options=None if env is theirs else {"case": case})
-            for action in sequence:
-                count += 1
-                if any(env.step(action)[2:4]):
-                    break
-            if turn:  # The first loads the kernels.
-                steps[name] += count
-                seconds[name] += time.process_time() - started
-    yield "environment", "steps", "steps a second", "ratio"
-    rates = {name: steps[name] / seconds[name] for name in contestants}
-    for name, rate in rates.items():
-        yield name, str(steps[name]), f"{rate:.0f}", f"{rate / next(iter(rates.values())):.1f}"
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (highway_env, carla, speed)}
+    parts = {part.__name__: part for part in (highway_env, carla)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     names = parser.parse_args().parts

@@ -112,7 +112,7 @@ def test_one_window_shows_all_episodes_and_may_be_closed(monkeypatch):
     window = env.unwrapped._renderer._view.window
     env.reset()
     assert window.frames > 3 and window.timeline.steps == 1
-    pygame.event.post(pygame.Event(pygame.QUIT))
+    pygame.event.post(pygame.event.Event(pygame.QUIT))
     assert len(episode(env, lambda _: [0, 0])) == 3 and not pygame.display.get_init()
 
 
@@ -214,5 +214,9 @@ def test_the_manuals_examples_run():
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert names["decision"].overridden
+    page = (Path(__file__).parents[2] / "docs" / "training.md").read_text(encoding="utf-8")
+    training, stepping = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(stepping, names)
+    assert len(training.splitlines()) <= 15
     assert f"| {len(names['observation'])} numbers" in page
     assert all(f"`{key}`" in page for key in names["info"])
