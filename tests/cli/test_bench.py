@@ -32,7 +32,7 @@ def bench(tmp_path, monkeypatch):
     return lambda *words: CliRunner().invoke(app, ["bench", "mine.yaml", *words], catch_exceptions=False)
 
 
-def test_a_campaign_is_interrupted_resumes_and_repeats_a_row(bench, tmp_path, monkeypatch):
+def test_a_campaign_is_interrupted_resumes_and_repeats_a_row(bench, tmp_path, monkeypatch, request):
     add = Journal.add
 
     def add_and_interrupt(journal, row):
@@ -46,6 +46,7 @@ def test_a_campaign_is_interrupted_resumes_and_repeats_a_row(bench, tmp_path, mo
     early = json.loads((folder / "results.json").read_text())
     assert (early["finished"], len(early["rows"])) == (False, 2)
 
+    request.getfixturevalue("no_worker_process")
     result = bench("--workers", "2")
     assert (result.exit_code, "2 runs are left" in result.output, LABEL in result.output) == (0, True, True)
     results = json.loads((folder / "results.json").read_text())
@@ -57,11 +58,11 @@ def test_a_campaign_is_interrupted_resumes_and_repeats_a_row(bench, tmp_path, mo
     page = (folder / "report.html").read_text()
     assert ("&lt;i&gt;" in page, "<i>" in page) == (True, False)
 
-    assert bench("--row", "3", "--out", "alone").exit_code == 0
+    assert bench("--row", "1", "--out", "alone").exit_code == 0
     hashes = {
-        load_record(each).summary.trajectory_hash for each in (tmp_path / "alone", folder / "runs" / "3")
+        load_record(each).summary.trajectory_hash for each in (tmp_path / "alone", folder / "runs" / "1")
     }
-    assert hashes == {results["rows"][3]["trajectory_hash"]}
+    assert hashes == {results["rows"][1]["trajectory_hash"]}
 
 
 @pytest.mark.parametrize(
@@ -96,11 +97,13 @@ def test_a_campaign_with_no_living_server_exits_with_3(bench):
     assert (result.exit_code, "no CARLA server" in result.stderr) == (3, True)
 
 
+@pytest.mark.usefixtures("no_worker_process")
 def test_a_full_disk_is_one_message_and_the_campaign_resumes(bench, monkeypatch):
     opened, appends = Path.open, itertools.count()
 
     def open_until_full(path, mode="r", *arguments, **options):
-        if (mode == "ab" and next(appends) >= 2) or (mode == "w" and path.name.startswith(".results")):
+        is_row = mode == "ab" and path.name == "rows.jsonl"
+        if (is_row and next(appends) >= 2) or (mode == "w" and path.name.startswith(".results")):
             raise OSError(errno.ENOSPC, "No space left on device")
         return opened(path, mode, *arguments, **options)
 

@@ -91,6 +91,7 @@ def test_a_drivers_mistake_is_named(cli, name, message):
     assert (result.exit_code, message in result.stderr.splitlines()[-1]) == (1, True)
 
 
+@pytest.mark.usefixtures("no_worker_process")
 def test_a_collision_fails_the_build_only_on_request_and_its_command_repeats_it(cli, tmp_path):
     campaign = "bench suite.yaml --driver mine:Ram --controller idm --workers 1 --out out"
     assert cli(campaign).exit_code == 0
