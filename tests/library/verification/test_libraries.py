@@ -122,5 +122,6 @@ def test_the_verifier_imports_nothing_of_synthesis_and_no_solver():
     modelling = tuple(f"carla_agent.{name}." for name in ("sets", "library", "vehicle"))
     shared = {name.removeprefix("carla_agent.") for name in loaded.split() if name.startswith(modelling)}
     outside = {name for name in shared if not name.startswith("library.verification")}
-    assert outside == {"library.design", "library.joint", "library.joint.design", "vehicle.parameters"}
+    vehicle_file = {"vehicle.parameters", "vehicle.carla_car"}
+    assert outside == {"library.design", "library.joint", "library.joint.design", *vehicle_file}
     assert not {"cvxpy", "clarabel"} & set(loaded.split())
