@@ -5,7 +5,6 @@ FOLDER is `data` of aalaeDev/carla-vehicle-physics-json. Each car is modelled fr
 """
 
 import json
-import math
 import sys
 import tempfile
 from pathlib import Path
@@ -61,6 +60,7 @@ ORIGIN = -164.782
 """The world's y of the mesh origin in those files, m. The cars face -y."""
 PASSING_SPEED = 5.0
 """A car that cannot be this much faster than the lead of `overtake` gets a slower lead, m/s."""
+LEAST_CERTIFIED, STANDING = 0.97, 0.5
 
 
 def fields_of(name: str, physics: dict) -> dict:
@@ -102,24 +102,27 @@ def described(server: Server, blueprint: str, folder: Path) -> Path | str:
     return folder / "car.yaml"
 
 
-def drives(server: Server, file: Path | str) -> str:
+def drives(server: Server, file: Path | str) -> tuple[bool, str]:
     vehicle = load_vehicle(file)
     slow, fast = min(20, vehicle.max_speed - PASSING_SPEED), min(33.3, vehicle.max_speed)
-    # Weak brakes need more than the scenario's two seconds, since the lead brakes at 1 g.
-    gap = max(71, math.ceil(fast**2 / (2 * vehicle.brakes.at_rest + fast * vehicle.brakes.per_speed)))
     changes = {
         "overtake": [f"ego.speed={slow}", f"traffic.0.speed={slow}"],
-        "lead-brakes": [f"ego.speed={fast}", f"traffic.0.speed={fast}", f"traffic.0.s={gap}", "duration=30"],
+        "lead-brakes": [f"ego.speed={fast}", f"traffic.0.speed={fast}"],
     }
     words = [f"{3.6 * vehicle.max_speed:.0f} km/h, {vehicle.limits.acceleration:.1f} m/s²"]
+    passed = True
     for name, overrides in changes.items():
         scenario = load_scenario(name, ["backend=carla", f"ego.vehicle={file}", *overrides])
         record = run(scenario, connection=server.connection)
-        words.append(f"{name} {record.summary.outcome}, {record.trace['certified'].mean():.1%} certified")
-    return "; ".join(words) + f", ends at {record.trace['speed'][-1]:.1f} m/s"
+        outcome, certified = record.summary.outcome, record.trace["certified"].mean()
+        passed &= outcome in ("goal-met", "completed") and certified >= LEAST_CERTIFIED
+        words.append(f"{name} {outcome}, {certified:.1%} certified")
+    last_speed = record.trace["speed"][-1]
+    return passed and last_speed < STANDING, "; ".join(words) + f", ends at {last_speed:.1f} m/s"
 
 
-def main(folder: str, *names: str) -> None:
+def main(folder: str, *names: str) -> int:
+    failures = 0
     with Server() as server, tempfile.TemporaryDirectory() as scratch:
         for name in names or SIZES:
             blueprint, file = (
@@ -129,10 +132,13 @@ def main(folder: str, *names: str) -> None:
             own = blueprint in VEHICLES and not file.exists()
             server.reset(blueprints={} if own else {blueprint: fields_of(name, json.loads(file.read_text()))})
             try:
-                print(f"{name}: {drives(server, described(server, blueprint, Path(scratch)))}", flush=True)
+                passed, words = drives(server, described(server, blueprint, Path(scratch)))
             except InputError as error:
-                print(f"{name}: refused: {error}", flush=True)
+                passed, words = False, f"refused: {error}"
+            failures += not passed
+            print(f"{name}: {words}{'' if passed else '; FAILED'}", flush=True)
+    return int(failures > 0)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(main(*sys.argv[1:]))

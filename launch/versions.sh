@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Runs the tests at both ends of what pyproject.toml allows, each in an environment of its own.
-#   launch/versions.sh [lowest|pygame|newest] [PYTEST ARGUMENTS...]   by default all three
+#   launch/versions.sh [lowest|pygame|newest|unreal5] [PYTEST ARGUMENTS...]   by default the first three
 #   lowest: Python 3.10, every lower bound, and so carla 0.9.15.   newest: Python 3.12, the newest of all.
 #   pygame: the viewer's tests as in `lowest`, with pygame in place of pygame-ce.
+#   unreal5: CARLA 0.10 as in `newest`, with the package carla-ue5-api, whose publisher is unknown.
 # Needs python3.10 and python3.12. The environments stay in VERSIONS_FOLDER, by default .venv/versions.
 set -euo pipefail
 source "$(dirname -- "${BASH_SOURCE[0]}")/environment.sh"
@@ -39,16 +40,26 @@ pygame() {
     PYTHONPATH=$folder/pygame "$python" -m pytest tests/viewer "$@"
 }
 
-newest() {
+enter_newest() {
     enter newest python3.12
     add --upgrade --upgrade-strategy eager --editable ".[$extras,commonroad]"
+}
+
+newest() {
+    enter_newest
     "$python" -m pytest "$@"
+}
+
+unreal5() {
+    enter_newest
+    add --upgrade --no-deps --target "$folder/ue5" carla-ue5-api==0.10.0
+    PYTHONPATH=$folder/ue5 "$python" -m pytest tests/carla_backend/test_unreal_5.py "$@"
 }
 
 ends=(lowest pygame newest)
 case ${1:-} in
-lowest | pygame | newest) ends=("$1") && shift ;;
--h | --help) exec sed -n '2,6s/^# //p' launch/versions.sh ;;
+lowest | pygame | newest | unreal5) ends=("$1") && shift ;;
+-h | --help) exec sed -n '2,7s/^# //p' launch/versions.sh ;;
 esac
 status=0
 for end in "${ends[@]}"; do

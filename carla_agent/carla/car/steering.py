@@ -21,7 +21,7 @@ class SteeringRack:
     """
 
     max_angle: float
-    """Of the inner wheel at rest, rad."""
+    """Of the inner wheel at rest, rad. Where the front wheels differ, PhysX takes the larger for both."""
     curve_speeds: Array
     """m/s."""
     curve_factors: Array
@@ -31,7 +31,7 @@ class SteeringRack:
     def read(cls, physics: Physics, vehicle: Vehicle) -> "SteeringRack":
         """From the server's physics and the vehicle's geometry and calibration."""
         curve = np.array(physics.steering_curve or [(0.0, 1.0)])
-        max_angle = math.radians(physics.wheels[0].max_steer_angle if physics.wheels else 0.0)
+        max_angle = math.radians(max((wheel.max_steer_angle for wheel in physics.wheels[:2]), default=0.0))
         if not (max_angle > 0 and curve[:, 1].min() > 0):
             raise SimulatorError("the server's physics of the ego say that it cannot steer")
         gain = vehicle.carla.steering_gain if vehicle.carla else 1.0
