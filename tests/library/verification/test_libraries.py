@@ -66,7 +66,7 @@ def test_every_shipped_file_is_in_use_and_passes(tmp_path, monkeypatch):
         ("tracking", "lateral5.D", slice(2, None), 0.8, "lateral acceleration"),
         ("tracking", "lateral0.C", 1, 0.9, "heading"),
         ("cornering", "lateral4.Q", ..., 0.5, "hand-over during a stop"),
-        ("cornering", "allowances", (6, 0), 1.2, "tyre error times the reference's cornering"),
+        ("cornering", "allowances", (7, 0), 1.6, "tyre error times the reference's cornering"),
         ("cornering", "allowances", (0, 0), 1.01, "the reference's allowances"),
         ("cornering", "allowances", (0, 1), 1.5, "steering rate"),
         ("waypoints", "longitudinal.D", ..., 0.99, "acceleration"),
