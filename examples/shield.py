@@ -14,8 +14,7 @@ start = world.get_map().get_waypoint(carla.Location(x=12.0, y=200.0)).transform
 start.location.z += 0.3
 vehicle = world.spawn_actor(world.get_blueprint_library().find("vehicle.tesla.model3"), start)
 try:
-    fine = {"max_substeps": 16, "max_substep_delta_time": 0.05 / 16}  # or else the wheels chatter
-    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=0.05, **fine))
+    world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=0.05))
     shield, changed = CarlaShield(vehicle), 0
     for _ in range(300):
         world.tick()

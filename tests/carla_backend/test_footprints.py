@@ -4,9 +4,10 @@ import pytest
 
 from carla_agent import load_vehicle
 from carla_agent.carla.front.reader import ActorReader, read_parked
+from carla_agent.carla.readings import BoundingBox, Shape
 from carla_agent.carla.server.client import connect
 from carla_agent.carla.server.poses import read_body, read_box
-from carla_agent.carla.world.footprints import with_least_size
+from carla_agent.carla.world.footprints import footprint_of, with_least_size
 from carla_agent.carla.world.frames import Box
 from carla_agent.carla.world.perception import Perception
 from carla_agent.road.opendrive import load_road
@@ -46,6 +47,9 @@ def seen(carla, server, kind=None, places=(), yaw=0.0, z=0.1):
         ("static.prop.streetbarrier", 7.5, 90, 0, True),
         ("static.prop.streetbarrier", 7.7, 90, 0, False),
         ("static.prop.streetbarrier", 5.25, 0, 8, False),
+        ("static.prop.dirtdebris01", 5.25, 40, 0.1, False),
+        ("static.prop.dirtdebris01", 5.25, 40, 1, True),
+        ("static.prop.constructioncone", 5.25, 40, 0, True),
         ("walker.pedestrian.0001", 7.1, 180, 0.9, True),
         (TESLA, 9.2, -90, 0.1, True),
         (TESLA, 9.6, -90, 0.1, False),
@@ -75,9 +79,32 @@ def test_a_box_of_no_size_gets_a_least_one(carla, server):
     assert with_least_size(Box(math.inf, math.nan, math.nan, 0.1), is_vehicle=False) == (0.5, 0.5, 0, 0.1)
 
 
-@pytest.mark.parametrize("unknown", [(), ("get_environment_objects",)])
-def test_a_towns_parked_cars_count_although_they_are_no_actors(carla, server, unknown):
-    server.reset(parked=[(300, 7.5, 10), (320, 30, 0)], unknown_calls=unknown)
+@pytest.mark.parametrize(("pitch", "roll"), [(0, 0), (4, -2)])
+def test_a_props_box_is_turned_back_and_never_too_small(carla, pitch, roll):
+    from tests.carla_server.scenery import THINGS, box_of
+
+    for kind in (kind for kind in THINGS if kind.startswith("static.prop.")):
+        length, width, height = THINGS[kind]
+        for yaw in range(-180, 180, 5):
+            found = footprint_of(Shape(kind, BoundingBox(*map(tuple, box_of(kind, (pitch, yaw, roll))))))
+            assert found.box.length > length - 0.01 and found.box.width > width - 0.01
+            assert found.is_debris == (height < 0.2)
+            assert kind != "static.prop.mesh" or found.box.width < width + 0.5
+
+
+def test_scenery_that_a_script_has_hidden_does_not_count(carla, server):
+    server.reset(parked=[(300, 7.5, 10), (320, 7.5, 0)])
+    connect(server.connection).get_world().enable_environment_objects({0}, False)
+    assert seen(carla, server).states[:, S] == pytest.approx([220], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "knobs",
+    [{}, {"tile": (2000, -2000)}]
+    + [{"unknown_calls": [call]} for call in ("get_environment_objects", "get_all_level_BBs")],
+)
+def test_a_towns_parked_cars_count_although_they_are_no_actors(carla, server, knobs):
+    server.reset(parked=[(300, 7.5, 10), (320, 30, 0)], **knobs)
     traffic = seen(carla, server)
     assert traffic.names == ("parked 1",)
     assert traffic.states[0] == pytest.approx((200, -4, -math.radians(10), 0, 0, 4.6, 1.9), abs=1e-3)

@@ -14,7 +14,7 @@ from carla_agent.shield import CHANGED_WITHIN_STEP
 from carla_agent.world.loading import build_road
 from tests.carla_server.experiments import empty_road
 
-pytestmark = [pytest.mark.carla, pytest.mark.filterwarnings("ignore:this world's physics substeps")]
+pytestmark = pytest.mark.carla
 EXAMPLE = Path(__file__).parents[2] / "examples" / "shield.py"
 LANE_Y, EDGE_Y, HALF_WIDTH, LENGTH = 5.25, 7.0, 1.08, 4.8
 
@@ -190,10 +190,18 @@ def test_full_braking_passes_and_a_pedal_out_of_range_is_clipped(carla, server):
 def test_it_brakes_before_the_first_tick_and_off_the_road(carla, server):
     script, onwards = Script(carla, server, 0.1), carla.VehicleControl(0.5)
     assert CarlaShield(script.spawn(400)).filter(onwards).brake == 1
+    script.shield = CarlaShield(script.car, everywhere=True)
     script.car.set_transform(carla.Transform(carla.Location(200, 300, 0)))
     script.drive(0.2, lambda _: onwards)
     assert script.shield.filter(onwards).throttle == 0
     assert script.shield.decision.refusal == "no road"
+
+
+def test_after_a_reset_nothing_is_remembered(carla, server):
+    script, onwards = Script(carla, server, 0.05), carla.VehicleControl(0.5)
+    assert script.shield.filter(None) is not None and script.shield.filter(onwards) is not onwards
+    script.shield.reset()
+    assert script.shield.decision is None and script.shield.filter(onwards) is onwards
 
 
 def test_the_example_stays_on_the_road(town_connection):

@@ -64,7 +64,10 @@ class Calls:
         return [False, False, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True]
 
     def maps(self):
-        return {"Highway": HIGHWAY} | ({"Town04": Path(self.knobs.town04)} if self.knobs.town04 else {})
+        towns = {Path(file).stem: Path(file) for file in self.knobs.towns}
+        return {"Highway": HIGHWAY, **towns} | (
+            {"Town04": Path(self.knobs.town04)} if self.knobs.town04 else {}
+        )
 
     def call_test_reset(self, knobs):
         self.knobs, self.counts, self.late, self.bad_controls = Knobs(**knobs), Counter(), [], []
@@ -185,12 +188,17 @@ class Calls:
         return [self.episode.encode(self.episode.actors[id_]) for id_ in ids if id_ in self.episode.actors]
 
     def call_get_environment_objects(self, label):
-        return environment_objects(self.knobs.parked, label)
+        return environment_objects(self.knobs.parked, label, self.knobs.tile)
+
+    def call_enable_environment_objects(self, ids, enable):
+        """They stay among the environment's objects."""
+        self.episode.hidden = self.episode.hidden - set(ids) if enable else self.episode.hidden | set(ids)
 
     def call_get_all_level_BBs(self, label):
         """Unlike the environment's objects, these include the cars that are actors."""
         places = [(*actor.car.transform[0][:2], actor.car.transform[1][1]) for actor in self.episode.cars]
-        return parked_boxes([*self.knobs.parked, *places], label)
+        shown = [place for id_, place in enumerate(self.knobs.parked) if id_ not in self.episode.hidden]
+        return parked_boxes([*shown, *places], label)
 
     def call_get_spectator(self):
         return self.episode.encode(self.episode.spectator)

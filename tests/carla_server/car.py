@@ -180,8 +180,10 @@ class Car:
         setup["pitch"] = slope
         reach = np.interp(abs(self.u) * 3.6, *zip(*model.steering_curve, strict=True))
         setup["reach"] = math.radians(MAX_STEER * knobs.steering * reach)
-        if self.gear > 0:
-            setup["ratio"] = model.final_ratio * model.gears[self.gear - 1]
+        if self.gear:
+            setup["ratio"] = model.final_ratio * (
+                model.gears[self.gear - 1] if self.gear > 0 else -model.gears[0]
+            )
             setup["damping_closed"], setup["neutral_drag"] = DAMPING_CLOSED * knobs.engine_braking, 0.0
         else:
             setup["ratio"] = setup["throttle"] = 0.0
@@ -189,12 +191,14 @@ class Car:
         chassis.roll(self.state, setup, *self.curve, dt / substeps, substeps)
 
     def shift(self, dt):
-        throttle, *_, manual, gear = self.acting
+        throttle, *_, reverse, manual, gear = self.acting
         model = self.model
         revs = self.state["engine_spin"].item() * 30 / math.pi / model.max_rpm
         if manual:
             self.shifts += 0 < self.gear != gear
             self.gear, self.shift_left = gear, 0.0
+        elif reverse or self.gear < 0:
+            self.gear, self.shift_left = -1 if reverse else 1, 0.0
         elif self.shift_left > 0:
             self.shift_left -= dt
             self.gear = self.next_gear if self.shift_left <= 0 else 0

@@ -45,7 +45,7 @@ class Actor:
     @property
     def box(self):
         if not self.car:
-            return box_of(self.kind)
+            return box_of(self.kind, self.transform[1])
         size = self.car.model.size
         return [[self.car.model.box_x, 0, size[2] / 2], [length / 2 for length in size], [0, 0, 0]]
 
@@ -60,6 +60,7 @@ class Episode:
         self.spectator = Actor(next(actor_ids), [0, "spectator", []])
         self.actors = {self.spectator.id: self.spectator}
         self.elapsed, self.ticks = 0.0, 0
+        self.hidden = set()
 
     @property
     def cars(self):

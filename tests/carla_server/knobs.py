@@ -47,8 +47,12 @@ class Knobs:
     """What a client must download into its cache."""
     town04: str | None = None
     """The OpenDRIVE file that is served as Town04."""
+    towns: tuple = ()
+    """Further files, each served under its name without the ending."""
     parked: tuple = ()
     """The (x, y, yaw) of each car that is part of the scenery, and no actor."""
+    tile: tuple = (0.0, 0.0)
+    """The origin of the large map's tile that holds them."""
     blocked_after: int | None = None
     """Refuse every vehicle once this many exist."""
     unready_ticks: int = 0

@@ -39,6 +39,8 @@ class Pedals:
         self._surplus = 0.0
         """Speed gained in this step beyond the command's, m/s."""
         self._motion, self._sent = Motion(0.0), (0.0, 0.0)
+        self.held_gear = 0
+        """Unless it is 0, it takes the place of the gearbox's choice."""
 
     def command(self, acceleration: float) -> None:
         """Begin a control step."""
@@ -47,7 +49,9 @@ class Pedals:
 
     def press(self, speed: float, slope: float, tick: float) -> tuple[float, float, int]:
         """Throttle, brake and gear for the coming tick. At most one pedal is pressed."""
-        self._motion = Motion(speed, slope, self._gearbox.gear_for(speed, self._motion.gear))
+        self._motion = Motion(
+            speed, slope, self.held_gear or self._gearbox.gear_for(speed, self._motion.gear)
+        )
         self._sent = self._choose(self._response.estimate, tick)
         if self._wanted <= 0 and speed < _STANDSTILL:
             self._sent = 0.0, max(self._sent[1], _HOLDING_BRAKE)

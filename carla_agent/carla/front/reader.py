@@ -155,17 +155,25 @@ def read_parked(world: Any) -> tuple[BoundingBox, ...]:
 
     known = carla.CityObjectLabel
     labels = [getattr(known, name) for name in _PARKED_LABELS if hasattr(known, name)]
+    listed = None
     with optional():
         things = [thing for label in labels for thing in world.get_environment_objects(label)]
-        return tuple(_read_box(thing.bounding_box) for thing in things)
+        listed = tuple(_read_box(thing.bounding_box) for thing in things)
     with optional():
-        # This list also holds the vehicles that are actors, which move on.
-        boxes = [box for label in labels for box in world.get_level_bbs(label)]
-        actors = [state.get_transform().location for state in world.get_snapshot()]
+        # Only these boxes are in the world's frame on a large map, and lack what a script has hidden.
+        # But they also hold the vehicles that are actors, which move on.
+        boxes = [_read_box(box) for label in labels for box in world.get_level_bbs(label)]
+        actors = [_xyz(state.get_transform().location) for state in world.get_snapshot()]
+        fixed, shapes = set(listed or ()), {box[1:] for box in (boxes if listed is None else listed)}
         return tuple(
-            _read_box(box) for box in boxes if all(box.location.distance(at) > _ACTOR_REACH for at in actors)
+            box for box in boxes if box in fixed or (box[1:] in shapes and not _is_at_any(box, actors))
         )
-    return ()
+    return listed or ()
+
+
+def _is_at_any(box: BoundingBox, places: list[tuple[float, float, float]]) -> bool:
+    x, y, z = box.location
+    return any((x - at[0]) ** 2 + (y - at[1]) ** 2 + (z - at[2]) ** 2 < _ACTOR_REACH**2 for at in places)
 
 
 def vehicle_control(control: Control) -> Any:

@@ -10,7 +10,8 @@ from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
 from carla_agent.carla.script.lane_change import LaneChange
 from carla_agent.carla.script.narrows import Narrows
-from carla_agent.carla.script.options import settings_from
+from carla_agent.carla.script.options import among_dry_tyres, settings_from
+from carla_agent.carla.world.timing import warn_of_coarse_substeps
 from carla_agent.constants import TOP_SPEED
 from carla_agent.drivers import WHOLE_DRIVERS, make_driver
 from carla_agent.errors import InputError
@@ -57,6 +58,7 @@ class ScriptAgent:
         self._control = Control(brake=1.0)
         self.decision: Decision | None = None
         self.stop_reason = ""
+        warn_of_coarse_substeps(town.settings)
         self._cockpit = Cockpit(town, ego, now, vehicle_file, motorway_only, ignored_signals)
         if self._cockpit.road:
             self._keep_driver_for(self._cockpit.road)
@@ -126,7 +128,8 @@ class ScriptAgent:
         if self._driven and self._driven[0] is road and self._driven[1] == self._follows_limits:
             return
         obeyed = road if self._follows_limits else road.without_speed_limits()
-        mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=self._settings)
+        settings = among_dry_tyres(self._settings, road)
+        mission = Mission(self._cockpit.vehicle, obeyed, self._set_speed, settings=settings)
         self._driver: Any = make_driver(mission)
         self._sensor, self._driven = (
             Sensor(mission.sensor, 0, road=mission.road),

@@ -1,38 +1,50 @@
-"""What `CarlaShield` decides: a script's control in, and a safe one out."""
+"""What `CarlaShield` decides: a script's control in, and a safe one out.
+
+On a motorway a control passes if the gate finds a stop behind it, on the road ahead or on a branch of it.
+Near a turning, a stop on any of the map's lanes will do. Elsewhere the shield only brakes for a collision.
+"""
 
 import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from carla_agent.carla.car.pedal_model import Motion
 from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
-from carla_agent.carla.script.long_ticks import LongTickShield
+from carla_agent.carla.script.controls import Controls, in_range
 from carla_agent.carla.script.options import settings_from
+from carla_agent.carla.script.own_course import Intent, OwnCourse
+from carla_agent.carla.script.road_guard import LATENCY, Branches, Held, RoadGuard
 from carla_agent.carla.script.ticks import Ticks
-from carla_agent.constants import GRAVITY
+from carla_agent.carla.script.whereabouts import Whereabouts
+from carla_agent.carla.world.things import Things
+from carla_agent.constants import TOP_SPEED
 from carla_agent.road.road import Road
-from carla_agent.safety.capability import USABLE_GRIP
-from carla_agent.shield import CHANGED_WITHIN_STEP, Shield
-from carla_agent.simulators.sensor import Sensor
+from carla_agent.safety.violations import PHRASES, Violation
+from carla_agent.shield import CHANGED_WITHIN_STEP
 from carla_agent.world.decision import Decision
-from carla_agent.world.settings import AgentSettings, Mission
+from carla_agent.world.settings import AgentSettings
 from carla_agent.world.state import Command, EgoState, Observation
 
-_LATENCY = 0.1
-"""Added to the brakes' lag: a step can begin within a tick, and a control can arrive a tick late, s."""
-_STANDSTILL = 0.05
-"""m/s."""
+OFF_THE_MOTORWAY = "off the motorway: {}"
+NEAR_A_TURNING = "leaving or joining the motorway at {}"
+"""Why a step is not certified, with the kind of place."""
+COLLISION_AHEAD = "collision on the car's own course"
+LOCKING = "braking would lock the wheels"
+NO_ROAD = "no road"
+
 _LOST = Command(0.0, -6.0)
 """With no road to follow, the car brakes firmly in a straight line."""
+_NOWHERE = EgoState(*[math.nan] * 6)
 
 
 class ScriptShield:
     """Call `filter` once a tick. The options are those of `CarlaShield`."""
 
-    _mission: Mission
-    _long_tick_shield: LongTickShield
+    _guard: RoadGuard
+    _own_course: OwnCourse
+    _stepped: Decision
+    """The gate's, for the present step."""
 
     def __init__(
         self,
@@ -42,115 +54,163 @@ class ScriptShield:
         *,
         vehicle_file: str | Path | None,
         settings: AgentSettings | dict[str, Any] | None,
+        everywhere: bool,
     ) -> None:
-        self._settings = settings_from(settings)
-        self._cockpit = Cockpit(town, ego, now, vehicle_file, motorway_only=False)
-        self._applied = Control()
-        """What acted in the latest tick."""
-        self._road: Road | None = None
+        self._settings, self._everywhere = settings_from(settings), everywhere
+        self._cockpit = cockpit = Cockpit(town, ego, None, vehicle_file, motorway_only=False)
+        cockpit.navigator.paved = True
+        self._whereabouts, self._things = Whereabouts(cockpit.navigator.places), Things(town.parked)
+        self._branches, self._controls = Branches(cockpit, self._settings), Controls(cockpit)
         self._passing: Control | None = None
         """The script's control that is being applied; None while the shield drives."""
+        self._pedals: Control | None = None
+        """The same, while the shield only steers."""
+        self._is_aside = False
         self._ticks, self._holding = Ticks(), False
         """The latter while ticks are longer than a step, and until the next step begins."""
         self.decision: Decision | None = None
-        if self._cockpit.road:
-            self._keep_shield_for(self._cockpit.road)
-
-    @property
-    def is_prepared(self) -> bool:
+        self.is_prepared = False
         """Whether the sets are loaded and the kernels compiled, so that every call is quick."""
-        return self._road is not None
+        if now:
+            self._prepare(now)
 
     def filter(self, now: Tick | None, given: Control | None) -> tuple[Control, Decision | None]:
         """`given` if it is safe for the coming tick, and else the nearest control that is; and why."""
-        safe = self._filter(now, given)
+        safe = self._filter(now, given and in_range(given))
         self._ticks.send(safe.steer)
         return safe, self.decision
 
-    def _filter(self, now: Tick | None, given: Control | None) -> Control:
-        cockpit, self._applied = self._cockpit, now.applied if now else self._applied
-        if (due := cockpit.look(now)) is not None:
-            self._ticks.add(cockpit.tick, self._applied.steer)
-        if cockpit.road is None or cockpit.latest is None:
-            return self._brake_without_road()
-        self._keep_shield_for(cockpit.road)
-        offered = given and _in_range(given)
-        wanted = offered and self._command_for(offered)
-        if self._holding and due and not self._ticks.are_long:
-            self._shield, self._long_tick_shield.line = Shield(self._mission), None
-        self._holding = self._ticks.are_long or (self._holding and not due)
-        truths = [cockpit.latest] if self._holding else due
-        if truths:
-            self.decision = self._stepped = self._decide(truths[-1], wanted)
-            self._passing = None if self.decision.overridden else offered
-            cockpit.actuator.command(self.decision.command)
-        elif self._passing:
-            if wanted and (offered == self._passing or self._shield.amend(wanted, cockpit.cadence.step_left)):
-                self._passing = offered
-                self.decision = self._stepped = replace(self._stepped, command=wanted, wanted=wanted)
-            else:
-                self.decision = replace(
-                    self._stepped, mode="shield", refusal=CHANGED_WITHIN_STEP, wanted=wanted
-                )
-        if not (passing := self._passing):
-            return cockpit.control()
-        cockpit.actuator.pedals.watch(passing.throttle, passing.brake, self._motion_with(passing))
-        return passing
+    def _prepare(self, now: Tick) -> None:
+        cockpit = self._cockpit
+        self._locate(now)
+        cockpit.begin(now, on_road=not self._whereabouts.aside)
+        self._guard = RoadGuard(cockpit.vehicle, cockpit.road or Road(2, 3.5), self._settings)
+        self._own_course, self.is_prepared = OwnCourse(cockpit.vehicle, self._things), True
 
-    def _decide(self, truth: Observation, wanted: Command | None) -> Decision:
-        seen = self._sensor.observe(truth)
-        if not self._holding or seen is None:
-            return self._shield.step(seen, wanted)
-        last = self.decision.command if self.decision else Command(0.0, 0.0)
-        angle = self._cockpit.actuator.rack.angle_for(self._applied.steer, truth.ego.speed)
-        return self._long_tick_shield.decide(seen, wanted, last, angle, self._ticks)
+    def _locate(self, now: Tick) -> None:
+        if not self._everywhere:
+            self._whereabouts.update(*self._cockpit.glance(now))
 
-    def _command_for(self, controls: Control) -> Command | None:
-        """What the car would do; None for what the shield has no model of."""
-        actuator, motion = self._cockpit.actuator, self._motion_with(controls)
-        is_parked = abs(motion.speed) < _STANDSTILL and not controls.throttle
-        has_gear = 0 <= motion.gear <= actuator.pedals.model.gear_count
-        if controls.reverse or not has_gear or (controls.hand_brake and not is_parked):
-            return None
-        brake = 1.0 if controls.hand_brake else controls.brake
-        # An automatic gearbox can leave neutral at any time.
-        gears = (motion.gear,) if motion.gear or controls.manual_gear_shift else (0, 1)
-        acceleration = max(
-            actuator.pedals.expected(controls.throttle, brake, motion._replace(gear=gear)) for gear in gears
-        )
-        # Brakes that give more than the shield counts on do no harm.
-        return Command(
-            actuator.rack.angle_for(controls.steer, motion.speed), max(acceleration, -self._braking)
-        )
-
-    def _motion_with(self, controls: Control) -> Motion:
-        body = self._cockpit.body
-        gear = controls.gear if controls.manual_gear_shift else max(self._applied.gear, 0)
-        return Motion(body.speed, body.pose.pitch, gear)
-
-    def _brake_without_road(self) -> Control:
-        self._passing, nowhere = None, EgoState(*[math.nan] * 6)
-        self.decision = Decision(_LOST, nowhere, "safe-stop", reason="no road", refusal="no road")
-        if not self._cockpit.lost:  # It has not appeared in the world yet.
+    def _filter(self, now: Tick | None, offered: Control | None) -> Control:
+        cockpit = self._cockpit
+        if now is None:  # The car has not appeared in the world yet, or is gone.
+            self.decision = Decision(_LOST, _NOWHERE, "safe-stop", reason=NO_ROAD, refusal=NO_ROAD)
             return Control(brake=1.0)
-        self._cockpit.actuator.command(_LOST)
-        return self._cockpit.control()
-
-    def _keep_shield_for(self, road: Road) -> None:
-        if road is self._road:
-            return
-        vehicle = self._cockpit.vehicle
-        brakes = vehicle.brakes.model_copy(update={"lag": vehicle.brakes.lag + _LATENCY})
-        vehicle = vehicle.model_copy(update={"brakes": brakes})
-        mission = Mission(vehicle, road.without_speed_limits(), vehicle.max_speed, settings=self._settings)
-        self._shield, self._sensor = Shield(mission), Sensor(mission.sensor, 0, road=mission.road)
-        self._braking = min(
-            brakes.deceleration, USABLE_GRIP * GRAVITY * road.friction, mission.traffic_braking
+        if not self.is_prepared:
+            self._prepare(now)
+        self._locate(now)
+        place = self._whereabouts.aside
+        if (due := cockpit.look(now, on_road=not place)) is not None:
+            self._ticks.add(cockpit.tick, now.applied.steer)
+            self._controls.note(now.applied)
+        if place:
+            return self._stand_aside(now, offered, OFF_THE_MOTORWAY.format(place))
+        decision = self._by_the_gate(now, offered, due)
+        # The gate's word on the traffic stands, unless the car has already begun to turn.
+        may_turn = (
+            decision.overridden and decision.refusal != LOCKING and (self._is_aside or not decision.culprit)
         )
-        self._long_tick_shield = LongTickShield(mission, self._braking)
-        self._mission, self._road, self._passing = mission, road, None
+        if may_turn and offered and (turning := self._turning_taken(now, offered)):
+            self._guard.reset()
+            cockpit.start_over()
+            return self._stand_aside(now, offered, NEAR_A_TURNING.format(turning))
+        self.decision, self._is_aside = decision, False
+        if self._passing:
+            return self._controls.passed(self._passing)
+        own = self._controls.own(decision.command)
+        return self._controls.passed(self._pedals._replace(steer=own.steer)) if self._pedals else own
 
+    def _by_the_gate(self, now: Tick, offered: Control | None, due: list[Observation] | None) -> Decision:
+        cockpit = self._cockpit
+        if cockpit.road is None or cockpit.latest is None:
+            self._passing = self._pedals = None
+            cockpit.actuator.command(_LOST)
+            return Decision(_LOST, _NOWHERE, "safe-stop", reason=NO_ROAD, refusal=NO_ROAD)
+        if cockpit.road is not self._guard.road:
+            self._guard = RoadGuard(cockpit.vehicle, cockpit.road, self._settings)
+            due = cockpit.start_over(at_once=True)
+        if self._holding and due and not self._ticks.are_long:
+            self._guard.reset()
+        self._holding = self._ticks.are_long or (self._holding and not due)
+        asked = offered and self._controls.command_for(offered)
+        locks = asked is not None and self._controls.locks_wheels(asked.acceleration)
+        # Brakes that give more than the gate counts on do no harm, while the wheels turn.
+        wanted = asked and asked._replace(acceleration=max(asked.acceleration, -self._guard.braking))
+        if truths := [cockpit.latest] if self._holding else due:
+            decision = self._guard.decide(truths[-1], wanted, self._held())
+            if decision.overridden and wanted:
+                decision = self._on_a_branch(now, wanted) or decision
+            return self._begin_step(decision, offered, locks)
+        if not self._passing:
+            return self._stepped
+        if wanted and not locks:
+            if offered == self._passing or self._guard.shield.amend(wanted, cockpit.cadence.step_left):
+                self._passing, self._stepped = offered, replace(self._stepped, command=wanted, wanted=wanted)
+                return self._stepped
+            if branching := self._on_a_branch(now, wanted):
+                return self._begin_step(branching, offered, locks)
+        return replace(self._stepped, mode="shield", refusal=CHANGED_WITHIN_STEP, wanted=wanted)
 
-def _in_range(control: Control) -> Control:
-    throttle, brake = (min(max(pedal, 0.0), 1.0) for pedal in (control.throttle, control.brake))
-    return control._replace(throttle=throttle, brake=brake, steer=min(max(control.steer, -1.0), 1.0))
+    def _begin_step(self, decision: Decision, offered: Control | None, locks: bool) -> Decision:
+        if locks and not decision.overridden:
+            decision = replace(decision, mode="shield", refusal=LOCKING)
+        keeps_pedals = decision.wanted and decision.wanted.acceleration == decision.command.acceleration
+        self._passing = None if decision.overridden else offered
+        self._pedals = offered if keeps_pedals and not locks else None
+        self._stepped = decision
+        self._cockpit.actuator.command(decision.command)
+        return decision
+
+    def _held(self) -> Held | None:
+        if not self._holding:
+            return None
+        last = self.decision.command if self.decision else Command(0.0, 0.0)
+        return Held(last, self._controls.angle_for(self._controls.applied), self._ticks)
+
+    def _on_a_branch(self, now: Tick, wanted: Command) -> Decision | None:
+        """If `wanted` has a stop on an exit or a fork, that becomes the road, and a step begins on it."""
+        for view, guard, seen in self._branches.near(now, self._guard):
+            decision = guard.decide(replace(seen, t=0.0), wanted, self._held())
+            if not decision.overridden:
+                self._guard = guard
+                self._cockpit.take(view, seen)
+                return decision
+        return None
+
+    def _turning_taken(self, now: Tick, offered: Control) -> str:
+        """The kind of a turning that is near, if the control leaves a stop on the map's lanes."""
+        turning = self._whereabouts.turning()
+        if not turning or self._controls.command_for(offered) is None:
+            return ""
+        stops = self._own_course.stops(self._intent(now, offered))
+        return turning if self._whereabouts.are_on_lanes(stops).all(axis=1).any() else ""
+
+    def _stand_aside(self, now: Tick, offered: Control | None, reason: str) -> Control:
+        control = offered or self._controls.applied
+        intent = self._intent(now, control)
+        command = Command(intent.steer, intent.acceleration)
+        self.decision = decision = Decision(command, _NOWHERE, "driver", reason=reason)
+        decision.wanted, self._passing, self._is_aside = offered and command, None, True
+        if offered is None:
+            decision.refusal = PHRASES[Violation.NOT_A_COMMAND]
+        elif (offered.throttle or offered.brake < 1) and (culprit := self._own_course.threat(intent)):
+            decision.refusal, decision.culprit = COLLISION_AHEAD, culprit
+        if decision.overridden:
+            braking = self._own_course.braking(abs(self._cockpit.body.speed), intent.friction)
+            decision.mode, decision.command = "shield", Command(intent.steer, -braking)
+            control = control._replace(throttle=0.0, brake=1.0)
+        return self._controls.passed(control)
+
+    def _intent(self, now: Tick, control: Control) -> Intent:
+        cockpit, controls = self._cockpit, self._controls
+        self._things.update(now.elapsed_seconds, now.actors)
+        self._own_course.update(now.elapsed_seconds, cockpit.body)
+        grip = self._own_course.braking(TOP_SPEED, cockpit.friction)
+        hold = self._ticks.hold if self._ticks.are_long else cockpit.tick
+        return Intent(
+            controls.angle_for(control),
+            max(controls.acceleration_for(control), -grip),
+            controls.is_backwards(control),
+            hold + max(LATENCY, self._ticks.delay) + cockpit.vehicle.brakes.lag,
+            cockpit.friction,
+        )

@@ -4,8 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from carla_agent.carla.car.grip import tire_friction_for
 from carla_agent.carla.front.reader import is_timeout, read_physics, vehicle_control
 from carla_agent.carla.readings import Control, Physics
 from carla_agent.carla.server.client import has_chaos_cars, wheel
@@ -24,8 +23,6 @@ _AT_REST = 0.05
 _FALLEN = 1.5
 _FALL_PAUSE = 0.25
 """A road that is still being built needs time on the clock, not ticks, s."""
-_GRIPS, _TIRE_FRICTIONS = (0.0, 0.3, 0.6, 0.9, 1.5), (0.0, 0.37, 0.734, 1.165, 2.03)
-"""The `tire_friction` that gives each grip. Only the middle three were measured on a real server."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +89,7 @@ def set_grip(session: Session, car: Car, grip: float) -> None:
     wheels = physics.wheels
     field = "friction_force_multiplier" if has_chaos_cars() else "tire_friction"
     for tyre in wheels:
-        setattr(tyre, field, float(np.interp(grip, _GRIPS, _TIRE_FRICTIONS)))
+        setattr(tyre, field, tire_friction_for(grip))
     physics.wheels = wheels
     session.apply([wheel().command.ApplyVehiclePhysicsControl(car.actor.id, physics)])
 

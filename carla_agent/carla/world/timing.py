@@ -24,5 +24,5 @@ def warn_of_coarse_substeps(settings: WorldSettings) -> None:
             f"this world's physics substeps of {substep:.3g} s make the wheels chatter at low speed, where "
             f"steps will not be certified. In its settings, set fixed_delta_seconds = {TICK:g}, "
             f"substepping = True, max_substeps = {SUBSTEPS} and max_substep_delta_time = {TICK / SUBSTEPS:g}",
-            stacklevel=6,
+            stacklevel=5,
         )

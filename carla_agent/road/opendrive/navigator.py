@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,11 @@ from carla_agent.errors import InputError
 from carla_agent.road.lanes import lines_along
 from carla_agent.road.opendrive.loading import SMOOTHING, START_REACH, finished_road
 from carla_agent.road.opendrive.network import Network
+from carla_agent.road.opendrive.places import Places
 from carla_agent.road.opendrive.streets import street_ahead
 from carla_agent.road.road import Road
-from carla_agent.road.survey.pieces import MapError, Place
+from carla_agent.road.survey.passages import Link, passages_of
+from carla_agent.road.survey.pieces import LanePiece, MapError, Place
 from carla_agent.road.survey.route import UnreachableError, Wishes, find_route
 from carla_agent.road.survey.survey import Survey, survey_from
 
@@ -33,6 +35,7 @@ _TIGHTEST_BEND = 15.0
 """Radius of the road's inner edge, m."""
 _BEND_CLEARANCE = 15.0
 """The road ends this far before such a bend, m."""
+_KEPT_BRANCHES = 32
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,22 @@ class Course:
             found = [earliest + (s - earliest) % self.survey.line.length for s in found]
         return min((s for s in found if earliest <= s <= self.road.end + _DESTINATION_REACH), default=None)
 
+    def branches(self, start: float, end: float) -> Iterator[tuple[float, Link]]:
+        """The `s` of each exit and fork that this road passes by between two, and a link into it."""
+        for s, link in self._forks:
+            if self.survey.route.closed:
+                s = start + (s - start) % self.survey.line.length
+            if start <= s <= end:
+                yield s, link
+
+    @functools.cached_property
+    def _forks(self) -> list[tuple[float, Link]]:
+        route, forks = self.survey.route, []
+        for index, (row, taken) in enumerate(zip(route.rows, route.passages, strict=False)):
+            s = self.survey.s_of(_exit_of(row[0]), index) - self.origin
+            forks += [(s, way.links[0]) for way in passages_of(row, ahead=True) if way.after != taken.after]
+        return forks
+
 
 class Navigator:
     """One map. Points are x + iy in its right-handed plane; messages give CARLA's (x, y).
@@ -83,8 +102,10 @@ class Navigator:
         self._source, self._motorway_only = source, motorway_only
         self.ignored_signals: frozenset[str] = frozenset()
         """Those of "traffic lights" and "stop signs" at which a motorway does not end."""
+        self.paved = False
+        """See `Wishes.paved`."""
         try:
-            self._network = _network_of(text)
+            self._network, self.places = _read(text)
         except MapError as error:
             raise InputError(f"{source}: {error}") from None
 
@@ -108,7 +129,7 @@ class Navigator:
         """Along the main road from a car's lane, or by the exits and forks that lead to a destination."""
         car = f"the vehicle at {_carla_point(point)}"
         braking_distance = speed**2 / (2 * _COMMITMENT_BRAKING)
-        wishes = Wishes(_LEAST_COMMITMENT + braking_distance, braking_distance, paved=False)
+        wishes = Wishes(_LEAST_COMMITMENT + braking_distance, braking_distance, self.paved)
         if destination:
             wishes = dataclasses.replace(wishes, destination=destination.places)
         if self._motorway_only:
@@ -134,6 +155,10 @@ class Navigator:
             raise InputError(f"{destination.name} cannot be reached: there is {TIGHT_BEND}")
         return course
 
+    def branch(self, link: Link) -> Course | None:
+        """The road that takes one of a course's `branches`, with `s` = 0 where it parts; None if unfit."""
+        return _branch(self._network, link, self.paved)
+
     def _places(self, point: complex, reach: float) -> list[Place]:
         try:
             return self._network.places(point, reach)
@@ -142,9 +167,25 @@ class Navigator:
 
 
 @functools.lru_cache(maxsize=1)
-def _network_of(text: str) -> Network:
+def _read(text: str) -> tuple[Network, Places]:
     """Cached, since all agents of one world read the same map."""
-    return Network(text)
+    network = Network(text)
+    return network, Places(network)
+
+
+@functools.lru_cache(maxsize=_KEPT_BRANCHES)
+def _branch(network: Network, link: Link, paved: bool) -> Course | None:
+    start, first = _exit_of(link.start), (*link.via, link.end)[0]
+    wishes = Wishes(paved=paved, destination=[Place(first, 0, first.middle[0])])
+    try:
+        survey, origin, lanes = survey_from(find_route(start, wishes), start, SMOOTHING)
+    except MapError:
+        return None
+    return Course(finished_road(network, survey, origin, lanes), survey, origin)
+
+
+def _exit_of(piece: LanePiece) -> Place:
+    return Place(piece, len(piece.middle) - 1, piece.middle[-1])
 
 
 def _carla_point(point: complex) -> str:

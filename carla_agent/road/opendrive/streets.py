@@ -9,11 +9,15 @@ import numpy as np
 from carla_agent.road.opendrive.elements import number
 from carla_agent.road.opendrive.network import Network
 from carla_agent.road.opendrive.roads import MapRoad, Strip
-from carla_agent.road.survey.passages import Passage
+from carla_agent.road.survey.passages import Passage, link_through
 
 SIGNALS = "traffic lights or a stop sign ahead"
 CROSSROADS = "a crossroads ahead"
 TWO_WAY_STREET = "a two-way street ahead"
+
+STREET, JUNCTION, TIGHT_BEND = "a street", "a junction", "a tight bend"
+CROSSING = "a crossroads or traffic lights"
+"""The kinds of lane that are no plain motorway. The last interrupts one, which goes on behind it."""
 
 _STOPPING_SIGNALS = {"206": "stop signs", "1000001": "traffic lights"}
 """By OpenDRIVE's signal type."""
@@ -23,6 +27,24 @@ _STRAIGHT = math.radians(30)
 _ACROSS = math.radians(45)
 _OTHER_LEVEL = 3.0
 """A road this far above or below another crosses it by a bridge, m."""
+_MOST_STREET_LANES = 2
+"""In one direction. With more, a pavement beside them does not make a street."""
+_TIGHT_RADIUS, _BEND_LENGTH = 25.0, 10.0
+"""A lane that bends more tightly than this over this length has a tight bend, m."""
+
+
+def kind_of_lane(network: Network, strip: Strip) -> str:
+    """`STREET`, `JUNCTION`, `TIGHT_BEND` or `CROSSING`; empty for the rest of a motorway and its ramps."""
+    if not strip.in_junction:
+        return STREET if _is_street(strip) else TIGHT_BEND if _bends_tightly(strip) else ""
+    link = link_through(strip)
+    if link is None:  # a lane that begins or ends here
+        return JUNCTION if len(strip.abreast) == 1 or _is_street(strip) else ""
+    if link.is_turning or any(_is_street(cast(Strip, end)) for end in (link.start, link.end)):
+        return JUNCTION
+    if street_ahead(network, Passage(link.start.abreast, (link,), link.end.abreast)):
+        return CROSSING
+    return TIGHT_BEND if _bends_tightly(strip) else ""
 
 
 def street_ahead(network: Network, passage: Passage, ignored: frozenset[str] = frozenset()) -> str:
@@ -71,3 +93,19 @@ def _crosses(road: MapRoad, strip: Strip) -> bool:
 def _borders_on_oncoming(strip: Strip) -> bool:
     innermost = [other for other in strip.road.sections[strip.section] if other.place == 0]
     return len(innermost) == 2 and any(other in strip.abreast for other in innermost)
+
+
+def _is_street(strip: Strip) -> bool:
+    """CARLA's maps call all their roads "town", so the lanes must tell."""
+    road, lanes = strip.road, len(strip.abreast)
+    if lanes > _MOST_STREET_LANES or road.element.find("type[@type='motorway']") is not None:
+        return False
+    is_two_way = any(other.side != strip.side for other in road.sections[strip.section])
+    has_pavement = road.element.find("lanes/laneSection/*/lane[@type='sidewalk']") is not None
+    return has_pavement or (lanes == 1 and is_two_way)
+
+
+def _bends_tightly(strip: Strip) -> bool:
+    stations, headings = strip.stations, strip.outline.headings
+    turns = np.interp(stations + _BEND_LENGTH, stations, headings) - headings
+    return bool(np.abs(turns).max() * _TIGHT_RADIUS > _BEND_LENGTH)
