@@ -82,7 +82,8 @@ def digest_of(arrays: Mapping[str, Array]) -> str:
 def write_file(path: Path, about: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
     """Write atomically."""
     content, text = io.BytesIO(), json.dumps({"format_version": FORMAT_VERSION, **about})
-    np.savez_compressed(content, allow_pickle=False, about=np.array(text), **arrays)
+    named: dict[str, Any] = {"about": np.array(text), **arrays}
+    np.savez_compressed(content, **named)  # Before 2.2, numpy would store `allow_pickle` as an array.
     write_atomically(path, content.getvalue())
 
 
