@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carla_agent.compiling.calls import linked as linked
+from carla_agent.compiling.kernels import inline_kernel as inline_kernel
 from carla_agent.compiling.kernels import kernel as kernel
 from carla_agent.compiling.kernels import light_kernel as light_kernel
 from carla_agent.compiling.kernels import prepared as prepared

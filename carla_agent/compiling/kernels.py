@@ -34,6 +34,11 @@ def light_kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, counts_references=False)) if COMPILING else function
 
 
+def inline_kernel(function: Function) -> Function:
+    """A `light_kernel` that is copied into each of its callers. For inner loops: it is slower to compile."""
+    return cast(Function, Kernel(function, counts_references=False, inline=True)) if COMPILING else function
+
+
 def threaded_kernel(function: Function) -> Function:
     """A `kernel` that lets other threads run meanwhile. They must not change the objects that it uses."""
     return cast(Function, Kernel(function, counts_references=True, nogil=True)) if COMPILING else function
@@ -66,9 +71,11 @@ class _InnerKernel(CPUDispatcher):
 class Kernel(CPUDispatcher):
     """A kernel as Python calls it. Other kernels call `inner`, which never becomes machine code by itself."""
 
-    def __init__(self, function: Callable[..., Any], counts_references: bool, **options: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], counts_references: bool, inline: bool = False, **options: Any
+    ) -> None:
         super().__init__(function, targetoptions=_OPTIONS | options)
-        inner = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": counts_references}
+        inner = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": counts_references, "forceinline": inline}
         self.inner = _InnerKernel(function, targetoptions=inner, pipeline_class=CompilerForLinking)
         self._prepared: set[Any] = set()
         with contextlib.suppress(RuntimeError):  # numba found no folder that it can write

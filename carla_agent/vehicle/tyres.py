@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel, light_kernel
+from carla_agent.arrays import Array, inline_kernel, kernel
 
 _KNOTS_PER_SLIP, _KNOTS = 512, 2048
 
@@ -43,7 +43,7 @@ def tyre_for(shape: float, curvature: float) -> Tyre:
     return Tyre(shape, curvature, np.array(table))
 
 
-@light_kernel
+@inline_kernel
 def tabulated_stiffness(tyre: Tyre, slip: float) -> float:
     """`stiffness_left`, in a tenth of the time."""
     place = slip * _KNOTS_PER_SLIP

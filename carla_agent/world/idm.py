@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
-from carla_agent.arrays import Array, kernel, light_kernel
+from carla_agent.arrays import Array, inline_kernel, kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import line_at, nearest_lane
@@ -58,7 +58,7 @@ def ego_row(ego: EgoState, length: float, width: float) -> tuple[float, ...]:
     return ego.s, ego.y, ego.yaw, along, ego.speed * sine + ego.lateral_speed * cosine, length, width
 
 
-@light_kernel
+@inline_kernel
 def is_parked(car: Array, guide: LaneGuide) -> bool:
     """Whether it stands as no queueing vehicle does: off a lane's middle, turned, or too small to be one."""
     if max(car[SPEED], abs(car[LATERAL_SPEED])) >= STANDING:
@@ -69,7 +69,7 @@ def is_parked(car: Array, guide: LaneGuide) -> bool:
     )
 
 
-@light_kernel
+@inline_kernel
 def lanes_taken(car: Array, heading_for: float, guide: LaneGuide) -> tuple[int, int]:
     """The rightmost and the leftmost lane that a vehicle covers on its way to `y` = `heading_for`.
 
@@ -90,7 +90,7 @@ def lanes_taken(car: Array, heading_for: float, guide: LaneGuide) -> tuple[int, 
     return first, last
 
 
-@light_kernel
+@inline_kernel
 def guess_heading_for(car: Array, horizon: float, guide: LaneGuide) -> float:
     """The `y` that a vehicle of unknown intent reaches within `horizon`, at most the next lane's middle."""
     reach, on_middle = car[Y] + car[LATERAL_SPEED] * horizon, 0.001 * guide.lane_width
@@ -116,7 +116,7 @@ def find_neighbours(order: np.ndarray, taken: np.ndarray, lanes: int) -> tuple[n
     return ahead, behind
 
 
-@light_kernel
+@inline_kernel
 def _sweep(order: np.ndarray, taken: np.ndarray, lane: int, before: np.ndarray) -> None:
     last = NOBODY
     for car in order:
@@ -125,7 +125,7 @@ def _sweep(order: np.ndarray, taken: np.ndarray, lane: int, before: np.ndarray) 
             last = car
 
 
-@light_kernel
+@inline_kernel
 def free_acceleration(speed: float, desired: float, slowing: float) -> float:
     """On an empty road. Above the desired speed, where IDM's braking has no bound, it is `slowing`."""
     if speed >= desired:
@@ -133,14 +133,14 @@ def free_acceleration(speed: float, desired: float, slowing: float) -> float:
     return min(ACCELERATION * (1 - (speed / desired) ** 4), (desired - speed) / STEP)
 
 
-@light_kernel
+@inline_kernel
 def braking_for(speed: float, gap: float, lead_speed: float) -> float:
     """IDM's interaction term, m/s², not negative."""
     closing = speed * (speed - lead_speed) / (2 * math.sqrt(ACCELERATION * COMFORTABLE_BRAKING))
     return ACCELERATION * ((STANDSTILL_GAP + max(speed * TIME_GAP + closing, 0.0)) / max(gap, 0.01)) ** 2
 
 
-@light_kernel
+@inline_kernel
 def least_braking(speed: float, gap: float, lead_speed: float, lead_braking: float) -> float:
     """The steady braking that just keeps clear of a lead that goes on braking as it does, m/s²."""
     gap, closing = max(gap, 0.01), speed - lead_speed
@@ -149,13 +149,13 @@ def least_braking(speed: float, gap: float, lead_speed: float, lead_braking: flo
     return speed**2 / (2 * gap + lead_speed**2 / lead_braking) if lead_braking > 0 else 0.0
 
 
-@light_kernel
+@inline_kernel
 def gap_between(cars: Array, follower: int, leader: int) -> float:
     """From nose to tail along the road, m."""
     return cars[leader, S] - cars[follower, S] - (_extent(cars[leader]) + _extent(cars[follower])) / 2
 
 
-@light_kernel
+@inline_kernel
 def _extent(car: Array) -> float:
     """Along the road. The yaw of a lane change adds too little to count."""
     if abs(car[YAW]) <= LARGEST_YAW:
@@ -163,14 +163,14 @@ def _extent(car: Array) -> float:
     return car[LENGTH] * abs(math.cos(car[YAW])) + car[WIDTH] * abs(math.sin(car[YAW]))
 
 
-@light_kernel
+@inline_kernel
 def _braking_behind(cars: Array, follower: int, leader: int) -> float:
     if follower == NOBODY or leader == NOBODY:
         return 0.0
     return braking_for(cars[follower, SPEED], gap_between(cars, follower, leader), cars[leader, SPEED])
 
 
-@light_kernel
+@inline_kernel
 def _braking_in_lane(cars: Array, ahead: np.ndarray, car: int, lane: int) -> float:
     """The leader may be about to leave the lane, so the one ahead of it counts too."""
     leader = ahead[car, lane]
@@ -179,7 +179,7 @@ def _braking_in_lane(cars: Array, ahead: np.ndarray, car: int, lane: int) -> flo
     return max(_braking_behind(cars, car, leader), _braking_behind(cars, car, ahead[leader, lane]))
 
 
-@light_kernel
+@inline_kernel
 def braking_needed(cars: Array, ahead: np.ndarray, taken: np.ndarray, car: int, road_end: float) -> float:
     """The largest interaction term over the lanes that a vehicle takes, and for the road's end."""
     braking = braking_for(cars[car, SPEED], road_end - cars[car, S] - cars[car, LENGTH] / 2, 0.0)
@@ -188,7 +188,7 @@ def braking_needed(cars: Array, ahead: np.ndarray, taken: np.ndarray, car: int, 
     return braking
 
 
-@light_kernel
+@inline_kernel
 def change_gain(
     cars: Array, ahead: np.ndarray, behind: np.ndarray, car: int, lane: int, target: int, friction: float
 ) -> float:
@@ -208,7 +208,7 @@ def change_gain(
     return _braking_in_lane(cars, ahead, car, lane) - own + POLITENESS * courtesy - CHANGE_THRESHOLD
 
 
-@light_kernel
+@inline_kernel
 def bend_speed(road: CurvatureTable, s: float, speed: float, friction: float) -> float:
     """The highest speed from which comfortable braking is enough for the bends ahead."""
     sideways = min(BEND_ACCELERATION, 0.5 * friction * GRAVITY)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, light_kernel
+from carla_agent.arrays import Array, inline_kernel
 from carla_agent.constants import GRAVITY
 from carla_agent.road.lanes import LaneTable, knot_row
 from carla_agent.road.road import Road
@@ -66,7 +66,7 @@ def _least_ahead(values: Array) -> Array:
     return np.minimum.accumulate(values[::-1])[::-1]
 
 
-@light_kernel
+@inline_kernel
 def centre_at(guide: LaneGuide, lane: int, s: float) -> tuple[float, float]:
     """The `y` to drive at in a lane, and its slope dy/ds."""
     table = guide.table
@@ -78,7 +78,7 @@ def centre_at(guide: LaneGuide, lane: int, s: float) -> tuple[float, float]:
     return before + (place - knot) * (after - before), (after - before) / table.spacing
 
 
-@light_kernel
+@inline_kernel
 def lane_end(guide: LaneGuide, lane: int, s: float) -> float:
     """`s` up to which a lane stays usable from `s` on; less than `s` where it is not usable."""
     table = guide.table
@@ -89,7 +89,7 @@ def lane_end(guide: LaneGuide, lane: int, s: float) -> float:
     return table.start + (knot if table.closed else row) * table.spacing + guide.lengths[row, lane]
 
 
-@light_kernel
+@inline_kernel
 def lanes_to_cross(guide: LaneGuide, lane: int, s: float) -> int:
     """From a lane that ends soon to the nearest that goes on farther, positive to the left; else 0.
 
@@ -108,7 +108,7 @@ def lanes_to_cross(guide: LaneGuide, lane: int, s: float) -> int:
     return nearest
 
 
-@light_kernel
+@inline_kernel
 def allowed_speed(guide: LaneGuide, start: float, end: float) -> float:
     """The speed that keeps the limits from `start` to `end`, and can slow for those beyond, m/s."""
     table = guide.table

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, light_kernel
+from carla_agent.arrays import Array, inline_kernel
 from carla_agent.constants import STEP
 from carla_agent.world import idm
 from carla_agent.world.lane_guide import LOOK_AHEAD, LaneGuide, allowed_speed, lane_end, lanes_to_cross
@@ -22,7 +22,7 @@ FORCED = math.inf
 """The gain of a safe change out of an ending lane."""
 
 
-@light_kernel
+@inline_kernel
 def merge_pace(length: float) -> float:
     """Below this speed, m/s, a merge takes a fixed distance instead of a fixed time.
 
@@ -31,7 +31,7 @@ def merge_pace(length: float) -> float:
     return 2.5 + 0.8 * length
 
 
-@light_kernel
+@inline_kernel
 def lane_gain(
     cars: Array,
     ahead: np.ndarray,
@@ -61,7 +61,7 @@ def lane_gain(
     return FORCED if helps and fits and gain > -math.inf else -math.inf
 
 
-@light_kernel
+@inline_kernel
 def road_acceleration(cars: Array, ahead: np.ndarray, guide: LaneGuide, car: int, lane: int) -> float:
     """The most that the speed limits and the end of `lane` allow, m/s²."""
     s, speed, length = cars[car, S], cars[car, SPEED], cars[car, LENGTH]
@@ -75,7 +75,7 @@ def road_acceleration(cars: Array, ahead: np.ndarray, guide: LaneGuide, car: int
     return idm.free_acceleration(speed, desired, slowing)
 
 
-@light_kernel
+@inline_kernel
 def _distance_left(cars: Array, ahead: np.ndarray, guide: LaneGuide, car: int, lane: int) -> float:
     """From the nose to the lane's end, to a parked thing, or to a queue shortly before the end."""
     left = lane_end(guide, lane, cars[car, S]) - cars[car, S] - cars[car, LENGTH] / 2

@@ -8,7 +8,7 @@ wheel can lock. Wheels are ordered front left, front right, rear left, rear righ
 
 import math
 
-from carla_agent.arrays import Array, Constants, light_kernel
+from carla_agent.arrays import Array, Constants, inline_kernel
 from carla_agent.constants import GRAVITY
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.vehicle.tyres import Tyre, tabulated_stiffness
@@ -59,7 +59,7 @@ CREEP = 0.005
 """Below this speed, m/s, a braked car is at rest."""
 
 
-@light_kernel
+@inline_kernel
 def advance(
     state: Array,
     car: Car,
@@ -82,7 +82,7 @@ def advance(
         state[STEER] += turn
 
 
-@light_kernel
+@inline_kernel
 def _move(
     state: Array, car: Car, road: CurvatureTable, steer: float, acceleration: float, wind: float
 ) -> None:
@@ -116,7 +116,7 @@ def _move(
     state[YAW] += h * (r - bend * along)
 
 
-@light_kernel
+@inline_kernel
 def _wheel_forces(state: Array, car: Car, steer: float, demand: float) -> tuple[float, float, float, bool]:
     """Spin the wheels for a substep. Returns the body's forces and moment, and if the grip is used up."""
     force_x = force_y = moment = 0.0
@@ -156,7 +156,7 @@ def _wheel_forces(state: Array, car: Car, steer: float, demand: float) -> tuple[
     return force_x, force_y, moment, saturated or skidding
 
 
-@light_kernel
+@inline_kernel
 def _tyre(
     state: Array, car: Car, wheel: int, load: float, torque: float, forward: float, left: float
 ) -> tuple[float, float, bool]:
@@ -187,7 +187,7 @@ def _tyre(
     return min(max(damping * (rim - forward), -peak), peak), side_force, skids
 
 
-@light_kernel
+@inline_kernel
 def _atan(x: float) -> float:
     """For an ordinary slip, the series is exact to 1e-11 and far quicker."""
     square = x * x

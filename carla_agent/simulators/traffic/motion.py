@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carla_agent.arrays import Array, kernel, light_kernel, record_type
+from carla_agent.arrays import Array, inline_kernel, kernel, record_type
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.world import idm, merging
@@ -65,6 +65,13 @@ def advance(
     """Move all rows of `cars` by `STEP` but the last, which is the ego."""
     sort_along_road(order, cars)
     taken = np.empty((len(cars), 2), np.int64)
+    _find_lanes_taken(cars, drivers, guide, taken)
+    ahead, behind = idm.find_neighbours(order, taken, guide.centres.shape[1])
+    _drive(cars, drivers, taken, ahead, behind, step, road, guide, np.empty(len(drivers)))
+
+
+@inline_kernel
+def _find_lanes_taken(cars: Array, drivers: np.ndarray, guide: LaneGuide, taken: np.ndarray) -> None:
     for car in range(len(cars)):
         if car < len(drivers) and drivers[car].reacts:
             heading_for = centre_at(guide, drivers[car].lane, cars[car, S])[0] + drivers[car].offset
@@ -72,9 +79,21 @@ def advance(
             horizon = EGO_HORIZON if car == len(drivers) else 1.0
             heading_for = idm.guess_heading_for(cars[car], horizon, guide)
         taken[car, 0], taken[car, 1] = idm.lanes_taken(cars[car], heading_for, guide)
-    ahead, behind = idm.find_neighbours(order, taken, guide.centres.shape[1])
 
-    accelerations, friction = np.empty(len(drivers)), guide.friction
+
+@inline_kernel
+def _drive(
+    cars: Array,
+    drivers: np.ndarray,
+    taken: np.ndarray,
+    ahead: np.ndarray,
+    behind: np.ndarray,
+    step: int,
+    road: CurvatureTable,
+    guide: LaneGuide,
+    accelerations: Array,
+) -> None:
+    """All decide, and then all move."""
     for car, driver in enumerate(drivers):
         if driver.human:
             accelerations[car] = driver.acceleration
@@ -86,7 +105,7 @@ def advance(
                 consider_change(cars, ahead, behind, guide, car, driver, side, 0.0)
             free = unhindered(cars, ahead, road, guide, car, driver)
             braking = idm.braking_needed(cars, ahead, taken, car, guide.end)
-            accelerations[car] = max(min(free, max(free, 0.0) - braking), -friction * GRAVITY)
+            accelerations[car] = max(min(free, max(free, 0.0) - braking), -guide.friction * GRAVITY)
         else:
             if driver.asked_lane != NO_LANE:
                 begin_change(driver, driver.asked_lane, driver.asked_duration)
@@ -95,7 +114,7 @@ def advance(
         _move(cars[car], driver, accelerations[car], road, guide)
 
 
-@light_kernel
+@inline_kernel
 def unhindered(
     cars: Array, ahead: np.ndarray, road: CurvatureTable, guide: LaneGuide, car: int, driver: np.record
 ) -> float:
@@ -106,7 +125,7 @@ def unhindered(
     return min(free, merging.road_acceleration(cars, ahead, guide, car, driver.lane))
 
 
-@light_kernel
+@inline_kernel
 def sort_along_road(order: np.ndarray, cars: Array) -> None:
     """Insertion sort, which is linear since the order hardly changes in a step."""
     for place in range(1, len(order)):
@@ -115,7 +134,7 @@ def sort_along_road(order: np.ndarray, cars: Array) -> None:
             place -= 1
 
 
-@light_kernel
+@inline_kernel
 def consider_change(
     cars: Array,
     ahead: np.ndarray,
@@ -143,7 +162,7 @@ def consider_change(
         begin_change(driver, target, driver.own_duration)
 
 
-@light_kernel
+@inline_kernel
 def begin_change(driver: np.record, lane: int, duration: float) -> None:
     """Head for the middle of `lane`, from the present place and drift."""
     driver.lane, driver.duration, driver.elapsed = lane, duration, 0.0
@@ -153,7 +172,7 @@ def begin_change(driver: np.record, lane: int, duration: float) -> None:
         driver.asked_lane = NO_LANE
 
 
-@light_kernel
+@inline_kernel
 def _move(car: Array, driver: np.record, acceleration: float, road: CurvatureTable, guide: LaneGuide) -> None:
     # The acceleration ends within the step where it meets standstill or a script's speed.
     limit = driver.desired_speed if not driver.reacts else 0.0 if acceleration < 0 else math.inf
@@ -177,7 +196,7 @@ def _move(car: Array, driver: np.record, acceleration: float, road: CurvatureTab
     car[Y], car[SPEED], car[LATERAL_SPEED] = y, speed + speed_wave, lateral_speed
 
 
-@light_kernel
+@inline_kernel
 def _move_across(driver: np.record, guide: LaneGuide, s: float, speed: float, length: float) -> None:
     # A merge can begin at rest, and must not slide the vehicle sideways.
     pace = 1.0
