@@ -120,7 +120,7 @@ class Player:
                 spot = story.places.spot(action.position(story.places))
                 if stage.lane_at(spot) is None:
                     name = story.cast.entities[actor].name
-                    cause = f"{name!r} would drive on road {spot.road.id}, where it is not along the ego's"
+                    cause = f"{name!r} would drive on road {spot.road.id}, away from the ego's road"
                     raise action.position.node.error(cause)
 
 

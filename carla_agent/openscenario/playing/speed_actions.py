@@ -149,8 +149,14 @@ class KeepDistance:
             closing = stage.speed_of[actor] - stage.speed_of[self.reference]
             return not self._is_continuous and abs(excess()) < _ARRIVED and abs(closing) < _ARRIVED
 
+        def approach() -> None:
+            if is_over():  # so that it does not drift from its place afterwards
+                stage.set_speed(actor, float(stage.speed_of[self.reference]))
+            else:
+                self._approach(stage, actor, excess())
+
         is_rigid = math.isinf(min(self._speeding_up, self._slowing, self._fastest))
-        each_step = jump if is_rigid else lambda: self._approach(stage, actor, excess())
+        each_step = jump if is_rigid else approach
         each_step()
         if is_rigid and not self._is_continuous:
             return None
