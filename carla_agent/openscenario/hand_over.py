@@ -47,4 +47,5 @@ class HandOver:
         return Decision(command, reference, "cruise", reason=NOT_ACTIVE)
 
     def picture(self) -> PlanPicture | None:
-        return self._driver.picture() if self._player.driver_controls else None
+        draws = self._player.driver_controls and hasattr(self._driver, "picture")
+        return self._driver.picture() if draws else None

@@ -7,6 +7,7 @@ import pytest
 
 from carla_agent import InputError, load_scenario
 from carla_agent.openscenario.reading.expressions import resolve
+from carla_agent.openscenario.simulator import StorySimulator
 from tests.openscenario.stories import (
     act,
     condition,
@@ -58,7 +59,7 @@ def test_a_parameter_changes_all_that_depends_on_it(folder):
     head = declared(below, Base=5, Speed="${2 * $Base}")
     file = saved(folder, story(head=head, A=[teleport(in_lane(-1, 100)), speed("${$Speed + 1}")]))
     assert [motion(file, parameters=given).speed[0] for given in ({}, {"Base": "7"})] == [11, 15]
-    for given, cause in ({"Base": 15}, "must be lessThan 30"), ({"Bas": 1}, "'Base'"), ({"Base": "x"}, "number"):
+    for given, cause in ({"Base": 15}, "must be lessThan 30"), ({"Bas": 1}, "no parameter"), ({"Base": "x"}, "number"):
         with pytest.raises(InputError, match=cause):
             load_scenario(file, parameters=given)
 
@@ -79,7 +80,7 @@ def test_a_file_from_windows_with_a_catalogue(tmp_path, encoding):
         bodies={"Ego": tag("CatalogReference", longer, catalogName="Cars", entryName="Anhänger")},
     )
     saved(tmp_path, "").write_bytes(encoded(text.replace("road.xodr", "parts\\..\\road.xodr")))
-    assert load_scenario(tmp_path / "story.xosc").ego.vehicle == "truck"
+    assert StorySimulator(load_scenario(tmp_path / "story.xosc")).vehicle.length == 9
 
 
 @pytest.mark.parametrize("minor", range(4))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from carla_agent import Command, InputError, load_record, load_scenario, run
+from carla_agent import Command, Decision, InputError, load_record, load_scenario, run
 from carla_agent.cli.main import app
 from carla_agent.evaluation.campaign.loading import load_plan
 from carla_agent.files.locations import bundled_folder
@@ -44,7 +44,7 @@ def holding(acceleration):
             pass
 
         def step(self, observation):
-            return Command(0.0, acceleration)
+            return Decision(Command(0.0, acceleration), observation.ego, "cruise")
 
     return Driver
 
@@ -65,10 +65,10 @@ def test_the_files_boxes_decide_a_collision(folder):
     assert (summary.collision_with, summary.duration) == ("A", pytest.approx(2.1))
 
 
-def test_the_driver_takes_over_when_the_story_says(folder):
+def test_the_driver_takes_over_when_the_story_says(folder, tmp_path):
     activation = event(tag("ControllerAction/ActivateControllerAction", longitudinal=True), after(3))
     text = story(act(activation, actor="Ego"), stop=after(5))
-    trace = run(load_scenario(saved(folder, text)), driver=holding(-2.0)).trace
+    trace = run(load_scenario(saved(folder, text)), tmp_path, driver=holding(-2.0)).trace
     assert trace["speed"][[30, 50]] == pytest.approx([20, 16], abs=0.3)
 
 
