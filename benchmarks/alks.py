@@ -81,7 +81,9 @@ def print_table(results: dict[str, dict[Case, dict]], cases: list[Case]) -> None
     for name in [*dict.fromkeys(name for name, _ in cases), "All"]:
         own = [case for case in cases if name in (case[0], "All")]
         cells = [f"{count(each, 'collision', own)} ({count(each, 'at_fault', own)})" for each in results]
-        print(f"| {name} | {len(own):,} |", " | ".join("0" if cell == "0 (0)" else cell for cell in cells), "|")
+        print(
+            f"| {name} | {len(own):,} |", " | ".join("0" if cell == "0 (0)" else cell for cell in cells), "|"
+        )
     unplayed = (count(each, "unplayed_events", cases) for each in results)
     print("| Runs with an event that never started | |", " | ".join(unplayed), "|")
 
@@ -103,7 +105,11 @@ def print_failures(results: dict[str, dict[Case, dict]], cases: list[Case], out:
         lines = [
             f"row {row['row']}, {case[0]}: {why}"
             for case in (cases if driver in results else ())
-            if (why := failure(row := results[driver][case], {k: results[k][case] for k in rivals if k in results}))
+            if (
+                why := failure(
+                    row := results[driver][case], {k: results[k][case] for k in rivals if k in results}
+                )
+            )
         ]
         if lines:
             command = json.loads((out / driver / MANIFEST_FILE).read_text())["command"]
@@ -131,7 +137,9 @@ def main() -> None:
         if (status := subprocess.run(command, stdout=subprocess.DEVNULL).returncode) not in (0, 1):
             sys.exit(status)
     results = {
-        name: read_rows(options.out / name) for name in drivers if (options.out / name / JOURNAL_FILE).exists()
+        name: read_rows(options.out / name)
+        for name in drivers
+        if (options.out / name / JOURNAL_FILE).exists()
     }
     cases = sorted(set.intersection(*map(set, results.values()))) if results else []
     print_table(results, cases)

@@ -3,8 +3,8 @@
     python -m benchmarks.story_cost
 
 Each vehicle of the story waits for a condition on its distance to the ego, which is looked at in every step,
-and then changes its speed; in the YAML scenario it does so at a set time. The processor time is the least of
-seven runs of 60 s, with reading the file. The exit status is 1 above 1.5 times.
+and then changes its speed; in the YAML scenario it does so at a set time. The figures are medians of the
+processor time in 25 pairs of runs of 60 s, reading the file included. The exit status is 1 above 1.5.
 """
 
 import sys
@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from carla_agent import load_scenario, run
@@ -54,9 +55,10 @@ def main() -> None:
     for vehicles in (1, 3, 10, 30):
         with tempfile.TemporaryDirectory() as folder:
             files = write_files(Path(folder), vehicles)
-            played, plain = map(min, zip(*([cost(file) for file in files] for _ in range(7)), strict=True))
-        print(f"| {vehicles} | {1000 * played:.0f} | {1000 * plain:.0f} | {played / plain:.2f} |")
-        worst = max(worst, played / plain)
+            pairs = np.array([[cost(file) for file in files] for _ in range(25)])
+        (played, plain), ratio = 1000 * np.median(pairs, axis=0), float(np.median(pairs[:, 0] / pairs[:, 1]))
+        print(f"| {vehicles} | {played:.0f} | {plain:.0f} | {ratio:.2f} |")
+        worst = max(worst, ratio)
     sys.exit(worst > 1.5)
 
 

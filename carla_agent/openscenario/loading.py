@@ -3,12 +3,14 @@
 import cmath
 import logging
 import math
+from collections.abc import Hashable
 from pathlib import Path
 
 from carla_agent.constants import STEP
 from carla_agent.errors import InputError
 from carla_agent.openscenario.player import Player
 from carla_agent.openscenario.playing.triggers import TimeTest
+from carla_agent.openscenario.reading.tree import read_tree
 from carla_agent.openscenario.story import Story
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
@@ -34,6 +36,8 @@ _SHORTEST_TRUCK = 7.0
 _LARGEST_YAW = math.pi / 4
 
 _log = logging.getLogger(__name__)
+_unplayed: dict[Hashable, Player] = {}
+"""The player that checked the latest scenario, kept so that its run need not read the story again."""
 
 
 def read_case(settings: StorySettings, warn: bool) -> Case:
@@ -41,7 +45,8 @@ def read_case(settings: StorySettings, warn: bool) -> Case:
     story = Story(settings)
     keys = _road_settings(story)
     road = road_of(keys)
-    start, entity = Player(story, road).ego_start, story.cast.entities[story.cast.ego]
+    player = Player(story, road)
+    start, entity = player.ego_start, story.cast.entities[story.cast.ego]
     where = story.start_node(story.cast.ego)
     if abs(start.yaw) > _LARGEST_YAW or road.outside(start.y, 0.0) > 0:
         raise where.error("does not put the ego in a driving lane and along it")
@@ -79,13 +84,16 @@ def read_case(settings: StorySettings, warn: bool) -> Case:
         _log.warning(
             "%s: left out, since it changes no motion: %s", settings.file, "; ".join(story.reading.ignored)
         )
+    _unplayed.clear()
+    _unplayed[_sources(scenario, road)] = player
     return Case(scenario, story.parameters)
 
 
 def open_player(scenario: Scenario, road: Road) -> Player:
     """For a scenario that has `openscenario`. Raises `InputError` for keys that contradict the file."""
     assert scenario.openscenario is not None
-    story = Story(scenario.openscenario, scenario.road.opendrive)
+    player = _unplayed.pop(_sources(scenario, road), None)
+    story = player.story if player else Story(scenario.openscenario, scenario.road.opendrive)
     keys, source = _road_settings(story), scenario.openscenario.file
 
     def expect(key: str, is_same: bool) -> None:
@@ -95,7 +103,7 @@ def open_player(scenario: Scenario, road: Road) -> Player:
     assert keys.start is not None
     expect("road.start", math.dist(scenario.road.start or (math.inf, 0), keys.start) < 0.01)
     expect("road.swap_sides", scenario.road.swap_sides == keys.swap_sides)
-    player = Player(story, road)
+    player = player or Player(story, road)
     expect("ego.speed", math.isclose(scenario.ego.speed, player.ego_start.speed, abs_tol=1e-6))
     expect("ego.lane", scenario.ego.lane == _lane(road, player.ego_start.y))
     return player
@@ -105,6 +113,14 @@ def with_ego_box(vehicle: Vehicle, player: Player) -> Vehicle:
     """A vehicle with the size that the story gives the ego."""
     entity = player.story.cast.entities[player.story.cast.ego]
     return vehicle.model_copy(update={"length": entity.length, "width": entity.width})
+
+
+def _sources(scenario: Scenario, road: Road) -> Hashable:
+    """All that a player is made from. A tree or a line stays the same object until its file changes."""
+    settings = scenario.openscenario
+    assert settings is not None
+    trees = [read_tree(Path(file)) for file in (settings.file, *settings.catalogs.values())]
+    return repr(settings), road.centre_line, *trees
 
 
 def _lane(road: Road, y: float) -> int:

@@ -25,8 +25,9 @@ class Player:
         self.story, self._storyboard, ego = story, story.script.storyboard, story.cast.ego
         with story.blaming_the_map():
             ego_spot = story.places.spot(story.starting_pose(ego))
-            self._stage = stage = Stage(story.cast, story.places, _lane_lines(road.centre_line), ego_spot)
-            for actor in (ego, *(actor for actor in range(stage.marker) if actor != ego)):
+            lines = _lane_lines(road.centre_line)
+            self._stage = stage = Stage(story.cast, story.places, lines, ego_spot, story.script.watch_list)
+            for actor in (ego, *(actor for actor in range(len(story.cast.entities)) if actor != ego)):
                 stage.put(actor, story.starting_pose(actor))
             self._check_roads()
             switches = [action for action, _ in story.actions.actions if isinstance(action, ActivateDriver)]
@@ -72,7 +73,7 @@ class Player:
         """Look at the triggers with the ego where it now is, and start what is due."""
         stage, storyboard = self._stage, self._storyboard
         stage.follow_ego(ego)
-        if (storyboard.wake <= stage.tick or stage.tick <= stage.awake_until) and not self.is_over:
+        if storyboard.wake <= stage.tick and not self.is_over:
             with self.story.blaming_the_map():
                 storyboard.update(stage)
         return self.traffic

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carla_agent.arrays import Array, kernel
+from carla_agent.arrays import Array, kernel, light_kernel
 from carla_agent.road.frame import CurvatureTable
 
 SPACING = 0.5
@@ -130,7 +130,7 @@ def _filter_weights(step: float, smoothing: float) -> tuple[Array, Array]:
     return to_tangent, to_shift
 
 
-@kernel
+@light_kernel
 def pose_along(knots: Array, spacing: float, closed: bool, along: float) -> tuple[float, float, float, float]:
     """x, y, heading and curvature at a distance from the first knot."""
     if not math.isfinite(along):
@@ -159,7 +159,7 @@ def _poses(knots: Array, spacing: float, closed: bool, along: Array) -> Array:
     return poses
 
 
-@kernel
+@light_kernel
 def _descend(
     knots: Array, spacing: float, closed: bool, x: float, y: float, along: float
 ) -> tuple[float, float, float, float]:
@@ -187,7 +187,7 @@ def _trace(knots: Array, spacing: float, closed: bool, path: np.ndarray, near: f
     return feet
 
 
-@kernel
+@light_kernel
 def foot_of(
     knots: Array, spacing: float, closed: bool, x: float, y: float, near: float
 ) -> tuple[float, float, float]:

@@ -1,7 +1,7 @@
 """Small OpenSCENARIO files, and their entities' motion around an ego that keeps its speed.
 
 The road starts at the origin along x. It has lanes -1 to -3 of 4 m, whose middles are at t = -2, -6 and -10,
-and lane 1 for the other way. Boxes are 5 m by 2 m, and reach from 1 m behind the rear axle to 4 m ahead of it.
+and lane 1 for the other way. Boxes are 2 m wide, and reach from 1 m behind the rear axle to 4 m ahead of it.
 """
 
 from pathlib import Path
@@ -104,7 +104,7 @@ def act(*events, actor="A", stop=""):
 
 
 def story(*acts, head="", minor=2, stop=None, bodies=None, **starts):
-    """The ego is at s = 50 in lane -2 at 20 m/s, and A 50 m ahead in lane -1 at 10 m/s, unless `starts` differ."""
+    """`starts` gives entities their first actions, and `bodies` other boxes."""
     starts = {
         "Ego": teleport(in_lane(-2, 50)) + "|" + speed(20),
         "A": teleport(in_lane(-1, 100)) + "|" + speed(10),

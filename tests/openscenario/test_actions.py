@@ -1,4 +1,4 @@
-"""Each action against the standard's definition. Events start at 1 s, when A is at x = 110 and the ego at 70."""
+"""Each action against the standard's definition. At 1 s, when events start, A is at x = 110."""
 
 import math
 
@@ -112,7 +112,9 @@ def test_a_distance_with_limits_is_reached_within_them(play):
 @pytest.mark.parametrize("dimension", ["time", "rate"])
 def test_a_lane_change(play, shape, dimension):
     """Over 4 m in 4 s. A rate is the peak lateral speed. The speed is that along the path."""
-    car = play(act(event(lane_change(-2, shape, dimension, 4 if dimension == "time" else PEAK_SLOPES[shape]))))
+    car = play(
+        act(event(lane_change(-2, shape, dimension, 4 if dimension == "time" else PEAK_SLOPES[shape])))
+    )
     assert car.y == approx(-2 - 4 * reached(shape, 4), abs=1e-6)
     assert np.hypot(np.diff(car.x), np.diff(car.y)) == approx(1, abs=1e-3)
     assert car.heading[[30, 60]] == approx([-math.asin(PEAK_SLOPES[shape] / 10), 0], abs=1e-6)
@@ -145,9 +147,7 @@ def test_a_lane_offset_peaks_at_its_lateral_acceleration(play, shape, target, y,
 
 
 def polyline(timing, *corners):
-    vertices = [
-        tag("Vertex", tag("Position/WorldPosition", x=x, y=y), time=time) for time, x, y in corners
-    ]
+    vertices = [tag("Vertex", tag("Position/WorldPosition", x=x, y=y), time=time) for time, x, y in corners]
     return tag(
         "RoutingAction/FollowTrajectoryAction",
         tag("TrajectoryRef/Trajectory", tag("Shape/Polyline", *vertices), name="path", closed=False),
@@ -186,7 +186,8 @@ def test_a_new_action_takes_over_only_what_it_controls(play):
 
 
 @pytest.mark.parametrize(
-    ("priority", "last_speed", "x_of_half_change"), [("override", 12, 50), ("parallel", 14, 50), ("skip", 14, 70)]
+    ("priority", "last_speed", "x_of_half_change"),
+    [("override", 12, 50), ("parallel", 14, 50), ("skip", 14, 70)],
 )
 def test_an_events_priority(play, priority, last_speed, x_of_half_change):
     faster = event(speed(14, "linear", "rate", 1), name="faster")

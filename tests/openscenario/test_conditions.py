@@ -1,7 +1,7 @@
 """When each condition starts an event, against the standard's definition.
 
-The ego's rear axle is at x = 50 + 20 t and A's at 100 + 10 t, 4 m to the left. So the axles are 50 - 10 t apart
-and the bumpers 45 - 10 t. Triggers are looked at every 0.1 s.
+The ego's rear axle is at x = 50 + 20 t and A's at 100 + 10 t, 4 m to the left. So the axles are 50 - 10 t
+apart and the bumpers 45 - 10 t. Triggers are looked at every 0.1 s.
 """
 
 import numpy as np
@@ -42,7 +42,9 @@ def to_a(name, value, rule="lessThan", **attributes):
 
 
 def gap(value, rule="lessThan", kind="longitudinal", freespace=True, **more):
-    return to_a("RelativeDistanceCondition", value, rule, relativeDistanceType=kind, freespace=freespace, **more)
+    return to_a(
+        "RelativeDistanceCondition", value, rule, relativeDistanceType=kind, freespace=freespace, **more
+    )
 
 
 def time_to_collision(target, value, freespace=True):
@@ -57,6 +59,7 @@ def state(name, kind="event", of="brakes", **more):
 
 
 AT_121 = tag("Position", in_lane(-2, 121))
+BEHIND_A = tag("Position/RelativeLanePosition", entityRef="A", dLane=-1, ds=-20)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +80,7 @@ AT_121 = tag("Position", in_lane(-2, 121))
         (tag("ReachPositionCondition", AT_121, tolerance=4), 3.4),
         (tag("ReachPositionCondition", AT_121, tolerance=0.2), 3.6),  # passed between two steps
         (tag("DistanceCondition", AT_121, value=10, rule="lessThan", freespace=True), 2.9),
+        (tag("DistanceCondition", BEHIND_A, value=10.5, rule="lessThan", freespace=False), 2.0),
         (tag("TraveledDistanceCondition", value=45), 2.3),
         (tag("CollisionCondition/EntityRef", entityRef="A"), None),
     ],
@@ -90,6 +94,16 @@ def test_a_condition_on_the_ego(start, test, time):
     [
         (tag("SpeedCondition", value=5, rule="lessThan"), 2.3),
         (tag("RelativeSpeedCondition", entityRef="Ego", value=-13, rule="lessThan"), 1.8),
+        (
+            tag(
+                "RelativeSpeedCondition",
+                entityRef="Ego",
+                value=-13,
+                rule="lessThan",
+                direction="longitudinal",
+            ),
+            1.8,
+        ),
         (tag("AccelerationCondition", value=-3.9, rule="lessThan"), 1.1),
         (tag("AccelerationCondition", value=-4.1, rule="lessThan"), None),
         (tag("StandStillCondition", duration=2), 5.5),
@@ -112,7 +126,7 @@ def test_the_end_of_the_road(start):
 
 @pytest.mark.parametrize(("system", "time"), [("road", 3.1), ("lane", 3.3), ("entity", 2.1)])
 def test_in_a_bend_a_distance_depends_on_its_coordinate_system(start, system, time):
-    """A stands in the ego's lane, at an angle of a = 1 - 20 t / 256. The distances are 250 a, 256 a and 256 sin a."""
+    """A stands ahead by an angle of a = 1 - 20 t / 256. The distances are 250 a, 256 a and 256 sin a."""
     test = gap(191, freespace=False, coordinateSystem=system)
     assert start(when(test), A=[teleport(in_lane(-2, 300))], radius=250) == time
 
@@ -149,6 +163,8 @@ def test_any_or_all_of_the_triggering_entities(start, rule, time):
         (state("runningState", "action", "brakes-action"), 1),
         (state("endTransition", delay=2), 5.5),
         (state("completeState", "act", "act of A"), 3.5),
+        (state("runningState", edge="falling"), 3.5),
+        (state("startTransition", edge="falling"), 1.1),
         (state("stopTransition"), None),
     ],
 )

@@ -59,7 +59,11 @@ def test_a_parameter_changes_all_that_depends_on_it(folder):
     head = declared(below, Base=5, Speed="${2 * $Base}")
     file = saved(folder, story(head=head, A=[teleport(in_lane(-1, 100)), speed("${$Speed + 1}")]))
     assert [motion(file, parameters=given).speed[0] for given in ({}, {"Base": "7"})] == [11, 15]
-    for given, cause in ({"Base": 15}, "must be lessThan 30"), ({"Bas": 1}, "no parameter"), ({"Base": "x"}, "number"):
+    for given, cause in (
+        ({"Base": 15}, "must be lessThan 30"),
+        ({"Bas": 1}, "no parameter"),
+        ({"Base": "x"}, "number"),
+    ):
         with pytest.raises(InputError, match=cause):
             load_scenario(file, parameters=given)
 
@@ -92,7 +96,11 @@ CONTROLLED = vehicle() + tag("ObjectController/Controller", name="os:system")
 REFUSED = {
     "an action": (story(act(event(tag("SynchronizeAction")))), "SynchronizeAction", "is not played"),
     "a condition": (story(act(event(speed(1), when(tag("AngleCondition"))))), "AngleCondition", "not played"),
-    "a value": (story(stop=condition(tag("ByValueCondition/TimeOfDayCondition"))), "TimeOfDayCondition", "not played"),
+    "a value": (
+        story(stop=condition(tag("ByValueCondition/TimeOfDayCondition"))),
+        "TimeOfDayCondition",
+        "not played",
+    ),
     "a position": (story(A=[teleport(tag("GeoPosition"))]), "GeoPosition", "is not played"),
     "an unknown child": (story(A=[teleport(in_lane(-1, 9, tag("Tilt")))]), "Tilt", "is not played"),
     "a misspelt attribute": (story(A=[teleport(in_lane(-1, 9, ofset=1))]), "ofset", "did you mean 'offset'"),
@@ -101,7 +109,11 @@ REFUSED = {
     "a decimal comma": (story(act(event(speed("1,5")))), "1,5", "must be a number"),
     "not a number": (story(act(event(speed("NaN")))), "NaN", "must be a number"),
     "an unknown entity": (story(act(event(speed(1)), actor="AA")), 'Ref="AA"', "no entity is named 'AA'"),
-    "moving the ego": (story(act(event(lane_change(-1)), actor="Ego")), "<LaneChangeAction>", "would move the ego"),
+    "moving the ego": (
+        story(act(event(lane_change(-1)), actor="Ego")),
+        "<LaneChangeAction>",
+        "would move the ego",
+    ),
     "another's controller": (
         story(act(event(tag("ActivateControllerAction"))), bodies={"A": CONTROLLED}),
         "ActivateControllerAction",
@@ -117,7 +129,7 @@ REFUSED = {
     "broken XML": (story().replace("</Init>", "</init>"), "</init>", "is not valid XML"),
     "depth": (story(head="<a>" * 50 + "</a>" * 50), "<a>", "limit of 40"),
     "entities": (story(**{f"car{n}": [] for n in range(499)}), 'name="car498"', "limit of 500"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -65,6 +65,15 @@ def test_the_files_boxes_decide_a_collision(folder):
     assert (summary.collision_with, summary.duration) == ("A", pytest.approx(2.1))
 
 
+def test_a_run_plays_the_file_as_it_is_now_and_from_its_start(folder):
+    scenario = load_scenario(saved(folder, story(act(event(speed(3))), stop=after(2))))
+    first, second = (run(scenario, driver=holding(0.0)).truth(-1).traffic.states for _ in range(2))
+    assert first.tolist() == second.tolist()
+    scenario = load_scenario(folder / "story.xosc")
+    saved(folder, story(act(event(speed(4))), stop=after(2)))
+    assert run(scenario, driver=holding(0.0)).truth(-1).traffic.states[0, 3] == pytest.approx(4)
+
+
 def test_the_driver_takes_over_when_the_story_says(folder, tmp_path):
     activation = event(tag("ControllerAction/ActivateControllerAction", longitudinal=True), after(3))
     text = story(act(activation, actor="Ego"), stop=after(5))
@@ -76,7 +85,9 @@ def test_a_run_is_repeated_from_its_own_folder(tmp_path):
     source = tmp_path / "source"
     (source / "cars").mkdir(parents=True)
     header = tag("FileHeader", revMajor=1, revMinor=1)
-    (source / "cars" / "fleet.xosc").write_text(tag("OpenSCENARIO", header, tag("Catalog", vehicle(), name="Cars")))
+    (source / "cars" / "fleet.xosc").write_text(
+        tag("OpenSCENARIO", header, tag("Catalog", vehicle(), name="Cars"))
+    )
     text = story(
         act(event(speed("$Speed", "linear", "rate", 3))),
         head=declared(Speed=10) + tag("CatalogLocations/VehicleCatalog/Directory", path="cars"),
@@ -87,7 +98,10 @@ def test_a_run_is_repeated_from_its_own_folder(tmp_path):
         A=[teleport(in_lane(-2, 120)), speed(10)],
         stop=after(4),
     )
-    assert command("run", saved(source, text), "--parameter", "Speed=4", "--out", tmp_path / "first").exit_code == 0
+    assert (
+        command("run", saved(source, text), "--parameter", "Speed=4", "--out", tmp_path / "first").exit_code
+        == 0
+    )
     shutil.rmtree(source)
     moved = (tmp_path / "first").rename(tmp_path / "moved")
     first, again = load_record(moved), run(load_scenario(moved / "scenario.yaml"))
@@ -95,7 +109,9 @@ def test_a_run_is_repeated_from_its_own_folder(tmp_path):
     assert again.truth(-1).traffic.states[0, 3] == pytest.approx(4)
 
 
-@pytest.mark.parametrize("change", ["ego.speed=10", "ego.lane=1", "backend=sumo", "traffic=[{lane: 0, s: 9, speed: 1}]"])
+@pytest.mark.parametrize(
+    "change", ["ego.speed=10", "ego.lane=1", "backend=sumo", "traffic=[{lane: 0, s: 9, speed: 1}]"]
+)
 def test_a_key_that_the_file_sets_is_refused(change):
     with pytest.raises(InputError, match=change.partition("=")[0]):
         run(load_scenario(CUT_IN, [change]))
@@ -117,7 +133,11 @@ def varied(folder, *distributions):
     body = tag("ScenarioFile", filepath="story.xosc"), tag("Deterministic", *distributions)
     file = folder / "variation.xosc"
     file.write_text(
-        tag("OpenSCENARIO", tag("FileHeader", revMajor=1, revMinor=1), tag("ParameterValueDistribution", *body))
+        tag(
+            "OpenSCENARIO",
+            tag("FileHeader", revMajor=1, revMinor=1),
+            tag("ParameterValueDistribution", *body),
+        )
     )
     return file
 
@@ -141,7 +161,10 @@ def test_a_campaign_runs_the_combinations_that_meet_the_constraints(folder, tmp_
 
 def test_sets_of_values_and_decimal_steps(folder):
     sets = [
-        tag("ParameterValueSet", *(tag("ParameterAssignment", parameterRef=k, value=v) for k, v in each.items()))
+        tag(
+            "ParameterValueSet",
+            *(tag("ParameterAssignment", parameterRef=k, value=v) for k, v in each.items()),
+        )
         for each in ({"Speed": 5, "Gap": 6}, {"Speed": 7, "Gap": 7}, {"Speed": 8})
     ]
     together = tag("DeterministicMultiParameterDistribution/ValueSetDistribution", *sets)

@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import NamedTuple
 
-from carla_agent.arrays import Rows, kernel
+from carla_agent.arrays import Rows, light_kernel
 from carla_agent.openscenario.playing.motion import Body
 from carla_agent.openscenario.reading.node import Node
 
@@ -41,7 +41,7 @@ def read_measure(node: Node, direction: str = "euclidianDistance") -> Measure:
     )
 
 
-@kernel
+@light_kernel
 def separation(
     bodies: Rows,
     first: int,
@@ -85,13 +85,13 @@ def separation(
     return math.copysign(max(gap, 0.0), distance), -(velocity * axis).real * math.copysign(1.0, distance)
 
 
-@kernel
+@light_kernel
 def _reach(body: Body, facing: complex) -> float:
     """Half the extent of its box along the real axis."""
     return (abs(facing.real) * body.length + abs(facing.imag) * body.width) / 2
 
 
-@kernel
+@light_kernel
 def _gap(centre: complex, one: Body, other: Body, facing: complex) -> float:
     """Between two boxes, the second with this centre and facing in the first's frame; 0 if they touch."""
     nearest, are_apart = math.inf, False

@@ -7,9 +7,7 @@ All is in the frame of the ego's road, and of the entity's reference point unles
 import cmath
 import math
 
-import numpy as np
-
-from carla_agent.arrays import Array, Row, Rows, kernel
+from carla_agent.arrays import Array, Row, Rows, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.road.polyline import foot_of, pose_along
 
@@ -44,6 +42,9 @@ class Body(Row):
     turn: float
     least_s: float
     most_s: float
+    # Where that lane begins and ends.
+    first_s: float
+    last_s: float
     # Its trajectory's present and last vertex, equal if it has none, and the time or distance reached on it.
     vertex: int
     last_vertex: int
@@ -82,7 +83,7 @@ class Vertex(Row):
     """NaN for that of the segment."""
 
 
-@kernel
+@light_kernel
 def move(
     bodies: Rows,
     speeds: Rows,
@@ -115,7 +116,7 @@ def move(
     return has_ended
 
 
-@kernel
+@light_kernel
 def _value(transition: Transition, done: float) -> tuple[float, float]:
     """And its derivative."""
     share, change = min(done / transition.span, 1.0), transition.end - transition.start
@@ -127,7 +128,7 @@ def _value(transition: Transition, done: float) -> tuple[float, float]:
     return transition.start + change * reached, change * slope / transition.span
 
 
-@kernel
+@light_kernel
 def _advance(transition: Transition, by: float) -> float:
     transition.done += by
     if transition.done < transition.span - 1e-9:
@@ -136,7 +137,7 @@ def _advance(transition: Transition, by: float) -> float:
     return transition.end
 
 
-@kernel
+@light_kernel
 def lane_y(lanes: Array, lane: int, s: float, frame: Frame) -> tuple[float, float]:
     """`y` of a lane's line, and its slope."""
     _, _, closed, first, spacing = frame
@@ -147,7 +148,7 @@ def lane_y(lanes: Array, lane: int, s: float, frame: Frame) -> tuple[float, floa
     return lanes[lane, cell] + (within - cell) * rise, rise / spacing if closed or within == place else 0.0
 
 
-@kernel
+@light_kernel
 def _follow_lane(
     body: Body, shift: Transition, run: float, time: float, lanes: Array, knots: Array, frame: Frame
 ) -> None:
@@ -175,7 +176,7 @@ def _follow_lane(
     body.is_present = body.least_s <= body.s <= body.most_s
 
 
-@kernel
+@light_kernel
 def _shift(body: Body, shift: Transition, run: float, time: float) -> tuple[float, float]:
     """Change the offset. Returns by how much, never more than `run`, and the path's angle to the lane."""
     if run == 0:
@@ -195,7 +196,7 @@ def _shift(body: Body, shift: Transition, run: float, time: float) -> tuple[floa
     return body.offset - before, math.asin(rate / max(abs(body.speed), abs(rate), 1e-9))
 
 
-@kernel
+@light_kernel
 def _follow_trajectory(
     body: Body, vertices: Rows, run: float, time: float, knots: Array, frame: Frame
 ) -> bool:
@@ -229,7 +230,7 @@ def _follow_trajectory(
     return True
 
 
-@kernel
+@light_kernel
 def enter_trajectory(bodies: Rows, index: int, vertices: Rows, knots: Array, frame: Frame) -> bool:
     """Put an entity where its new trajectory has it now. Returns whether that is already its end."""
     body = bodies[index]
@@ -237,7 +238,7 @@ def enter_trajectory(bodies: Rows, index: int, vertices: Rows, knots: Array, fra
     return body.vertex == body.last_vertex
 
 
-@kernel
+@light_kernel
 def place_ego(
     bodies: Rows, index: int, ego: tuple[float, ...], elapsed: float, knots: Array, frame: Frame
 ) -> None:
@@ -254,27 +255,30 @@ def place_ego(
     body.speed, body.acceleration = speed, (speed - body.speed) / STEP if elapsed else 0.0
 
 
-@kernel
-def survey(bodies: Rows, ego: int, knots: Array, frame: Frame) -> Array:
-    """Bring the world poses up to date, and return the `Traffic.states` of the others that are present."""
-    states, count = np.empty((len(bodies), 7)), 0
+@light_kernel
+def survey(bodies: Rows, ego: int, knots: Array, frame: Frame, states: Array) -> int:
+    """Bring the world poses up to date, and fill in `Traffic.states`, which has a row for each entity.
+
+    Returns how many of the rows were needed, for the others that are present.
+    """
+    count = 0
     for index in range(len(bodies)):
         body = bodies[index]
         x, y, body.road_heading, body.curvature = pose_along(knots, frame[1], frame[2], body.s - frame[0])
         tangent = cmath.exp(1j * body.road_heading)
         point = complex(x, y) + 1j * body.y * tangent
         body.x, body.world_y = point.real, point.imag
-        if index == ego or not body.is_present:
+        if index == ego or index >= len(states) or not body.is_present:
             continue
         arm = complex(body.ahead, body.left) * tangent * cmath.exp(1j * body.yaw)
-        centre = point + arm
-        along, left, heading = foot_of(knots, frame[1], frame[2], centre.real, centre.imag, body.s - frame[0])
+        centre, near = point + arm, body.s - frame[0] + (arm / tangent).real
+        along, left, heading = foot_of(knots, frame[1], frame[2], centre.real, centre.imag, near)
         turning = body.yaw_speed + body.curvature * body.along_speed / max(1 - body.curvature * body.y, 0.1)
         velocity = complex(body.along_speed, body.across_speed) * tangent + 1j * turning * arm
         velocity *= cmath.exp(-1j * heading)
         yaw = (body.road_heading + body.yaw - heading + math.pi) % math.tau - math.pi
-        row = states[count]
-        row[0], row[1], row[2], row[3], row[4] = along + frame[0], left, yaw, velocity.real, velocity.imag
-        row[5], row[6] = body.length, body.width
+        row = along + frame[0], left, yaw, velocity.real, velocity.imag, body.length, body.width
+        for column in range(len(row)):
+            states[count, column] = row[column]
         count += 1
-    return states[:count]
+    return count

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from carla_agent.files.keys import shown, suggestion
 from carla_agent.openscenario.playing.actions import Action, ActionReader
+from carla_agent.openscenario.playing.entity_conditions import WatchList
 from carla_agent.openscenario.playing.storyboard import (
     STATES,
     TRANSITIONS,
@@ -13,8 +14,8 @@ from carla_agent.openscenario.playing.storyboard import (
     StateTest,
     Storyboard,
 )
-from carla_agent.openscenario.playing.triggers import Trigger
-from carla_agent.openscenario.reading.node import Node
+from carla_agent.openscenario.playing.triggers import EntitiesTest, ParameterTest, Test, TimeTest, Trigger
+from carla_agent.openscenario.reading.node import NOT_PLAYED, Node
 
 _KINDS = ("story", "act", "maneuverGroup", "maneuver", "event", "action")
 _PRIORITIES = ("overwrite", "override", "skip", "parallel")
@@ -26,6 +27,7 @@ class Script:
     def __init__(self, node: Node, reader: ActionReader) -> None:
         self._reader = reader
         self._references: list[tuple[Node, StateTest, Part]] = []
+        self.watch_list = WatchList(reader.cast, reader.atlas)
         self.parts: list[Part] = []
         self.init: list[tuple[Action, int]] = []
         """Each action with its actor."""
@@ -52,13 +54,23 @@ class Script:
     def _trigger(self, node: Node | None, owner: Part) -> Trigger | None:
         """A start trigger without conditions starts at once, and such a stop trigger never stops."""
 
-        def state_test(condition: Node) -> StateTest:
-            test = StateTest(condition.word("state", (*STATES, *TRANSITIONS)))
-            self._references.append((condition, test, owner))
-            return test
-
-        trigger = node and Trigger(node, self._reader.cast, self._reader.atlas, state_test)
+        trigger = node and Trigger(node, lambda condition: self._test(condition, owner))
         return trigger if trigger and trigger.groups else None
+
+    def _test(self, node: Node, owner: Part) -> Test:
+        node = node.only() if node.tag == "ByValueCondition" else node
+        match node.tag:
+            case "ByEntityCondition":
+                return EntitiesTest(node, self._reader.cast, self.watch_list, owner.rouse)
+            case "SimulationTimeCondition":
+                return TimeTest(node)
+            case "ParameterCondition":
+                return ParameterTest(node)
+            case "StoryboardElementStateCondition":
+                test = StateTest(node.word("state", (*STATES, *TRANSITIONS)))
+                self._references.append((node, test, owner))
+                return test
+        raise node.error(NOT_PLAYED)
 
     def _act(self, node: Node, story: Part) -> None:
         act = self._add(Part("act", node.text("name", ""), story))
@@ -114,3 +126,4 @@ class Script:
                 f"more than one {kind} is named {shown(wanted)}; put its parent's name and :: before it"
             )
         test.part = found[nearness.index(max(nearness))]
+        test.part.listeners.append(owner)

@@ -9,11 +9,13 @@ import numpy as np
 
 from carla_agent.arrays import Rows
 from carla_agent.constants import STEP
-from carla_agent.openscenario.playing import motion
+from carla_agent.errors import InputError
+from carla_agent.openscenario.playing import motion, watches
 from carla_agent.openscenario.playing.atlas import Spot
 from carla_agent.openscenario.playing.distances import Measure, separation
+from carla_agent.openscenario.playing.entity_conditions import WatchList
 from carla_agent.openscenario.playing.lane_lines import PARALLEL, LaneLine, LaneLines
-from carla_agent.openscenario.playing.positions import Places, Pose
+from carla_agent.openscenario.playing.positions import Places, Pose, Position
 from carla_agent.openscenario.reading.entities import Cast
 from carla_agent.world.state import EgoState, Traffic
 
@@ -31,16 +33,24 @@ class Task:
     each_step: Callable[[], None] | None = None
     is_running: bool = True
     was_stopped: bool = False
+    on_end: Callable[[], None] | None = None
 
 
 class Stage:
-    """Entities go by their numbers in the cast. One more body, `marker`, stands in for a position."""
+    """Entities go by their numbers in the cast. The bodies after them mark positions for conditions."""
 
-    def __init__(self, cast: Cast, places: Places, lines: LaneLines, ego_spot: Spot) -> None:
+    def __init__(
+        self, cast: Cast, places: Places, lines: LaneLines, ego_spot: Spot, watch_list: WatchList
+    ) -> None:
         count, line = len(cast.entities), lines.line
-        self.cast, self.marker, self._lines = cast, count, lines
+        self.cast, self._count, self._lines = cast, count, lines
+        self._watches, self._listeners = watch_list.table(), watch_list.listeners
+        self.holds = self._watches["holds"]
+        """For each watch."""
+        self._markers = list(enumerate(watch_list.markers, count))
+        """Those that are yet to be placed, or that move with an entity."""
         self.places = Places(places.atlas, self.pose_of, places.are_lanes_reversed)
-        self.bodies = np.zeros(count + 1, motion.Body.dtype())
+        self.bodies = np.zeros(count + len(self._markers), motion.Body.dtype())
         self.speeds, self.shifts = (np.zeros(count, motion.Transition.dtype()) for _ in range(2))
         self.vertices = np.zeros(0, motion.Vertex.dtype())
         self.speed_of, self.is_present = self.bodies["speed"], self.bodies["is_present"]
@@ -50,8 +60,6 @@ class Stage:
         self.lane_middles = [0.0] * count
         """From the line that each entity follows to the middle of its lane; 0 in a driving lane."""
         self.tick = 0
-        self.awake_until = 0
-        """The storyboard looks at all of its parts up to this tick."""
         self.driver_controls: set[str] = set()
         """Of the ego."""
         self.is_stale = True
@@ -92,26 +100,46 @@ class Stage:
             if task.is_running and task.is_over():
                 self.end(task)
         self._has_ended = False
+        if self._listeners:
+            self._watch()
+
+    def _watch(self) -> None:
+        if self._markers:
+            for number, position in self._markers:
+                self._mark(number, position)
+            self._markers = [each for each in self._markers if each[1].reference is not None]
+        if self.is_stale:
+            self.survey()
+        if watches.look(self._watches, self.bodies, self._line_y, self._lap):
+            for row in np.flatnonzero(self._watches["has_changed"]):
+                self._listeners[row]()
+
+    def _mark(self, number: int, position: Position) -> None:
+        body = self.bodies[number]
+        try:
+            body["s"], body["y"], body["yaw"] = self.in_frame(position(self.places))
+            body["is_present"] = self.is_stale = True
+        except InputError:
+            if not self.tick:
+                raise
+            body["is_present"] = False  # The lane beside an entity may end.
 
     def survey(self) -> None:
         """Bring `traffic` and the world poses up to date."""
-        states = motion.survey(self.bodies, self.cast.ego, self._lines.line.knots, self._frame)
-        if len(states) != len(self._shown) or self._has_been_placed:
+        states = np.empty((self._count, 7))
+        count = motion.survey(self.bodies, self.cast.ego, self._lines.line.knots, self._frame, states)
+        if count != len(self._shown) or self._has_been_placed:
             shown = self.is_present.tolist()
             shown[self.cast.ego] = self._has_been_placed = False
             self._shown = tuple(compress(self._names, shown))
-        self.traffic, self.is_stale = Traffic(self._shown, states), False
-
-    def point_of(self, actor: int) -> complex:
-        """Its reference point in the map's plane."""
-        if self.is_stale:
-            self.survey()
-        return complex(self.bodies["x"].item(actor), self.bodies["world_y"].item(actor))
+        self.traffic, self.is_stale = Traffic(self._shown, states[:count]), False
 
     def pose_of(self, actor: int) -> Pose:
         """Of its reference point."""
-        point, body = self.point_of(actor), self.bodies[actor]
-        return Pose(point, float(body["road_heading"] + body["yaw"]))
+        if self.is_stale:
+            self.survey()
+        body = self.bodies[actor]
+        return Pose(complex(body["x"], body["world_y"]), float(body["road_heading"] + body["yaw"]))
 
     def separation(self, first: int, second: int, measure: Measure) -> tuple[float, float]:
         """As `distances.separation`."""
@@ -141,20 +169,18 @@ class Stage:
         """Move an entity there at once. It keeps its speed."""
         body = self.bodies[actor]
         body["s"], body["y"], body["yaw"] = self.in_frame(pose)
-        self.is_stale = True
-        if actor != self.marker:
-            body["is_present"] = self._has_been_placed = True
-            self.join_lane(actor, *self.lane_at(self.places.spot(pose)) or (PARALLEL, float(body["y"])))
-            slope = motion.lane_y(self._lines.table, self.lanes[actor].row, float(body["s"]), self._frame)[1]
-            body["turn"] = body["yaw"] - math.atan(slope)
-            self.set_speed(actor, float(body["speed"]))
+        body["is_present"] = self._has_been_placed = True
+        self.join_lane(actor, *self.lane_at(self.places.spot(pose)) or (PARALLEL, float(body["y"])))
+        slope = motion.lane_y(self._lines.table, self.lanes[actor].row, float(body["s"]), self._frame)[1]
+        body["turn"] = body["yaw"] - math.atan(slope)
+        self.set_speed(actor, float(body["speed"]))
 
     def join_lane(self, actor: int, lane: LaneLine, middle: float) -> None:
         """Let an entity follow another line from where it is."""
         body = self.bodies[actor]
         self.lanes[actor], self.lane_middles[actor] = lane, middle
         body["lane"], body["offset"] = lane.row, body["y"] - self.lane_y(lane.row, body["s"])
-        body["least_s"], body["most_s"] = lane.leaves
+        body["least_s"], body["most_s"], body["first_s"], body["last_s"] = *lane.leaves, *lane.ends
 
     def slide(self, actor: int, along: float, offset: float) -> None:
         """Move an entity at once along its lane, and to an offset from it."""
@@ -199,7 +225,9 @@ class Stage:
     def end(self, task: Task, stopped: bool = False) -> None:
         """The entity goes on along its lane, with the speed and the offset that it has reached."""
         actor, body = task.actor, self.bodies[task.actor]
-        task.is_running, task.was_stopped, self.awake_until = False, stopped, self.tick + 1
+        task.is_running, task.was_stopped = False, stopped
+        if task.on_end:
+            task.on_end()
         self._stepped = [other for other in self._stepped if other is not task]
         for control in task.controls:
             del self._tasks[actor, control]

@@ -25,6 +25,8 @@ class Part:
         self.state, self._runs = STANDBY, 0
         self.wake: float = 0
         """The next tick at which it can change by itself."""
+        self.listeners: list[Part] = []
+        """Those with a condition on its state."""
         if parent:
             parent.children.append(self)
 
@@ -32,6 +34,12 @@ class Part:
     def lineage(self) -> list["Part"]:
         """From the storyboard down to itself."""
         return [*self.parent.lineage, self] if self.parent else [self]
+
+    def rouse(self) -> None:
+        """Have it looked at in this step, or in the next if its turn has passed."""
+        self.wake = 0
+        if self.parent:
+            self.parent.rouse()
 
     def update(self, stage: Stage) -> None:
         """Look at the triggers, and start or end what is due."""
@@ -66,30 +74,36 @@ class Part:
         if self.stop_trigger:
             self.stop_trigger.reset()
         for child in self.children:
+            if child.state != STANDBY:
+                child._tell_listeners()
             child.state, child._runs, child.wake = STANDBY, 0, 0
             if child.start_trigger:
                 child.start_trigger.reset()
 
     def _carry_on(self, stage: Stage) -> bool:
         """Returns whether anything is left to do."""
-        tick, wake, is_busy = stage.tick, math.inf, False
+        tick, self.wake, is_busy = stage.tick, math.inf, False
         for child in self.children:
-            if child.state != COMPLETE and (child.wake <= tick or tick <= stage.awake_until):
+            if child.wake <= tick and child.state != COMPLETE:
                 child.update(stage)
             if child.state != COMPLETE:
-                wake, is_busy = min(wake, child.wake), True
-        self.wake = wake
+                self.wake, is_busy = min(self.wake, child.wake), True
         return is_busy
 
     def _finish(self, stage: Stage, transition: str) -> None:
         self.state = STANDBY if transition == END and self._runs < self.most_runs else COMPLETE
         self._note(stage, transition)
+        self.rouse()
         if self.start_trigger:
             self.start_trigger.reset()
 
     def _note(self, stage: Stage, transition: str) -> None:
         self.transitions[transition] = self.transitions.get(transition, (0, 0))[0] + 1, stage.tick
-        stage.awake_until = stage.tick + 1
+        self._tell_listeners()
+
+    def _tell_listeners(self) -> None:
+        for listener in self.listeners:
+            listener.rouse()
 
 
 class Event(Part):
@@ -129,6 +143,8 @@ class Deed(Part):
         super()._start(stage)
         actors = dict.fromkeys([*self._actors, *(self._chooser.met_by if self._chooser else ())])
         self._tasks = [task for actor in actors if self.action and (task := self.action.start(stage, actor))]
+        for task in self._tasks:
+            task.on_end = self.rouse
 
     def _carry_on(self, stage: Stage) -> bool:
         self.wake = math.inf
@@ -156,13 +172,16 @@ class StateTest(Test):
     """Set once the whole storyboard has been read."""
 
     def __init__(self, state: str) -> None:
-        self._state, self._seen = state, 0
+        self._state, self._seen, self._is_new = state, 0, False
 
     def value(self, stage: Stage) -> bool:
         # What is done at once has been running too.
         count, tick = self.part.transitions.get(START if self._state == RUNNING else self._state, (0, 0))
-        is_new, self._seen = count > self._seen and tick >= stage.tick - 1, count
-        return is_new or self.part.state == self._state
+        self._is_new, self._seen = count > self._seen and tick >= stage.tick - 1, count
+        return self._is_new or self.part.state == self._state
+
+    def next_change(self, tick: int) -> float:
+        return tick + 1 if self._is_new else math.inf
 
     def just_before(self, tick: int) -> bool | None:
         return False if self._state in TRANSITIONS else None

@@ -1,19 +1,17 @@
 """Triggers and their conditions, with edges and delays. Time is counted in ticks of one step.
 
-Each test says at which tick its value can next change by itself, so that a waiting trigger costs nothing.
+A waiting trigger costs nothing: a test either knows when it can next change, or has its part roused then.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from carla_agent.constants import STEP
 from carla_agent.files.keys import shown, suggestion
-from carla_agent.openscenario.playing.atlas import Atlas
-from carla_agent.openscenario.playing.entity_conditions import read_entity_test
+from carla_agent.openscenario.playing.entity_conditions import WatchList, ticks
 from carla_agent.openscenario.playing.stage import Stage
 from carla_agent.openscenario.reading.entities import Cast
-from carla_agent.openscenario.reading.node import NOT_PLAYED, Node
+from carla_agent.openscenario.reading.node import Node
 from carla_agent.openscenario.reading.parameters import RULES, compare, parameter_name
 
 _EDGES: dict[str, Callable[[bool, bool | None], bool]] = {
@@ -23,11 +21,6 @@ _EDGES: dict[str, Callable[[bool, bool | None], bool]] = {
     "risingOrFalling": lambda now, before: before is not None and now != before,
 }
 """`before` is None at the first look, which has no edge."""
-
-
-def ticks(time: float) -> int:
-    """The first tick that is not before a time."""
-    return math.ceil(time / STEP - 1e-6)
 
 
 class Test:
@@ -46,7 +39,7 @@ class Test:
         return None
 
     def next_change(self, tick: int) -> float:
-        """The next tick at which it could differ, unless a part of the storyboard changes its state."""
+        """The next tick at which it could differ, unless its part is roused."""
         return math.inf
 
 
@@ -67,7 +60,7 @@ class TimeTest(Test):
         return max(self.due, tick + 1) if tick <= self.due else math.inf
 
 
-class _ParameterTest(Test):
+class ParameterTest(Test):
     """A <ParameterCondition>. No action that is played changes a parameter."""
 
     def __init__(self, node: Node) -> None:
@@ -84,10 +77,10 @@ class _ParameterTest(Test):
         return self._holds
 
 
-class _EntitiesTest(Test):
+class EntitiesTest(Test):
     """A <ByEntityCondition>."""
 
-    def __init__(self, node: Node, cast: Cast, atlas: Atlas) -> None:
+    def __init__(self, node: Node, cast: Cast, watch_list: WatchList, rouse: Callable[[], None]) -> None:
         triggering = node.child("TriggeringEntities")
         self.entities = [cast.number(each) for each in triggering.all("EntityRef")]
         if not self.entities:
@@ -95,17 +88,14 @@ class _EntitiesTest(Test):
         self._needed = (
             len(self.entities) if triggering.word("triggeringEntitiesRule", ("any", "all")) == "all" else 1
         )
-        self._test = read_entity_test(node.child("EntityCondition").only(), cast, atlas)
+        self._rows = watch_list.add(node.child("EntityCondition").only(), self.entities, rouse)
 
     def value(self, stage: Stage) -> bool:
-        met_by = [actor for actor in self.entities if stage.is_present[actor] and self._test(stage, actor)]
+        met_by = [actor for actor in self.entities if any(stage.holds[self._rows[actor]].tolist())]
         if len(met_by) < self._needed:
             return False
         self.met_by = met_by
         return True
-
-    def next_change(self, tick: int) -> float:
-        return tick + 1
 
 
 class Condition:
@@ -128,7 +118,7 @@ class Condition:
         tick, now = stage.tick, self.test.value(stage)
         value = self._edge(now, self.test.just_before(tick) if self._before is None else self._before)
         self._before = now
-        self.wake = tick + 1 if value else self.test.next_change(tick)
+        self.wake = tick + 1 if value and self.edge != "none" else self.test.next_change(tick)
         if not self.delay:
             return value
         if value != self._latest:
@@ -144,12 +134,9 @@ class Condition:
 class Trigger:
     """It fires when all conditions of any one group hold."""
 
-    def __init__(self, node: Node, cast: Cast, atlas: Atlas, state_test: Callable[[Node], Test]) -> None:
+    def __init__(self, node: Node, read_test: Callable[[Node], Test]) -> None:
         self.groups = [
-            [
-                Condition(each, _read_test(each.only(), cast, atlas, state_test))
-                for each in group.all("Condition")
-            ]
+            [Condition(each, read_test(each.only())) for each in group.all("Condition")]
             for group in node.all("ConditionGroup")
         ]
         self.groups = [group for group in self.groups if group]
@@ -188,17 +175,3 @@ class Trigger:
             return max(max(getattr(each.test, "due", 0), 0) + each.delay for each in group)
 
         return min(map(due, self.groups), default=math.inf)
-
-
-def _read_test(node: Node, cast: Cast, atlas: Atlas, state_test: Callable[[Node], Test]) -> Test:
-    if node.tag == "ByEntityCondition":
-        return _EntitiesTest(node, cast, atlas)
-    node = node.only() if node.tag == "ByValueCondition" else node
-    readers: dict[str, Callable[[Node], Test]] = {
-        "SimulationTimeCondition": TimeTest,
-        "ParameterCondition": _ParameterTest,
-        "StoryboardElementStateCondition": state_test,
-    }
-    if node.tag not in readers:
-        raise node.error(NOT_PLAYED)
-    return readers[node.tag](node)

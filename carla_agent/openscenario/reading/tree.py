@@ -58,10 +58,9 @@ def minor_version(root: Element) -> int:
 def _decoded(path: Path) -> str:
     """Editors leave a wrong declaration behind, so it counts only for what is not UTF-8."""
     with contextlib.suppress(OSError, UnicodeError, LookupError):
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        content = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else b""
         declared = _DECLARED_ENCODING.match(content)
-        if declared and len(content) <= MAX_BYTES and not declared[1].lower().startswith(b"utf"):
+        if declared and not declared[1].lower().startswith(b"utf"):
             try:
                 content.decode()
             except UnicodeError:
