@@ -3,10 +3,13 @@
 import copy
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple
 
-from carla_agent.arrays import Compiled, kernel, prepared
+import numpy as np
+
+from carla_agent.arrays import Array, Compiled, kernel, prepared
 from carla_agent.constants import STEP
 from carla_agent.control.last_resort import stop_unseen
 from carla_agent.control.stfe import SetTheoreticController
@@ -17,7 +20,8 @@ from carla_agent.planning.trajectory import TrajectoryPlanner, drawn_boxes
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference, on_the_ego
-from carla_agent.safety.violations import NOBODY, PHRASES, Finding, Violation
+from carla_agent.safety.violations import NOBODY, PHRASES, Finding
+from carla_agent.vehicle.single_track import turned_wheel
 from carla_agent.world.decision import Decision, Driver, PlanPicture
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command, EgoState, Observation
@@ -35,9 +39,6 @@ BRAKE_RELEASE = 0.4
 
 EASING_STEPS = 8
 """For this long. Otherwise a noisy sensor would let full throttle through between steps of braking."""
-
-STEADYING_STEPS = 4
-"""After the car has slid further than its model allows, the shield steers and slows it for this long."""
 
 DRIVER, SHIELD, RESCUE = range(3)
 """Who drives: the driver; the shield, on a verified command; or the planner, while there is none."""
@@ -72,17 +73,18 @@ class Guard(Compiled):
     """The mean of what is applied in this step."""
     passing: Command
     """The driver's command that is being applied; `NO_COMMAND` while the shield drives."""
-    steadying: int
-    """With `easing`, the steps that are left of it."""
+    wheel: float
+    """The angle that the wheels have reached, if `recall` has been told; else NaN."""
     easing: int
+    """The steps that are left of it."""
     eased_for: Finding
 
     def __init__(self, mission: Mission, setting: Setting) -> None:
-        self.perceiver, self.gate = Perceiver(mission), Gate(setting)
+        self.perceiver, self.gate = Perceiver(mission), Gate(setting, True)
         self.rescuer = TrajectoryPlanner(replace(mission, goal=None), setting, changes_lanes=False)
         self.controller = SetTheoreticController(mission)
         self.command, self.passing = Command(0.0, 0.0), NO_COMMAND
-        self.steadying, self.easing, self.eased_for = 0, 0, Finding(0, NOBODY)
+        self.wheel, self.easing, self.eased_for = math.nan, 0, Finding(0, NOBODY)
 
     @kernel
     def step(self, reading: Reading, wanted: Command) -> Filtered:
@@ -90,16 +92,17 @@ class Guard(Compiled):
         seen, gate = self.perceiver, self.gate
         seen.update(reading, self.command)
         gate.observe(seen, self.command)
-        reference, offered = gate.reference, self._offered(wanted)
+        if math.isfinite(self.wheel):
+            gate.correct_wheel(seen, self.wheel)
+        reference, offered, self.wheel = gate.reference, self._offered(wanted), math.nan
         verdict = gate.decide(on_the_ego(seen.ego, offered.steer, offered.acceleration))
 
         command, mode, refusal, culprit = offered, DRIVER, verdict.refusal, verdict.culprit
         if not verdict.verified:
             gate.decide(self._rescue(reference, wanted))
-            command, mode, refusal = self.controller.track(gate).command, RESCUE, verdict.violation
+            command, mode, refusal = self._own_command(), RESCUE, verdict.violation
         elif refusal:
-            command, mode = self.controller.track(gate).command, SHIELD
-            refusal = Violation.SLID.value if self.steadying else refusal
+            command, mode = self._own_command(), SHIELD
         elif offered.acceleration < wanted.acceleration:
             mode, refusal = SHIELD, self.eased_for.violation
             culprit = self.eased_for.culprit if culprit == NOBODY else culprit
@@ -131,12 +134,27 @@ class Guard(Compiled):
         return True
 
     @kernel
+    def recall(self, applied: Array) -> None:
+        """Take what really acted in each equal part of the last step, as rows of (steer, acceleration)."""
+        car, start = self.gate.setting.car, self.perceiver.ego.lateral.wheel_angle
+        wheel, mean, acceleration = start, 0.0, 0.0
+        for tick in range(len(applied)):
+            wheel, part = turned_wheel(car, wheel, applied[tick, 0], STEP / len(applied))
+            mean, acceleration = mean + part / len(applied), acceleration + applied[tick, 1] / len(applied)
+        # The one command that would have given the wheels the same mean angle.
+        lagging = car.lag / STEP * (1 - math.exp(-STEP / car.lag))
+        self.command, self.wheel = Command((mean - lagging * start) / (1 - lagging), acceleration), wheel
+
+    @kernel
+    def _own_command(self) -> Command:
+        gate = self.gate
+        if math.isfinite(gate.steer):
+            return Command(gate.steer, gate.reference.acceleration)
+        return self.controller.track(gate).command
+
+    @kernel
     def _offered(self, wanted: Command) -> Command:
-        """The driver's command, less what easing or steadying holds back."""
-        slid = self.gate.broken in (Violation.LATERAL_DISTURBANCE.value, Violation.OUTSIDE_SETS.value)
-        self.steadying = STEADYING_STEPS if slid else max(self.steadying - 1, 0)
-        if self.steadying:
-            return NO_COMMAND
+        """The driver's command, less what easing holds back."""
         last = self.command.acceleration
         ceiling = last + max(STEP * EASING_JERK, -BRAKE_RELEASE * last) if self.easing else math.inf
         return Command(wanted.steer, ceiling) if wanted.acceleration > ceiling else wanted
@@ -163,13 +181,19 @@ class Shield:
         self._mission, self._setting = mission, Setting(mission)
         self.reset()
         prepared(self._guard.step, NO_READING, NO_COMMAND)
+        prepared(self._guard.recall, np.empty((1, 2)))
 
     def reset(self) -> None:
         """As new, for the next episode."""
         self._reader, self._guard = Reader(), Guard(self._mission, self._setting)
 
-    def step(self, observation: Observation | None, wanted: Command | None) -> Decision:
-        """`wanted` if a stop is verified behind it, else the nearest command with one. Never raises."""
+    def step(
+        self, observation: Observation | None, wanted: Command | None, applied: Sequence[Command] = ()
+    ) -> Decision:
+        """`wanted` if a stop is verified behind it, else the nearest command with one. Never raises.
+
+        If the car got other commands than the last decision's, `applied` has those of each tick since.
+        """
         reader, wanted = self._reader, _as_command(wanted)
         reading = reader.read(observation)
         if reader.starts_over:
@@ -178,6 +202,8 @@ class Shield:
             decision = stop_unseen(self._mission, reader, reading)
             decision.refusal, decision.wanted = decision.reason, wanted
             return decision
+        if applied and np.isfinite(ticks := np.array([_as_command(each) for each in applied])).all():
+            self._guard.recall(ticks)
         found = self._guard.step(reading, NO_COMMAND if reader.needs_reset else wanted)
         reason = reader.report(found.fault) if found.fault else PHRASES[found.violation]
         return Decision(

@@ -5,7 +5,7 @@ import math
 from carla_agent.agent import Agent
 from carla_agent.arrays import kernel
 from carla_agent.safety.gate import Gate, Verdict
-from carla_agent.safety.reference import Reference, write_error
+from carla_agent.safety.reference import Reference
 from carla_agent.safety.trial import fit_to_sets
 from carla_agent.safety.violations import NOBODY
 from carla_agent.world.decision import Decision
@@ -19,8 +19,8 @@ class OpenGate(Gate):
 
     @kernel
     def decide(self, proposal: Reference) -> Verdict:
-        self.reference, self.band, _ = fit_to_sets(self.now, proposal)
-        write_error(self.reference, self.now.ego, self.error)
+        self.reference, self.band, _ = fit_to_sets(self.now, proposal, False)
+        self.note_error()
         self.verdict = Verdict(True, 0, 0, NOBODY, math.nan)
         return self.verdict
 

@@ -1,5 +1,6 @@
 """`carla-agent synthesize`, `verify` and `joint-bounds`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -59,21 +60,27 @@ def verify(
         str | None, typer.Option(metavar="FILE", help="Check this file rather than the stored ones.")
     ] = None,
 ) -> None:
-    """Check every inequality of a vehicle's sets with plain linear algebra, and show the smallest margins."""
+    """Check every inequality of a vehicle's sets, and its stop all over the gate's domain."""
     from carla_agent.library import audit
+    from carla_agent.safety.stop_check import check_stop
 
     verdicts = audit.verify(vehicle, library)
-    for verdict in verdicts:
+    checks = [(f"{each.vehicle}, {each.kind}", each.path, each.margins) for each in verdicts]
+    if library is None and all(verdict.passed for verdict in verdicts):
+        cars = map(load_vehicle, bundled_names("vehicles") if vehicle is None else [vehicle])
+        checks += [(f"{car.name}, stop", Path(), check_stop(car)) for car in cars]
+    for title, path, margins in checks:
         rows = [
             (each.check, f"{each.inequalities:,}", f"{each.value:.2g}", _word(each.passed), each.where)
-            for each in verdict.margins
+            for each in margins
         ]
         header = ("Check", "Inequalities", "Smallest margin", "", "Where")
-        print_table(f"{verdict.vehicle}, {verdict.kind}: {verdict.path}", header, rows)
+        print_table(f"{title}: {path}" if path.name else title, header, rows)
     say("A margin is the share of an inequality's room that is left.")
-    for verdict in verdicts:
-        say(f"{_word(verdict.passed)}: {verdict.vehicle}, {verdict.kind} ({verdict.path.name})")
-    if not all(verdict.passed for verdict in verdicts):
+    passed = [all(each.passed for each in margins) for _, _, margins in checks]
+    for (title, path, _), has_passed in zip(checks, passed, strict=True):
+        say(f"{_word(has_passed)}: {title}" + (f" ({path.name})" if path.name else ""))
+    if not all(passed):
         raise typer.Exit(1)
 
 

@@ -15,16 +15,15 @@ from carla_agent.library.blame import LATERAL_KEYS, LONGITUDINAL_KEYS, explain
 from carla_agent.library.contents import Allowance, Library
 from carla_agent.library.design import (
     CRAWL_WHEEL_ERROR,
-    SATURATION,
     Design,
     LateralDesign,
     design_for,
-    steering_lead,
 )
 from carla_agent.sets.family import Family
 from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
 from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.vehicle.single_track import SATURATION, steering_lead
 
 Size = TypeVar("Size")
 Found = TypeVar("Found")

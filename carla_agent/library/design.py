@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from carla_agent.constants import STEP
 from carla_agent.vehicle.parameters import Vehicle
 
 Kind = Literal["tracking", "cornering", "waypoints"]
@@ -28,9 +26,6 @@ SCRUB = 0.06
 
 CRAWL_WHEEL_ERROR = 0.015
 """In the crawl band the wheels may act as if turned this far from the command, by scrub and lag, rad."""
-
-SATURATION = 5e-4
-"""How far the steering's rate limit may hold the wheels back from its lag model, mean over a step, rad."""
 
 WORST_CASE_CORNERING = 9.0
 """The limit on a tracking error's lateral acceleration, m/s². Ellipsoids overstate what the error reaches."""
@@ -103,15 +98,6 @@ class Design:
         """
         slowest = self.bands[band].slowest
         return int((self.bands[band + 1].slowest - slowest) / LARGEST_SPEED_LOSS) if slowest else -1
-
-
-def steering_lead(vehicle: Vehicle) -> float:
-    """How far a command may lead the wheels, reference and feedback together, rad.
-
-    Up to rate × lag the rate limit is idle. A lead of d more holds the wheels back by d² / (2 rate) rad s.
-    """
-    steering = vehicle.steering
-    return steering.max_rate * steering.lag + math.sqrt(2 * steering.max_rate * SATURATION * STEP)
 
 
 def is_gated(kind: Kind, recipe: int) -> bool:

@@ -17,6 +17,7 @@ from carla_agent.vehicle.single_track import (
     single_track,
     steady_wheel_angle,
     travelled,
+    turned_wheel,
 )
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command, EgoState
@@ -49,8 +50,7 @@ class Perceiver(Compiled):
         fault, seen_ego, numbers, seen = reading
         state, complete = self._completed(EgoState(*seen_ego), applied)
         if self.started:
-            decay = math.exp(-STEP / self.car.lag)
-            wheel = applied.steer + (self.ego.lateral.wheel_angle - applied.steer) * decay
+            wheel = turned_wheel(self.car, self.ego.lateral.wheel_angle, applied.steer, STEP)[0]
             distance = _rolled(self.road, self.state, state)
         else:
             wheel, distance = steady_wheel_angle(self.car, state.speed, state.yaw_rate), 0.0

@@ -21,7 +21,8 @@ from carla_agent.planning.placement import is_open, place_in_lanes
 from carla_agent.planning.road_speed import BAND_RESERVE, Route, cornering_soon, road_speed
 from carla_agent.planning.rollout import PASSING_SPEED, Task
 from carla_agent.road.frame import curvature_at
-from carla_agent.safety.capability import Setting, band_for
+from carla_agent.safety.bands import band_for
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.reference import Reference
 from carla_agent.world.lane_guide import LaneGuide, lane_end, lanes_to_cross
 
@@ -72,7 +73,7 @@ def look_around(
     guide, bands = route.guide, setting.bands
     traffic = forecast_traffic(limits, guide, others, ego.s)
     places = place_in_lanes(limits, route, traffic, ego.s, ego.speed, aims.cruise)
-    band = bands[band_for(bands, min(ego.speed + 2, max(aims.cruise, ego.speed)) + BAND_RESERVE / 2)]
+    band = bands[band_for(bands, min(ego.speed + 2, max(aims.cruise, ego.speed)) + BAND_RESERVE / 2, False)]
     cornering = min(limits.lateral_acceleration, CORNERING_USE * band.cornering)
     budget = max(cornering - cornering_soon(route.curvature, ego.s, ego.speed), LEAST_LATERAL_BUDGET)
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Array, kernel, light_kernel
-from carla_agent.safety.capability import Setting, lateral_table
+from carla_agent.safety.bands import lateral_table
+from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import DISTANCE, Reference
 from carla_agent.sets.online import choose_input, holds, smallest_level

@@ -96,14 +96,14 @@ def limits_for(mission: Mission, setting: Setting) -> Limits:
     comfort, grip = vehicle.limits, capability.grip
     per_lead = STEERING_USE * (1 - math.exp(-STEP / vehicle.steering.lag)) / STEP / vehicle.wheelbase
     crawl_turning, rolling_turning = (per_lead * float(lead) for lead in bands["steering_lead"][[0, 2]])
-    sharpest = math.tan(STEERING_USE * capability.steering) / vehicle.wheelbase
+    sharpest = math.tan(STEERING_USE * 0.8 * capability.lock) / vehicle.wheelbase
     lateral = min(0.6 * comfort.lateral_acceleration, 0.45 * grip)
     return Limits(
         rules=setting.rules,
         half_length=capability.half_length,
         half_width=capability.half_width,
         pivot=max(vehicle.rear_axle - vehicle.centre_of_mass_offset, 0.5),
-        side_clearance=float(bands["tube"].max()) + PATH_TOLERANCE + SIDE_MARGIN,
+        side_clearance=float(setting.tube) + PATH_TOLERANCE + SIDE_MARGIN,
         creep_clearance=float(bands["tube"][0]) + PATH_TOLERANCE + SIDE_MARGIN,
         lane_width=float(mission.road.lane_width),
         acceleration=min(comfort.acceleration - capability.feedback, 0.35 * grip),

@@ -9,10 +9,10 @@ from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
-from carla_agent.safety.capability import Setting, band_for
+from carla_agent.safety.bands import band_for
+from carla_agent.safety.capability import Setting
+from carla_agent.safety.domain import check_step, first_step, pedal_range
 from carla_agent.safety.reference import Reference, course_correction
-from carla_agent.safety.stop import first_step
-from carla_agent.safety.tyre_load import check_tyres, pedal_range
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.vehicle.single_track import (
     Lateral,
@@ -50,22 +50,21 @@ def steer_along(
     middle, window = s + STEP * speed / 2, BEND_WINDOW * speed
     bend = mean_curvature(setting.curvature, middle - window, middle + window)
     steer = steer_to_course(car, state, min(max(wanted, -1.1), 1.1), speed, end, bend)
-    capability, lock = setting.capability, setting.capability.steering
+    lock = 0.8 * setting.capability.lock
     lead = setting.bands[_likely_band(setting, speed, acceleration)].steering_lead
-    lead = capability.steering_lead if urgent else lead
+    lead = car.steering_lead if urgent else lead
     return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
 
 
 @light_kernel
 def bearable_acceleration(setting: Setting, ego: Ego, state: Lateral, steer: float, wanted: float) -> float:
     """The nearest to `wanted` that the gate lets the pedals give while the tyres corner with `steer`."""
-    capability, car, bands = setting.capability, setting.car, setting.bands
-    after, _, _, cornering = first_step(setting, ego, state, steer, wanted)
-    band = bands[_likely_band(setting, ego.speed, wanted)]
-    load = check_tyres(capability, car, band, ego, after, cornering, wanted)[1]
+    capability, step = setting.capability, first_step(setting, ego, state, steer, wanted)
+    band = _likely_band(setting, ego.speed, wanted)
+    load = check_step(setting, ego, Reference(state, 0.0, ego.speed, steer, wanted), band, step, step)[1]
     if math.isinf(load):  # No pedal would make this steering acceptable.
         return wanted
-    least, most = pedal_range(capability, LOAD_RESERVE * load)
+    least, most = pedal_range(capability, ego.speed, LOAD_RESERVE * load)
     return min(max(wanted, least), most)
 
 
@@ -74,7 +73,7 @@ def _likely_band(setting: Setting, speed: float, acceleration: float) -> int:
     """The gate may take the band that reaches a little above the speed."""
     capability = setting.capability
     most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
-    return band_for(setting.bands, speed + (STEP + capability.braking_lag / 2) * most)
+    return band_for(setting.bands, speed + (STEP + capability.braking_lag / 2) * most, False)
 
 
 @kernel

@@ -68,7 +68,11 @@ class TrajectoryPlanner(Compiled):
         road, goal, limits = mission.road, mission.goal, limits_for(mission, setting)
         if limits.can_pull_out:
             limits = Limits(**vars(limits) | _room_to_pull_out(limits))
-        self.setting, self.limits, self.route = setting, limits, route_for(road, limits, setting.bands)
+        self.setting, self.limits, self.route = (
+            setting,
+            limits,
+            route_for(road, limits, setting.bands[~setting.bands["is_wide"]]),
+        )
         keeping_side = 0 if road.side == "right" else road.lanes - 1
         self.home = min(goal.lane, road.lanes - 1) if goal else keeping_side
         self.sight_speed, self.top_speed = _sight_speed(mission, limits), mission.vehicle.max_speed

@@ -21,6 +21,13 @@ def curvature_range(table: CurvatureTable, start: float, end: float) -> tuple[fl
 
 
 @light_kernel
+def stretch(bends: tuple[float, float], y: float, across: float) -> float:
+    """The most `s` in a metre along the road, within `across` of `y` and this range of curvature."""
+    least, most = bends
+    return 1 / max(1 - max(least * y + abs(least) * across, most * y + abs(most) * across), 0.2)
+
+
+@light_kernel
 def beyond_edges(
     lanes: LaneTable,
     curvature: CurvatureTable,
@@ -39,7 +46,9 @@ def beyond_edges(
     half, worst = half_length / SLICES, 0.0
     along = half * cosine + half_width * abs(sine) + margin
     across = half * abs(sine) + half_width * cosine + margin
-    s_per_metre = 1 / max(1 - curvature_at(curvature, centre[1]) * y, 0.5)
+    s_per_metre = stretch(
+        curvature_range(curvature, ends[0], ends[1]), y, half_width + half_length * abs(sine)
+    )
     for part in range(SLICES):
         ahead = (2 * part + 1) * half - half_length
         first = max(centre[0] + (ahead * cosine - along) * s_per_metre, ends[0])

@@ -1,20 +1,19 @@
 """What the ego can be counted on to do, worked out once for a mission."""
 
 import math
-from functools import cache
-from typing import Final, NamedTuple
+from typing import Final
 
 import numpy as np
 from numba.extending import register_jitable
 
-from carla_agent.arrays import Array, Compiled, Constants, Row, Rows, kernel, light_kernel
+from carla_agent.arrays import Compiled, Constants, Rows, kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.library.contents import Library
-from carla_agent.library.design import steering_lead
+from carla_agent.library.design import ROLLING_LOCK
 from carla_agent.library.store import library_for
-from carla_agent.library.tables import prepare
 from carla_agent.road.frame import CurvatureTable
 from carla_agent.road.lanes import LaneTable
+from carla_agent.safety.bands import Sets, bands_of, sets_of
 from carla_agent.safety.rules import Rules, rules_for
 from carla_agent.vehicle.single_track import SingleTrack, single_track
 from carla_agent.world.settings import Mission
@@ -22,8 +21,11 @@ from carla_agent.world.settings import Mission
 USABLE_GRIP = 0.92
 """The share of friction × g that the tyres are asked for."""
 
-CORNERING_GRIP, THROTTLE_GRIP = 0.5, 0.6
+CORNERING_GRIP, THROTTLE_GRIP = 0.44, 0.6
 """The shares of that grip which a reference may use for cornering, and for speeding up."""
+
+LINEAR_GRIP, LINEAR_GRIP_PER_ERROR = 0.2, 1.2
+"""Tyres soften as they corner. So wide bands get this share of it, and more the more error `W` covers."""
 
 STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7
 """Tyres at their limit lose a third of their cornering stiffness, and a fast car may then weave. So above
@@ -31,6 +33,18 @@ this speed (m/s) the share of the grip for braking falls by this much for each m
 
 TRACTION = 0.15
 """The share of it that two driven wheels are sure to give, even while they steer."""
+
+UNLOCKED_GRIP = 0.8
+"""Without anti-lock, no wheel may lock even on a road with this share of the friction."""
+
+SWERVE_SHARE = 1.12
+"""Of the cornering that the slowest band's narrow sets cover, on a dry road."""
+
+THRUST_SHARE = 0.75
+"""Of the front axle's part of `W`."""
+
+CRAWL_LOCK = 0.6
+"""The model of a crawl holds up to this wheel angle, rad."""
 
 OVERSHOOT, GAIN_ERROR = 0.05, 0.025
 """The pedals may overshoot a step of the command, and exceed the command, by these shares."""
@@ -46,6 +60,9 @@ class Capability(Constants):
     """Full braking is min(braking, braking_at_rest + braking_per_speed · v)."""
     braking_at_rest: float
     braking_per_speed: float
+    unlocked_braking: float
+    """No wheel locks up to unlocked_braking − locking_per_cornering · |cornering|."""
+    locking_per_cornering: float
     braking_lag: float
     """The pedals follow a command at least as fast as a first-order lag with this time constant, s."""
     braking_decay: float
@@ -57,31 +74,18 @@ class Capability(Constants):
     """The most that the controller adds to the reference's acceleration."""
     side_force: float
     tyre_error: float
-    steering: float
-    """The reference's share of the steering angle, rad."""
-    steering_lead: float
-    """How far a command may lead the wheels, feedback included, rad."""
-
-
-class Band(Row):
-    """What one speed band's sets allow the reference, and the room that they need."""
-
-    slowest: float
-    fastest: float
-    cornering: float
-    steering_lead: float
-    """The reference's share, rad."""
-    tube: float
-    """How far a corner of the body can be from the reference's, in a stop that begins in this band, m."""
-
-
-class Sets(NamedTuple):
-    """The tracking families as tables for the online step."""
-
-    crawl: Array
-    rolling: Array
-    """(bands − 1, rows, columns)."""
-    longitudinal: Array
+    free_load: float
+    """Up to this share of a band's cornering the tyres can brake fully."""
+    least_pedal: float
+    """And at all of it, with this share of the grip. Both grow with the tyres' error that `W` covers."""
+    swerve: float
+    """The most cornering beyond the road's own. A harder swerve would set a fast car weaving."""
+    thrust: float
+    """Driven wheels that are turned push the car sideways. `W` covers this much throttle × wheel angle."""
+    lock: float
+    """The largest wheel angle at a crawl, rad."""
+    rolling_lock: float
+    """The reference's largest above a crawl, rad."""
 
 
 class Setting(Compiled):
@@ -92,90 +96,84 @@ class Setting(Compiled):
     car: Final[SingleTrack]
     bands: Final[Rows]
     sets: Final[Sets]
+    tube: Final[float]
+    """The widest of ordinary driving, which needs no cornering sets, m."""
     curvature: Final[CurvatureTable]
     lanes: Final[LaneTable]
+    paved: Final[LaneTable]
+    """Its outer lines are the road's edges, with the hard shoulders."""
     road_end: Final[float]
 
     def __init__(self, mission: Mission) -> None:
-        """Reads or builds the vehicle's tracking library. Raises `InputError`."""
+        """Reads or builds the vehicle's libraries. Raises `InputError`."""
         vehicle, road = mission.vehicle, mission.road
-        library = library_for(vehicle, "tracking")
-        self.rules, self.capability = rules_for(mission), _capability_of(mission, library)
-        self.car, self.sets = single_track(vehicle), _sets_of(library)
-        self.bands = _bands_of(library, vehicle.length).copy()
-        self.bands["cornering"] = np.minimum(self.bands["cornering"], CORNERING_GRIP * self.capability.grip)
-        self.bands["steering_lead"] *= self.capability.steering_lead
-        self.curvature, self.lanes, self.road_end = road.centre_line.curvature, road.lane_table, road.end
+        libraries = library_for(vehicle, "tracking"), library_for(vehicle, "cornering")
+        self.rules, self.capability = rules_for(mission), _capability_of(mission, libraries[0])
+        self.car, self.sets = single_track(vehicle), sets_of(*libraries)
+        way = _crawling_distance(self.capability, libraries[0].design.bands[1].slowest)
+        self.bands = _within_grip(bands_of(*libraries, self.car, vehicle.length, way), self.capability)
+        self.tube = self.bands["tube"][~self.bands["is_wide"]].max()
+        self.curvature, self.road_end = road.centre_line.curvature, road.end
+        self.lanes, self.paved = road.lane_table, road.paved_table
 
     def __deepcopy__(self, memo: object) -> "Setting":
         return self
 
 
 def _capability_of(mission: Mission, library: Library) -> Capability:
-    vehicle, brakes = mission.vehicle, mission.vehicle.brakes
-    grip = USABLE_GRIP * GRAVITY * mission.road.friction
+    vehicle, brakes, friction = mission.vehicle, mission.vehicle.brakes, mission.road.friction
+    grip, lock = USABLE_GRIP * GRAVITY * friction, min(vehicle.steering.max_angle, CRAWL_LOCK)
+    straight, cornering = (
+        min(vehicle.braking_without_lock(UNLOCKED_GRIP * friction, each), 2 * grip)
+        for each in (0.0, CORNERING_GRIP * grip)
+    )
+    tyre_error = vehicle.uncertainty.tyre_stiffness
+    # What `W` allows for on the front axle, over the mass.
+    front_force = vehicle.uncertainty.yaw_moment * vehicle.yaw_inertia / (vehicle.mass * vehicle.front_axle)
+    front_force += tyre_error * library.allowances[0].cornering * vehicle.rear_axle / vehicle.wheelbase
     return Capability(
         half_length=vehicle.length / 2,
         half_width=vehicle.width / 2,
         grip=grip,
         # Followers allow for no harder braking than the traffic's.
-        braking=min(brakes.deceleration, grip, mission.traffic_braking),
+        braking=min(brakes.deceleration, grip, mission.traffic_braking, straight),
         braking_at_rest=brakes.at_rest or brakes.deceleration,
         braking_per_speed=brakes.per_speed,
+        unlocked_braking=straight,
+        locking_per_cornering=(straight - cornering) / (CORNERING_GRIP * grip),
         braking_lag=brakes.lag,
         braking_decay=math.exp(-STEP / brakes.lag),
         acceleration=min(vehicle.limits.acceleration, TRACTION * grip),
         acceleration_error=vehicle.uncertainty.acceleration,
         feedback=library.design.longitudinal.acceleration,
         side_force=vehicle.uncertainty.side_force,
-        tyre_error=vehicle.uncertainty.tyre_stiffness,
-        steering=(1 - library.design.bands[0].steering_share) * min(vehicle.steering.max_angle, 0.6),
-        steering_lead=steering_lead(vehicle),
+        tyre_error=tyre_error,
+        free_load=min(max(1.5 * tyre_error, 0.1), 0.3),
+        least_pedal=min(0.2 + 1.5 * tyre_error, 0.5),
+        swerve=SWERVE_SHARE * library.allowances[0].cornering * math.sqrt(min(friction, 1.0)),
+        thrust=THRUST_SHARE * front_force,
+        lock=lock,
+        rolling_lock=min((1 - library.design.bands[0].steering_share) * lock, ROLLING_LOCK),
     )
 
 
-@cache
-def _bands_of(library: Library, length: float) -> Rows:
-    """`steering_lead` is left as a share."""
-    design, families = library.design, prepare(library)[0]
-    bands = np.zeros(len(families), Band.dtype())
-    bands["slowest"], bands["fastest"] = np.array([(each.slowest, each.fastest) for each in design.bands]).T
-    cornering, bands["steering_lead"] = np.array(library.allowances).T
-    bands["cornering"] = np.minimum.accumulate(cornering)  # A stop may be slower than it is counted to be.
-    # A stop begins within level 1 of its own band, or level 0 of the crawl band, and enters each slower one.
-    reach = [family.body_reach(length) for family in families]
-    entered = [reach[band][design.entry_level(band)] for band in range(len(reach) - 1)]
-    bands["tube"] = [max([own[min(band, 1)], *entered[:band]]) for band, own in enumerate(reach)]
+def _within_grip(bands: Rows, capability: Capability) -> Rows:
+    """A copy whose cornering this road bears."""
+    bands, wide = bands.copy(), bands["is_wide"]
+    cornering = bands["cornering"].clip(max=CORNERING_GRIP * capability.grip)
+    linear = (LINEAR_GRIP + LINEAR_GRIP_PER_ERROR * capability.tyre_error) * capability.grip
+    cornering[wide] = cornering[wide].clip(max=np.maximum(cornering[~wide][1:], linear))
+    bands["cornering"] = cornering
     return bands
 
 
-@cache
-def _sets_of(library: Library) -> Sets:
-    (crawl, *rolling), longitudinal = prepare(library)
-    return Sets(crawl.table, np.array([band.table for band in rolling]), longitudinal.table)
-
-
-@kernel
-def lateral_table(sets: Sets, band: int) -> Array:
-    """The family of a band."""
-    return sets.rolling[band - 1] if band else sets.crawl
-
-
-@light_kernel
-def band_for(bands: Rows, speed: float) -> int:
-    """The slowest band that reaches up to a speed, or else the fastest."""
-    band = 0
-    while band < len(bands) - 1 and speed > bands[band].fastest:
-        band += 1
-    return band
-
-
-@light_kernel
-def handed_down(bands: Rows, band: int, speed: float) -> int:
-    """During a stop, a band is kept until the speed falls below it."""
-    while band > 0 and speed < bands[band].slowest:
-        band -= 1
-    return band
+def _crawling_distance(capability: Capability, speed: float) -> float:
+    """The most that a stop rolls on from `speed`, braking fully, m."""
+    braking = min(capability.braking, capability.braking_at_rest, 0.95 * capability.grip)
+    way = speed * (STEP + capability.braking_lag) + speed**2 / 2 / max(
+        braking - capability.acceleration_error, 0.1
+    )
+    return math.ceil(4 * way) / 4  # In steps, so that roads share their bands.
 
 
 @register_jitable
@@ -198,8 +196,18 @@ def full_braking(capability: Capability, speed: float, cornering: float) -> floa
     return min(
         brakes_give(capability, speed),
         braking_share(speed) * capability.grip,
+        max(
+            capability.unlocked_braking - capability.locking_per_cornering * abs(cornering),
+            0.1 * capability.grip,
+        ),
         math.sqrt(max(capability.grip**2 - sideways**2, 0.1 * capability.grip**2)),
     )
+
+
+@kernel
+def with_turned_wheels(acceleration: float, wheel: float) -> float:
+    """Far turned wheels brake askew, and the car's yaw has to be braked as well."""
+    return max(acceleration, acceleration * math.cos(wheel) ** 3)
 
 
 @kernel

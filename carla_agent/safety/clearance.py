@@ -2,46 +2,39 @@
 
 import math
 
-from carla_agent.arrays import Array, Rows, kernel, light_kernel
+from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego, Track
 from carla_agent.road.edges import beyond_edges
-from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import narrowest_edges
 from carla_agent.safety.capability import Capability, Setting
-from carla_agent.safety.rules import (
-    CLEARANCE,
-    POSSIBLY,
-    SURELY,
-    Claim,
-    Rules,
-    braking_travel,
-    claim_of,
-    safe_gap,
-)
+from carla_agent.safety.occupancy import NO_STRIP, STRIP_SLACK, Occupancies, Occupancy, Strip, beside, hold
+from carla_agent.safety.rules import CLEARANCE, SURELY, Extent, braking_travel, extent_of
 from carla_agent.safety.stop import Cell, Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 
-STRIP_SLACK = 0.1
-"""The ego's strip is its stop's and this much more to either side, so that small corrections are free, m."""
+LEAST_EDGE_GAP = 0.2
+"""In doubt the tube may cross an edge, but the body comes no nearer to it than this, m."""
 
-NO_STRIP, ANY_STRIP = (math.inf, -math.inf), (-math.inf, math.inf)
-"""As (right, left): none of the road, and all of it."""
+BACKWARDS = 0.75
+"""A length back from the centre counts for this share of itself, which covers the outside of any bend."""
 
 
 @light_kernel
-def check_road(setting: Setting, ego: Ego, stop: Stop) -> tuple[int, float]:
-    """The violation, and how far the stop ends short of the road's end and of the sensor's range."""
-    nose = stop.cells[stop.end - 1].s + stop.cells[stop.end - 1].half_length + CLEARANCE
-    tail = ego.s - stop.cells[stop.first].half_length
-    right, left = narrowest_edges(setting.lanes, tail, nose)
+def check_road(setting: Setting, ego: Ego, stop: Stop, verge: float) -> tuple[int, float]:
+    """The violation, and how far the stop ends short of the road's end and of the sensor's range.
+
+    A step in doubt may take a `verge` beyond the edges, m.
+    """
+    nose = stop.nose + CLEARANCE
+    right, left = narrowest_edges(setting.paved, ego.s - stop.cells[stop.first].half_length, nose)
     if stop.right < right or stop.left > left:  # Only then is it worth looking step by step.
         s = ego.s
         for cell in stop.cells[stop.first : stop.end]:
             ends = s - cell.half_length, cell.s + cell.half_length + CLEARANCE
-            right, left = narrowest_edges(setting.lanes, *ends)
-            in_box = right <= cell.y - cell.half_width and cell.y + cell.half_width <= left
-            if not in_box and _is_off_road(setting, cell, s, ends):
+            right, left = narrowest_edges(setting.paved, *ends)
+            in_box = right - verge <= cell.y - cell.half_width and cell.y + cell.half_width <= left + verge
+            if not in_box and _beyond_edges(setting, cell, s, ends) > verge:
                 narrow = 0 < left - right < 2 * (setting.capability.half_width + cell.margin)
                 return (Violation.TOO_NARROW if narrow else Violation.OFF_ROAD).value, 0.0
             s = cell.s
@@ -53,129 +46,108 @@ def check_road(setting: Setting, ego: Ego, stop: Stop) -> tuple[int, float]:
 
 
 @light_kernel
-def _is_off_road(setting: Setting, cell: Cell, start: float, ends: tuple[float, float]) -> bool:
-    """Whether the body, and not only the box around it, may cross an edge on its way from `start`."""
+def _beyond_edges(setting: Setting, cell: Cell, start: float, ends: tuple[float, float]) -> float:
+    """How far the body, and not only the box around it, may cross an edge on its way from `start`."""
     size = setting.capability.half_length, setting.capability.half_width
-    # `beyond_edges` allows for the bend where it has to, and not all round as the cell does.
-    margin = cell.margin - abs(curvature_at(setting.curvature, cell.s)) * size[0] ** 2 / 2
     centre = start - CLEARANCE, cell.s + CLEARANCE
-    return beyond_edges(setting.lanes, setting.curvature, size, ends, centre, cell.y, cell.sine, margin) > 0
+    return beyond_edges(setting.paved, setting.curvature, size, ends, centre, cell.y, cell.sine, cell.margin)
+
+
+@light_kernel
+def verge_in_use(setting: Setting, ego: Ego, present: Strip) -> float:
+    """How far the `present` stop is beyond an edge, as far as the body stays on the road or where it is."""
+    right, left = narrowest_edges(setting.paved, ego.s, ego.s)
+    body = max(right - ego.lateral.y, ego.lateral.y - left) + setting.capability.half_width
+    most = setting.tube + (body + STRIP_SLACK if body > 0 else -min(LEAST_EDGE_GAP, -body / 2))
+    return max(min(max(right - present[0], present[1] - left), most), 0.0)
 
 
 @light_kernel
 def check_traffic(
-    setting: Setting, ego: Ego, others: Rows, stop: Stop, reserved: Array, renewed: Array
+    ego: Ego, others: Rows, traffic: Occupancies, stop: Stop, in_doubt: Strip, takes: bool
 ) -> tuple[Finding, float]:
-    """The first vehicle that the stop is not clear of, and else the least room to one ahead, m.
+    """The first vehicle that the stop is not clear of, and the least room to one ahead, m.
 
-    `reserved` holds, for each vehicle of the last scene, the (right, left) of a strip that it was outside
-    of or behind, and so by rules 2 and 3 must keep out of. `renewed` gets the same for this stop.
+    A step in doubt takes the strip `in_doubt` for the ego's, whoever owns it; any other gives `NO_STRIP`.
+    With `takes`, the ego from now on holds the strip of this stop.
     """
-    rules, capability = setting.rules, setting.capability
-    finding, least = Finding(Violation.NONE.value, NOBODY), math.inf
-    own = stop.right - STRIP_SLACK, stop.left + STRIP_SLACK
-    for row in range(len(others)):
-        track = others[row]
-        claim, strip = claim_of(rules, track, setting.curvature, POSSIBLY), own
-        if claim.right < own[1] and claim.left > own[0]:
-            barred = NO_STRIP
-            if track.earlier_row >= 0 and not track.lost_steps and track.sightings > 1:
-                barred = reserved[track.earlier_row, 0], reserved[track.earlier_row, 1]
-            if claim.front < ego.s - capability.half_length or is_following(rules, capability, ego, track):
-                violation, strip = _behind(rules, capability, ego, stop, track, claim, barred, own)
-            else:
-                sure = claim_of(rules, track, setting.curvature, SURELY)
-                violation, strip, room = _ahead(rules, capability, stop, claim, sure, barred, own)
+    setting, finding, least = traffic.setting, Finding(Violation.NONE.value, NOBODY), math.inf
+    wanted, doubted = (stop.right - STRIP_SLACK, stop.left + STRIP_SLACK), in_doubt[0] < in_doubt[1]
+    for index in range(len(traffic.rows)):
+        row, strip, violation = traffic.rows[index], wanted, Violation.NONE.value
+        is_seen = index < traffic.seen
+        if row.right < wanted[1] and row.left > wanted[0] and not row.keeps_behind:
+            held = in_doubt if doubted else (row.held_right, row.held_left)
+            if (doubted or row.is_behind) and held[0] < held[1]:  # Moving away from it is always free.
+                held = (-math.inf, held[1]) if 2 * row.y > wanted[0] + wanted[1] else (held[0], math.inf)
+            room = -math.inf
+            if not row.is_behind:
+                room = _room_to(setting, stop, row, (row.right, row.left), least)
+                # With room ahead it may have come in. Without, it must have kept out of what the ego holds.
+                if room >= 0 or (is_seen and _has_come_in(setting, ego, stop, others[index], row, doubted)):
+                    held = NO_STRIP
+            strip = beside(row.y, (row.right, row.left), held, wanted)
+            if room < 0 and (strip[0] > stop.right or stop.left > strip[1]):
+                violation = _refusal_for(setting, ego, row, is_seen)
+            if not row.is_behind and (room >= 0 or violation):
                 least = min(least, room)
-                if violation and claim.rear < ego.s + capability.half_length:
-                    violation = Violation.CLOSE_BESIDE.value
-            if violation and not finding.violation:
-                finding = Finding(violation, row)
-        renewed[row, 0], renewed[row, 1] = strip
+        if violation and not finding.violation:
+            finding = Finding(violation, index if is_seen else NOBODY)
+        if takes:
+            hold(row, strip)
     return finding, least
 
 
-@kernel
-def is_following(rules: Rules, capability: Capability, ego: Ego, track: Track) -> bool:
-    """Whether a vehicle is behind the ego, with the middle of one body surely in line with the other body."""
-    in_line = abs(track.measured_y - ego.lateral.y) + rules.position_error < max(
-        track.width / 2, capability.half_width
-    )
-    return in_line and track.measured_s + track.length / 2 < ego.s
-
-
-@kernel
-def _behind(
-    rules: Rules,
-    capability: Capability,
-    ego: Ego,
-    stop: Stop,
-    track: Track,
-    claim: Claim,
-    barred: tuple[float, float],
-    own: tuple[float, float],
-) -> tuple[int, tuple[float, float]]:
-    """Rule 3: the stop takes more of this vehicle's claim only if that leaves it a safe gap."""
-    gap = ego.s - capability.half_length - claim.front
-    if gap >= safe_gap(rules, claim.most_speed, ego.speed) or is_following(rules, capability, ego, track):
-        return Violation.NONE.value, own
-    strip = _free_strip(claim, barred, own)
-    fits = strip[0] <= stop.right and stop.left <= strip[1]
-    return Violation.NONE.value if fits else Violation.CLOSE_BEHIND.value, strip
+@light_kernel
+def _has_come_in(
+    setting: Setting, ego: Ego, stop: Stop, track: Track, row: Occupancy, in_doubt: bool
+) -> bool:
+    """Whether a vehicle surely is in the stop's strip. In doubt it also has to be ahead, and too near."""
+    sure = extent_of(setting.rules, track, setting.curvature, SURELY)
+    room = _room_to(setting, stop, row, (sure.right, sure.left), math.inf)
+    return room < 0 and track.measured_s > ego.s if in_doubt else room < math.inf
 
 
 @light_kernel
-def _ahead(
-    rules: Rules,
-    capability: Capability,
-    stop: Stop,
-    claim: Claim,
-    sure: Claim,
-    barred: tuple[float, float],
-    own: tuple[float, float],
-) -> tuple[int, tuple[float, float], float]:
-    """Rules 1 and 2, for a vehicle beside or ahead. Also returns the room to it."""
-    room = room_behind(rules, capability, stop, claim) - CLEARANCE
-    if room >= 0:  # It may have come in, since that leaves the stop.
-        return Violation.NONE.value, _free_strip(claim, NO_STRIP, own), room
-    if room_behind(rules, capability, stop, sure) < math.inf:  # It surely is in the strip.
-        return Violation.CLOSE_AHEAD.value, _free_strip(claim, NO_STRIP, own), room
-    # It is too near to have been allowed in, so it is the sensor's error that reaches in.
-    strip = _free_strip(claim, barred, own)
-    if strip[0] <= stop.right and stop.left <= strip[1]:
-        return Violation.NONE.value, strip, math.inf
-    return Violation.CLOSE_AHEAD.value, strip, room
-
-
-@kernel
-def _free_strip(claim: Claim, barred: tuple[float, float], own: tuple[float, float]) -> tuple[float, float]:
-    """The part of the ego's strip that is outside a claim, or that the vehicle is barred from."""
-    right, left = own
-    if claim.right + claim.left > right + left:
-        covered = barred[0] <= max(claim.right, right)
-        return right, min(left, max(claim.right, barred[1]) if covered else claim.right)
-    covered = barred[1] >= min(claim.left, left)
-    return max(right, min(claim.left, barred[0]) if covered else claim.left), left
+def _refusal_for(setting: Setting, ego: Ego, row: Occupancy, is_seen: bool) -> int:
+    if not is_seen:
+        return (Violation.HIDDEN_BEHIND if row.is_behind else Violation.HIDDEN_AHEAD).value
+    if row.is_behind:
+        return Violation.CLOSE_BEHIND.value
+    is_beside = row.rear < ego.s + setting.capability.half_length
+    return (Violation.CLOSE_BESIDE if is_beside else Violation.CLOSE_AHEAD).value
 
 
 @light_kernel
-def room_behind(rules: Rules, capability: Capability, stop: Stop, claim: Claim) -> float:
-    """The least distance from the ego to a vehicle's rear, should that brake fully within its claim, m."""
+def _room_to(setting: Setting, stop: Stop, row: Occupancy, strip: Strip, enough: float) -> float:
+    """`room_behind` less the clearance, for a vehicle within `strip`; or less, but then at least `enough`."""
+    if row.rear - stop.nose - CLEARANCE >= max(enough, 0.0):
+        return row.rear - stop.nose - CLEARANCE
+    extent = Extent(row.rear, row.front, strip[0], strip[1], row.least_speed, row.most_speed, row.s_per_metre)
+    return room_behind(setting, stop, extent) - CLEARANCE
+
+
+@light_kernel
+def room_behind(setting: Setting, stop: Stop, extent: Extent) -> float:
+    """The least distance from the ego to a vehicle's rear, should that brake fully within its extent, m."""
     least = math.inf
     for step in range(stop.end - stop.first):
         cell = stop.cells[stop.first + step]
-        if claim.right < cell.y + cell.half_width and claim.left > cell.y - cell.half_width:
-            rear = claim.rear + claim.s_per_metre * braking_travel(rules, claim.least_speed, step * STEP)
-            least = min(least, rear - _foremost(capability, cell, claim))
+        if extent.right < cell.y + cell.half_width and extent.left > cell.y - cell.half_width:
+            travel = braking_travel(setting.rules, extent.least_speed, step * STEP)
+            least = min(
+                least, extent.rear + extent.s_per_metre * travel - _foremost(setting.capability, cell, extent)
+            )
     return least
 
 
 @kernel
-def _foremost(capability: Capability, cell: Cell, claim: Claim) -> float:
-    """`s` of the foremost part of a cell within a claim. A turned body's nose can pass before its tail."""
+def _foremost(capability: Capability, cell: Cell, extent: Extent) -> float:
+    """`s` of the foremost part of a cell within an extent. A turned body's nose can pass before its tail."""
     ahead = cell.half_length
     if abs(cell.sine) > 0.01:
-        cosine = math.sqrt(1 - cell.sine**2)
-        inside = claim.left - cell.y if cell.sine > 0 else cell.y - claim.right
-        ahead = min(ahead, ((inside + cell.margin) * cosine + capability.half_width) / abs(cell.sine))
+        inside = extent.left - cell.y if cell.sine > 0 else cell.y - extent.right
+        inside = (inside + cell.margin + cell.overhang) * math.sqrt(1 - cell.sine**2)
+        along = (inside + capability.half_width) / abs(cell.sine)
+        ahead = min(ahead, along * cell.stretch if along > 0 else along * BACKWARDS * min(cell.stretch, 1.0))
     return cell.s + ahead

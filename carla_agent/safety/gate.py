@@ -5,7 +5,8 @@ At each step it takes, in this order of preference,
 1. the proposed command, if the stop behind it is verified;
 2. the nearest command whose stop is;
 3. the stored stop, unless a broken rule has voided it;
-4. the same three *in doubt*: uncertified, and minding only the vehicles that surely are in the way;
+4. the same three *in doubt*: uncertified, taking no more road than the ego needs anyway, and minding only
+   the vehicles that surely are in the way ahead;
 5. a command without any guarantee, which the caller chooses.
 """
 
@@ -18,19 +19,18 @@ from carla_agent.arrays import Array, Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.perception.scene import STANDING_EGO, Ego
-from carla_agent.safety.capability import (
-    Setting,
-    full_braking,
-    handed_down,
-    least_acceleration,
-    most_acceleration,
-)
-from carla_agent.safety.clearance import ANY_STRIP, NO_STRIP, check_traffic
-from carla_agent.safety.reference import ERROR_STATES, Reference, followed, on_the_ego, write_error
-from carla_agent.safety.stop import Stop, stopping_reference
-from carla_agent.safety.trial import Verifier, nearest_verified
-from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_traffic
+from carla_agent.safety.bands import CRAWL, band_for, handed_down
+from carla_agent.safety.capability import Setting, full_braking, least_acceleration, most_acceleration
+from carla_agent.safety.clearance import check_traffic, verge_in_use
+from carla_agent.safety.nearest import nearest_verified
+from carla_agent.safety.occupancy import NO_STRIP, STRIP_SLACK, Strip
+from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, followed, on_the_ego, write_error
+from carla_agent.safety.stop import Stop
+from carla_agent.safety.stopping import stopping_reference
+from carla_agent.safety.trial import Verifier
+from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_traffic, is_by_tyres
 from carla_agent.safety.watch import LastStep, find_intruder, watch_ego, watch_traffic
+from carla_agent.vehicle.single_track import Lateral
 from carla_agent.world.state import Command
 
 
@@ -66,8 +66,8 @@ class Gate(Compiled):
     """The least acceleration that the last commands may have left, m/s². `now` has the most."""
     broken: int
     """The rule that the ego broke in the last step."""
-    inherited: Array
-    """`reserved`, as the last step left it."""
+    present: Strip
+    """Of the stop that the ego has before this step's decision."""
     doubted: bool
     """`in_doubt`, as the last step left it."""
 
@@ -77,38 +77,49 @@ class Gate(Compiled):
     stop: Final[Stop]
     """The stop behind it."""
     band: int
+    steer: float
+    """See `Trial`."""
     error: Final[Array]
-    """The ego's state less the reference's."""
-    reserved: Array
-    """See `check_traffic`."""
+    """The ego's state less the reference's, for the controller."""
     in_doubt: bool
+    verge: float
+    """How far beyond the road's edges the stop may reach while in doubt, m."""
     offence: Finding
     """A rule that a vehicle was seen to break. It is the reason for as long as that one leaves no stop."""
     verdict: Verdict
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, shields: bool = False) -> None:
+        """`shields` is for a driver's own commands, to which no controller adds anything."""
         self.setting, self.stop = setting, Stop()
-        # Before the first step, rule 6 bounds the pedals.
-        self.now = Verifier(setting, self.stop, 2 * setting.capability.acceleration)
+        self.now = Verifier(setting, self.stop, shields)
         self.started, self.least_pedals, self.broken = False, -setting.capability.braking, 0
-        self.inherited = self.reserved = np.empty((0, 2))
-        self.doubted = self.in_doubt = False
-        self.reference, self.band, self.error = on_the_ego(STANDING_EGO, 0.0, 0.0), 0, np.zeros(ERROR_STATES)
+        self.present, self.doubted, self.in_doubt, self.verge = NO_STRIP, False, False, 0.0
+        self.reference, self.band, self.steer = on_the_ego(STANDING_EGO, 0.0, 0.0), CRAWL, math.nan
+        self.error = np.zeros(ERROR_STATES)
         self.offence, self.verdict = Finding(0, NOBODY), Verdict(True, 0, 0, NOBODY, math.nan)
 
     @kernel
     def observe(self, seen: Perceiver, applied: Command) -> None:
         """Take the step that the ego has just taken with `applied`, and check it."""
-        now, ego = self.now, seen.ego
+        now, ego, stop = self.now, seen.ego, self.stop
         if self.started:
             self._follow(ego, applied)
         else:
             self.reference, self.started = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), True
+            self.band = band_for(self.setting.bands, ego.speed, False)
         if self.broken:  # The stored stop was laid out for a car that keeps its rules.
-            self.stop.clear()
-        self.stop.take_step()
-        self.inherited, self.doubted = self.reserved, self.in_doubt
-        now.ego, now.others, now.band = ego, seen.others, self.band
+            stop.clear()
+        stop.take_step()
+        now.ego, now.others, now.band, self.doubted = ego, seen.others, self.band, self.in_doubt
+        self.present = (stop.right, stop.left) if stop.end else self._strip_to_stop_in()
+        now.traffic.update(ego, seen.others, self.present, stop.end > 0 and not self.doubted)
+
+    @light_kernel
+    def correct_wheel(self, seen: Perceiver, angle: float) -> None:
+        """After `observe`: the wheels have this angle, since the command changed within the step."""
+        ego = seen.ego
+        lateral = Lateral(*ego.lateral[:4], angle)
+        seen.ego = self.now.ego = Ego(ego.s, ego.speed, lateral, ego.distance, ego.sight, ego.blind)
 
     @kernel
     def decide(self, proposal: Reference) -> Verdict:
@@ -116,24 +127,33 @@ class Gate(Compiled):
 
         A step may be decided again: for a proposal that it `allows`, or for any if there is no stop.
         """
-        earlier = self.reference
-        verdict = self._choose(proposal, earlier, False)
-        self.reserved, self.in_doubt = self.now.renewed, False
-        if not verdict.verified and self.setting.rules.position_error:
+        now, earlier = self.now, self.reference
+        verdict, self.in_doubt = self._choose(proposal, earlier, False), False
+        if not verdict.verified:
+            verge = verge_in_use(self.setting, now.ego, self.present)
+            self.verge = min(verge, self.verge) if self.doubted else verge  # Or it would creep outwards.
+            now.in_doubt, now.verge = self.present, self.verge
             second = self._choose(proposal, earlier, True)
+            now.in_doubt, now.verge = NO_STRIP, 0.0
             if second.verified:
                 verdict = Verdict(True, verdict.violation, second.refusal, verdict.culprit, second.margin)
-                self.reserved, self.in_doubt = self.now.renewed, True
-        if not verdict.verified:
-            self.stop.clear()
-        write_error(self.reference, self.now.ego, self.error)
+                self.in_doubt = True
+            else:
+                self.stop.clear()
+        self.note_error()
         self.verdict = self._with_lasting_reason(verdict)
         return self.verdict
+
+    @light_kernel
+    def note_error(self) -> None:
+        """For the controller, which has no lateral error to close at a crawl."""
+        write_error(self.reference, self.now.ego, self.error)
+        for state in range(DISTANCE if self.band == CRAWL else 0):
+            self.error[state] = 0.0
 
     @kernel
     def allows(self, proposal: Reference) -> bool:
         """Whether this step can take `proposal` as it is."""
-        self._pose(False)
         return not self.now.verify(proposal, False).finding.violation
 
     @light_kernel
@@ -152,48 +172,49 @@ class Gate(Compiled):
         step = LastStep(before, self.band, applied.steer - earlier.steer, least, most)
         self.broken = watch_ego(setting, step, self.error, ego, self.reference, self.stop)
 
-    @kernel
-    def _pose(self, in_doubt: bool) -> bool:
-        """Set up the trials, and say whether the stored stop counts: one made in doubt proves nothing."""
-        now, inherits = self.now, in_doubt == self.doubted
-        now.reserved, now.renewed = self.inherited, np.empty((len(now.others), 2))
-        if not inherits:
-            now.reserved = np.empty_like(self.inherited)
-            for row in range(len(now.reserved)):
-                now.reserved[row, 0], now.reserved[row, 1] = ANY_STRIP if in_doubt else NO_STRIP
-        return inherits and self.stop.end > 0
+    @light_kernel
+    def _strip_to_stop_in(self) -> Strip:
+        """Without a stored stop: the strip that the ego needs to end its sideways motion, and some slack."""
+        setting, now, ego = self.setting, self.now, self.now.ego
+        steer = stopping_reference(setting, ego, ego.lateral, now.band, self.stop, False).steer
+        for wide in (False, True):
+            if not now.lay_out(on_the_ego(ego, steer, 0.0), False, wide)[3]:
+                return now.stop.right - STRIP_SLACK / 2, now.stop.left + STRIP_SLACK / 2
+        half = setting.capability.half_width + setting.tube
+        return ego.lateral.y - half, ego.lateral.y + half
 
-    @kernel
+    @light_kernel
     def _choose(self, proposal: Reference, earlier: Reference, in_doubt: bool) -> Verdict:
         """The first three choices. It sets the reference, the band and the stop; its culprit is a row."""
         setting, now, stop = self.setting, self.now, self.stop
-        ego, others, stored = now.ego, now.others, self._pose(in_doubt)
-        if self.broken == Violation.OUTSIDE_SETS.value:
-            earlier = on_the_ego(ego, ego.lateral.wheel_angle, 0.0)
+        ego, others = now.ego, now.others
+        stored = stop.end > 0 and in_doubt == self.doubted  # One that was made in doubt proves nothing.
+        state = ego.lateral if self.broken == Violation.OUTSIDE_SETS.value else earlier.lateral
         proposed = trial = now.verify(proposal, False)
         refusal, stopping = proposed.finding, earlier
         if refusal.violation:
-            stopping = stopping_reference(setting, ego, earlier, now.band, stop, stored)
-            trial = nearest_verified(now, proposed.reference, stopping, stored)
+            stopping = stopping_reference(setting, ego, state, now.band, stop, stored)
+            trial = nearest_verified(now, proposal, refusal.violation, stopping, stored)
 
+        lost = Finding(Violation.NONE.value, NOBODY)
+        if trial.finding.violation:
+            lost = refusal if is_by_tyres(trial.finding.violation) else trial.finding
+            lost = find_intruder(ego, others, now.traffic, stop) if stored else lost
         if not trial.finding.violation:
-            self.reference, self.band, margin = trial.reference, trial.band, trial.margin
+            self.reference, self.steer, self.band = trial.reference, trial.steer, trial.band
             stop.copy_from(now.stop)
-        else:
-            # Of two refusals, the one from the later check says more.
-            broken = trial.finding if trial.finding.violation >= refusal.violation else refusal
-            if stored:
-                broken = find_intruder(setting, ego, others, stop, now.reserved)
-            if broken.violation:
-                _keep_reservations(now, broken.culprit)
-                self.reference, self.band = proposed.reference, proposed.band
-                return Verdict(False, self.broken or broken.violation, 0, broken.culprit, proposed.margin)
-            _, margin = check_traffic(setting, ego, others, stop, now.reserved, now.renewed)
+        elif not lost.violation:
             mean_speed = ego.speed + STEP * stopping.acceleration / 2
-            self.reference, self.band = stopping, handed_down(setting.bands, now.band, mean_speed)
+            self.reference, self.steer = stopping, math.nan
+            self.band = handed_down(setting.bands, now.band, mean_speed)
+        else:
+            self.reference, self.steer, self.band = proposed.reference, proposed.steer, proposed.band
+            return Verdict(False, self.broken or lost.violation, 0, lost.culprit, proposed.margin)
 
+        _, room = check_traffic(ego, others, now.traffic, stop, now.in_doubt, not in_doubt)
         broken = Finding(self.broken, NOBODY) if self.broken else watch_traffic(setting, ego, others, stop)
         culprit = broken.culprit if broken.violation else refusal.culprit
+        margin = room if trial.finding.violation else trial.margin
         return Verdict(True, broken.violation, refusal.violation, culprit, margin)
 
     @light_kernel
@@ -205,13 +226,3 @@ class Gate(Compiled):
             self.offence = Finding(0, NOBODY)
         violation = self.offence.violation or found.violation
         return Verdict(found.verified, violation, found.refusal, culprit, found.margin)
-
-
-@light_kernel
-def _keep_reservations(now: Verifier, culprit: int) -> None:
-    """With no stop the ego reserves nothing new. The others are still bound by what it had."""
-    for row in range(len(now.others)):
-        earlier = now.others[row].earlier_row
-        kept = earlier >= 0 and row != culprit and now.others[row].sightings > 1
-        now.renewed[row, 0] = now.reserved[earlier, 0] if kept else math.inf
-        now.renewed[row, 1] = now.reserved[earlier, 1] if kept else -math.inf

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from carla_agent.arrays import kernel
 from carla_agent.constants import STEP
-from carla_agent.safety.capability import Band, Capability
+from carla_agent.safety.bands import Band
+from carla_agent.safety.capability import Capability
 from carla_agent.vehicle.single_track import (
     Lateral,
     SingleTrack,
@@ -17,11 +18,14 @@ from carla_agent.vehicle.single_track import (
     steering_per_curvature,
 )
 
-CORNERING_SHARE, STEERING_RATE_SHARE = 0.55, 0.6
-"""Of the reference's limits. The rest is for what braking takes from the tyres, and for transients."""
+CORNERING_SHARE, WIDE_SHARE, STEERING_RATE_SHARE = 0.55, 0.85, 0.6
+"""Of the reference's limits; the second in a wide band. The rest is for braking, and for transients."""
 
 STEADY_SPEED = 8.0
 """Below it the tyres settle within a step, m/s."""
+
+SETTLING = 2.5
+"""In time constants of the side slip."""
 
 LONGEST = 400.0
 """m."""
@@ -65,12 +69,16 @@ def shortest_path(
     slope = math.tan(min(max(course(car, start, speed), -1.0), 1.0))
     curvature = _curvature(car, start, speed) - bend
     wheelbase, pace = car.front_axle + car.rear_axle, max(speed, 1.0)
-    sharpest = min(band.cornering / pace**2, math.tan(capability.steering) / wheelbase)
+    sharpest = min(band.cornering / pace**2, math.tan(capability.rolling_lock) / wheelbase)
     to_left, to_right = max(sharpest - bend, 0.15 * sharpest), max(sharpest + bend, 0.15 * sharpest)
-    most, least = max(CORNERING_SHARE * to_left, curvature), min(-CORNERING_SHARE * to_right, curvature)
+    share, swerve = WIDE_SHARE if band.is_wide else CORNERING_SHARE, capability.swerve / pace**2
+    most, least = max(min(share * to_left, swerve), curvature), min(-min(share * to_right, swerve), curvature)
     steepest = STEERING_RATE_SHARE * curvature_step(car, band, pace) / (STEP * pace)
+    # The side slip of a car on soft tyres takes long to build up and to die away.
+    settling = SETTLING * car.mass * pace / (car.front_stiffness + car.rear_stiffness)
+    steepest = min(steepest, capability.swerve / (settling * pace**3))
 
-    length = 3 * STEP * pace
+    length = max(3 * STEP, settling) * pace
     while length < LONGEST:
         # The curvature is the parabola `curvature` + b u + c u² in the share u of the length.
         b, c = -6 * slope / length - 4 * curvature, 6 * slope / length + 3 * curvature

@@ -1,52 +1,36 @@
-"""Verifying the stop behind one command, and finding the nearest command that has one."""
+"""Verifying the stop behind one command."""
 
 import math
 from typing import Final, NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel
+from carla_agent.arrays import Array, Compiled, Rows, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import STANDING_EGO, Ego
 from carla_agent.perception.tracking import no_tracks
-from carla_agent.safety.capability import (
-    THROTTLE_GRIP,
-    Setting,
-    band_for,
-    brakes_give,
-    full_braking,
-    most_acceleration,
-)
+from carla_agent.safety.bands import CRAWL, band_for
+from carla_agent.safety.capability import Setting, full_braking, most_acceleration
+from carla_agent.safety.centring import centred
 from carla_agent.safety.clearance import check_road, check_traffic
+from carla_agent.safety.domain import check_step, first_step
+from carla_agent.safety.occupancy import NO_STRIP, Occupancies, Strip
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, write_error
-from carla_agent.safety.stop import Stop, lay_out_stop
-from carla_agent.safety.violations import NOBODY, Finding, Violation
+from carla_agent.safety.stop import STRIP_RESERVE, Stop, choose_path, lay_out_stop
+from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_tyres
 from carla_agent.sets.online import holds
 from carla_agent.sets.table import top_level
-from carla_agent.vehicle.single_track import steering_per_curvature
 
-BISECTIONS = 6
-
-SHARP_STEERING = 0.1
-"""Driven wheels that are turned further than this scrub under full throttle, rad."""
-
-ROLLING_STEERING = 0.28
-"""Above the crawl band the linear model holds only up to this wheel angle, rad."""
-
-GENTLE_GRIP = 0.22
-"""With no command, the ego slows with this share of the grip."""
-
-COUNTER_STEER = 0.6
-"""If the stop's own steering does not let the ego keep its speed, this much more is tried, m/s²."""
-
-NEGLIGIBLE = 0.05
-"""A change of acceleration that is not worth a search for a smaller one, m/s²."""
+SWERVING_SPEED, SWERVING_LOAD = 0.5, 1.3
+"""Beyond this sideways speed (m/s) or cornering (m/s²), a wide stop may take less road than a narrow one."""
 
 
 class Trial(NamedTuple):
     """A command, and what was found of the stop behind it."""
 
     reference: Reference
+    steer: float
+    """A driver's own, to be applied as it is; NaN if the controller adds feedback to the reference's."""
     band: int
     finding: Finding
     margin: float
@@ -59,54 +43,112 @@ class Verifier(Compiled):
     setting: Final[Setting]
     stored: Final[Stop]
     """The gate's."""
+    shields: Final[bool]
+    """A proposal that is on the ego is a driver's own command."""
     ego: Ego
     others: Rows
-    reserved: Array
-    """See `check_traffic`."""
+    traffic: Final[Occupancies]
+    in_doubt: Strip
+    """With `verge`, what a step in doubt may take. See `check_traffic` and `check_road`."""
+    verge: float
     band: int
     """Of the last step."""
     pedals: float
     """The most acceleration that the last commands may have left, m/s²."""
 
     stop: Final[Stop]
-    """With `renewed`, that of the latest trial."""
-    renewed: Array
+    """That of the latest trial."""
     error: Final[Array]
 
-    def __init__(self, setting: Setting, stored: Stop, pedals: float) -> None:
-        self.setting, self.stored, self.ego, self.others = setting, stored, STANDING_EGO, no_tracks()
-        self.reserved, self.band, self.pedals = np.empty((0, 2)), 0, pedals
-        self.stop, self.renewed, self.error = Stop(), np.empty((0, 2)), np.zeros(ERROR_STATES)
+    def __init__(self, setting: Setting, stored: Stop, shields: bool) -> None:
+        self.setting, self.stored, self.shields = setting, stored, shields
+        self.ego, self.others, self.traffic = STANDING_EGO, no_tracks(), Occupancies(setting)
+        # Before the first step, rule 6 bounds the pedals.
+        self.in_doubt, self.verge, self.band, self.pedals = (
+            NO_STRIP,
+            0.0,
+            CRAWL,
+            2 * setting.capability.acceleration,
+        )
+        self.stop, self.error = Stop(), np.zeros(ERROR_STATES)
 
     @light_kernel
     def verify(self, reference: Reference, keeps_path: bool) -> Trial:
         """The stop behind one step of `reference`, on the stored path or on a new one.
 
-        It is verified if the finding has no violation.
+        It is verified if the finding has no violation. The narrow sets are tried first, and then the wide.
         """
         setting, ego, stop = self.setting, self.ego, self.stop
-        offered = reference.lateral
-        reference, band, pedals = fit_to_sets(self, reference)
-        keeps_path = keeps_path and reference.lateral == offered  # A moved reference is off the path.
-        violation = _check_command(setting, ego, reference, band, pedals[0])
-        if not violation:
-            violation = lay_out_stop(setting, ego, reference, pedals, band, self.stored, keeps_path, stop)
-        if violation:
-            return Trial(reference, band, Finding(violation, NOBODY), math.nan)
+        wide, reason = keeps_path and setting.bands[self.band].is_wide, Finding(0, NOBODY)
+        while True:
+            fitted, steer, band, violation = self.lay_out(reference, keeps_path, wide)
+            finding, margin = Finding(violation, NOBODY), math.nan
+            if not violation:
+                violation, margin = check_road(setting, ego, stop, self.verge)
+                finding, room = check_traffic(ego, self.others, self.traffic, stop, self.in_doubt, False)
+                if violation or (stop.end == 1 and ego.speed == 0):  # A car that stands runs into nobody.
+                    finding = Finding(violation, NOBODY)
+                margin = min(margin, room)
+            if wide or keeps_path or band == CRAWL or not (finding.violation and self._may_widen(finding)):
+                return Trial(
+                    fitted, steer, band, reason if finding.violation and reason.violation else finding, margin
+                )
+            wide, reason = True, reason if is_by_tyres(finding.violation) else finding
 
-        violation, margin = check_road(setting, ego, stop)
-        finding, room = check_traffic(setting, ego, self.others, stop, self.reserved, self.renewed)
-        standing = ego.speed == 0 and pedals[0] + setting.capability.acceleration_error <= 0
-        if violation or standing:  # A car that stands still runs into nobody.
-            finding = Finding(violation, NOBODY)
-        return Trial(reference, band, finding, min(margin, room))
+    @light_kernel
+    def lay_out(self, offered: Reference, keeps_path: bool, wide: bool) -> tuple[Reference, float, int, int]:
+        """Fill `stop`. Returns a `Trial`'s first three fields, and how the stop leaves the domain, if so."""
+        setting, ego, stop, stored = self.setting, self.ego, self.stop, self.stored
+        reference, band, pedals = fit_to_sets(self, offered, wide)
+        limits, steer = setting.bands[band], math.nan
+        if not math.isfinite(reference.steer + reference.acceleration):
+            return reference, steer, band, Violation.NOT_A_COMMAND.value
+        fastest = setting.bands[len(setting.bands) - 1].fastest
+        if ego.speed + 2 * STEP * max(pedals[0], 0.0) > fastest:
+            return reference, steer, band, Violation.TOP_SPEED.value
+        if ego.speed + STEP * reference.acceleration / 2 < limits.slowest and band != CRAWL:
+            return reference, steer, band, Violation.PEDALS.value
+
+        step = own = first_step(setting, ego, reference.lateral, reference.steer, reference.acceleration)
+        if reference.lateral != ego.lateral:  # The feedback has the rest of the steering's rate.
+            if abs(reference.steer - reference.lateral.wheel_angle) > limits.steering_lead + 1e-9:
+                return reference, steer, band, Violation.STEERING.value
+        elif self.shields and not keeps_path:
+            steer = reference.steer
+            if band != CRAWL and not self.verge:
+                reference = centred(setting, ego, reference, band, self.error)
+                step = first_step(setting, ego, reference.lateral, reference.steer, reference.acceleration)
+        violation, load = check_step(setting, ego, reference, band, step, own)
+        if violation:
+            return reference, steer, band, violation
+
+        # A reference that was moved is off the path.
+        keeps_path = keeps_path and reference.lateral == offered.lateral and CRAWL not in (band, stored.band)
+        if keeps_path:
+            stop.band, stop.path, stop.tube = band, stored.path, max(limits.tube, stored.tube)
+        else:
+            choose_path(setting, ego, reference, band, step, stop)
+        violation = lay_out_stop(setting, ego, reference, step, load, pedals, stop)
+        if not keeps_path:
+            stop.right, stop.left = stop.right - STRIP_RESERVE, stop.left + STRIP_RESERVE
+        return reference, steer, band, violation
+
+    @light_kernel
+    def _may_widen(self, finding: Finding) -> bool:
+        ego = self.ego
+        swerves = abs(ego.speed * ego.lateral.heading) > SWERVING_SPEED
+        return (
+            is_by_tyres(finding.violation) or swerves or abs(ego.speed * ego.lateral.yaw_rate) > SWERVING_LOAD
+        )
 
 
 @light_kernel
-def fit_to_sets(now: Verifier, reference: Reference) -> tuple[Reference, int, tuple[float, float]]:
+def fit_to_sets(
+    now: Verifier, reference: Reference, wide: bool
+) -> tuple[Reference, int, tuple[float, float]]:
     """The reference, moved onto the ego if its error is too large; its band; and the most acceleration."""
     setting, ego, error = now.setting, now.ego, now.error
-    capability, acceleration = setting.capability, reference.acceleration
+    capability, acceleration, bands = setting.capability, reference.acceleration, setting.bands
     write_error(reference, ego, error)
     longitudinal = setting.sets.longitudinal
     if not holds(longitudinal, top_level(longitudinal), error[DISTANCE:], 0.0):
@@ -115,119 +157,17 @@ def fit_to_sets(now: Verifier, reference: Reference) -> tuple[Reference, int, tu
     command = max(command, -full_braking(capability, ego.speed, ego.speed * ego.lateral.yaw_rate))
     pedals = most_acceleration(capability, now.pedals, command)
 
-    rising = (STEP + capability.braking_lag / 2) * max(max(pedals) + capability.acceleration_error, 0.0)
-    band = band_for(setting.bands, ego.speed + rising)
-    # From level 1 the error is in the terminal set before a hand-over. The crawl band need not descend.
-    sets = setting.sets
-    if not (holds(sets.rolling[band - 1], 1, error, 0.0) if band else holds(sets.crawl, 0, error, 0.0)):
+    # The speed rises during the step, and until the brakes have overcome the throttle.
+    mean, left = max(pedals[0] + capability.acceleration_error, 0.0), max(pedals[1], 0.0)
+    rising = STEP * mean + capability.braking_lag * left**2 / (
+        left + capability.least_pedal * capability.braking
+    )
+    band = band_for(bands, ego.speed + rising, wide)
+    if ego.speed + STEP * acceleration / 2 < bands[1].slowest:  # The crawl's model has no sharp upper end.
+        band = CRAWL
+    # From level 1 the error is in the terminal set before a hand-over.
+    if band == CRAWL or not holds(setting.sets.rolling[band - 1], 1, error, 0.0):
         steer = ego.lateral.wheel_angle + reference.steer - reference.lateral.wheel_angle
+        steer = reference.steer if reference.lateral == ego.lateral else steer
         reference = Reference(ego.lateral, reference.lead, reference.speed, steer, acceleration)
     return reference, band, pedals
-
-
-@light_kernel
-def _check_command(setting: Setting, ego: Ego, reference: Reference, band: int, pedals: float) -> int:
-    capability, speeds = setting.capability, setting.bands[band]
-    if not math.isfinite(reference.steer + reference.acceleration):
-        return Violation.NOT_A_COMMAND.value
-    # With no error there is no feedback, and the reference may have the whole of the steering rate.
-    lead = capability.steering_lead if reference.lateral == ego.lateral else speeds.steering_lead
-    braking = full_braking(capability, ego.speed, ego.speed * reference.lateral.yaw_rate)
-    # Asking for more than the brakes give is harmless, but the tyres have to keep their side force.
-    beyond_grip = reference.acceleration < -braking - 1e-6 and braking < brakes_give(capability, ego.speed)
-    lock = min(ROLLING_STEERING, capability.steering) if band else capability.steering
-    if (
-        abs(reference.steer) > lock + 1e-9
-        or abs(reference.steer - reference.lateral.wheel_angle) > lead + 1e-9
-        or reference.acceleration < -capability.braking - 1e-6
-        or beyond_grip
-        or (abs(reference.steer) > SHARP_STEERING and reference.acceleration > capability.acceleration + 0.5)
-    ):
-        return Violation.BEYOND_ACTUATORS.value
-    mean, end = ego.speed + STEP * reference.acceleration / 2, ego.speed + 2 * STEP * max(pedals, 0.0)
-    if (band and mean < speeds.slowest) or (band == len(setting.bands) - 1 and end > speeds.fastest):
-        return Violation.OUTSIDE_BANDS.value
-    return Violation.NONE.value
-
-
-@light_kernel
-def nearest_verified(now: Verifier, wanted: Reference, stopping: Reference, stored: bool) -> Trial:
-    """The verified command nearest to a refused one, on the way to the command that begins to stop at once.
-
-    `now` is left holding the trial that is returned. If none is verified, that is the one for `stopping`.
-    """
-    setting = now.setting
-    capability, ego, steer, acceleration = setting.capability, now.ego, wanted.steer, wanted.acceleration
-    if not math.isfinite(steer + acceleration):
-        wanted, steer, acceleration = stopping, stopping.steer, -GENTLE_GRIP * capability.grip
-    acceleration = min(max(acceleration, stopping.acceleration), THROTTLE_GRIP * capability.grip)
-    wheel, lead = wanted.lateral.wheel_angle, capability.steering_lead
-    steer = min(max(steer, wheel - lead, -capability.steering), wheel + lead, capability.steering)
-    full, straight = stopping.acceleration, stopping.steer
-
-    # Give up either the acceleration or the steering, whichever changes the car's acceleration less.
-    start, best, least = stopping, (straight, full), math.inf
-    braked, found = _least_braking(now, wanted, (steer, acceleration), full)
-    if found:
-        start, best, least = wanted, braked, acceleration - braked[1]
-    cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
-    away = math.copysign(min(COUNTER_STEER / cornering_per_angle, lead / 4), straight - steer)
-    for safe in (straight, straight + away):
-        if least > NEGLIGIBLE:
-            steered, found = _bisect(now, stopping, (safe, acceleration), (steer, acceleration), False)
-            if found:
-                if abs(steer - steered[0]) * cornering_per_angle < least:
-                    start, best, least = stopping, steered, 0.0
-                break
-    if least > NEGLIGIBLE and stored:  # The stored path takes no more road, and needs no braking.
-        coasting = min(acceleration, 0.0)
-        most = acceleration if ego.s > now.stored.path.s + now.stored.path.length else coasting
-        kept, found = _bisect(now, stopping, (straight, coasting), (straight, most), True)
-        if found and acceleration - kept[1] + abs(steer - straight) * cornering_per_angle < least:
-            return now.verify(_with_input(ego, stopping, kept), True)
-    if least == math.inf:
-        best, _ = _least_braking(now, stopping, (straight, acceleration), full)
-    return now.verify(_with_input(ego, start, best), False)
-
-
-@light_kernel
-def _least_braking(
-    now: Verifier,
-    reference: Reference,
-    wanted: tuple[float, float],
-    full: float,
-) -> tuple[tuple[float, float], bool]:
-    """`_bisect` over the acceleration. Half braking comes first, since it leaves more for steering."""
-    command, found = _bisect(now, reference, (wanted[0], full / 2), wanted, False)
-    if found:
-        return command, found
-    return _bisect(now, reference, (wanted[0], full), (wanted[0], min(wanted[1], full / 2)), False)
-
-
-@light_kernel
-def _bisect(
-    now: Verifier,
-    reference: Reference,
-    safe: tuple[float, float],
-    wanted: tuple[float, float],
-    keeps_path: bool,
-) -> tuple[tuple[float, float], bool]:
-    """The last verified (steer, acceleration) on the line from `safe` to `wanted`; False if `safe` is not."""
-    best, low, high = safe, 0.0, 1.0
-    for attempt in range(BISECTIONS + 2):
-        share = float(attempt) if attempt < 2 else (low + high) / 2
-        command = safe[0] + share * (wanted[0] - safe[0]), safe[1] + share * (wanted[1] - safe[1])
-        if not now.verify(_with_input(now.ego, reference, command), keeps_path).finding.violation:
-            best, low = command, share
-        elif attempt:
-            high = share
-        else:
-            return safe, False
-        if low == 1:
-            break
-    return best, True
-
-
-@kernel
-def _with_input(ego: Ego, reference: Reference, command: tuple[float, float]) -> Reference:
-    return Reference(reference.lateral, 0.0, ego.speed, *command)

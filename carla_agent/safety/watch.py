@@ -7,11 +7,13 @@ import numpy as np
 
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.scene import Ego
-from carla_agent.safety.capability import Setting, lateral_table
-from carla_agent.safety.clearance import is_following, room_behind
+from carla_agent.perception.scene import Ego, Track
+from carla_agent.safety.bands import CRAWL, lateral_table
+from carla_agent.safety.capability import Setting, with_turned_wheels
+from carla_agent.safety.clearance import room_behind
+from carla_agent.safety.occupancy import Occupancies
 from carla_agent.safety.reference import ERROR_STATES, Reference, write_error
-from carla_agent.safety.rules import CLEARANCE, SURELY, claim_of
+from carla_agent.safety.rules import CLEARANCE, SURELY, extent_of
 from carla_agent.safety.stop import Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 from carla_agent.sets.online import holds
@@ -54,19 +56,21 @@ def watch_ego(
     before, band, feedback, least, most = step
     table, error = lateral_table(setting.sets, band), np.empty(ERROR_STATES)
     write_error(reference, ego, error)
-    # The crawl band's model is that of a step at its top speed, and a slower one is a share of it.
-    share = 1.0 if band else min(max(ego.distance / (STEP * setting.bands[0].fastest), 0.0), 1.0)
-    if not holds(table, top_level(table), error, 0.0) or (stop.end and not _is_within(setting, ego, stop)):
+    half_length, body = setting.capability.half_length, ego.lateral
+    if stop.end and stop.room_within(half_length, ego.s, body.y, body.heading)[0] < 0:
+        return Violation.OUTSIDE_SETS.value
+    if band != CRAWL and not holds(table, top_level(table), error, 0.0):
         return Violation.OUTSIDE_SETS.value
     if stop.end and ego.s > stop.cells[stop.first].s + CLEARANCE / 2:
         return Violation.LONGITUDINAL_DISTURBANCE.value
     if before.blind or ego.blind:  # A state that was reckoned tells nothing of disturbances.
         return Violation.NONE.value
-    if not explained(table, earlier_error, feedback, error, share):
+    if band != CRAWL and not explained(table, earlier_error, feedback, error):
         return Violation.LATERAL_DISTURBANCE.value
     bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
     bound += SCRUB_DRAG * abs(before.lateral.wheel_angle)
     slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
+    most = with_turned_wheels(most, before.lateral.wheel_angle) if band == CRAWL else most
     fastest = max(before.speed + STEP * (most + bound), 0.0)
     if not slowest <= ego.speed <= fastest + (DYING_SPEED if fastest < 2 * DYING_SPEED else 0.0):
         return Violation.LONGITUDINAL_DISTURBANCE.value
@@ -74,25 +78,9 @@ def watch_ego(
 
 
 @light_kernel
-def _is_within(setting: Setting, ego: Ego, stop: Stop) -> bool:
-    """Whether the ego's body is where its stop has it, across the road."""
-    step, capability, body = 0, setting.capability, ego.lateral
-    while step < stop.end - 1 and stop.cells[step].s < ego.s:
-        step += 1
-    cell = stop.cells[step]
-    return (
-        abs(body.y - cell.y) + capability.half_length * abs(math.sin(body.heading) - cell.sine) <= cell.margin
-    )
-
-
-@light_kernel
 def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Finding:
-    """Rule 1 for the vehicles ahead in the stop's strip, and rule 3 for those in line behind the ego's body.
-
-    The stop may end in the lane of one that is passing, if that is sure to have gone by.
-    """
-    rules, capability, y = setting.rules, setting.capability, ego.lateral.y
-    body = capability.half_width + capability.half_length * abs(math.sin(ego.lateral.heading))
+    """Rule 1 for the vehicles ahead in the stop's strip, and rule 3 for those behind in it."""
+    rules = setting.rules
     for row in range(len(others)):
         track = others[row]
         apart = (
@@ -102,12 +90,10 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
         if apart or track.hidden_steps or track.lost_steps:
             continue
         if track.measured_s + track.length / 2 < ego.s:
-            gap = ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error
-            sure = claim_of(rules, track, setting.curvature, SURELY)
-            in_line = sure.right <= y + body and sure.left >= y - body
-            closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
-            if in_line and closing**2 > 2 * rules.braking * max(gap, 0.0):
-                return Finding(Violation.FOLLOWER.value, row)
+            if _cannot_keep_clear(setting, ego, track):
+                return Finding(
+                    (Violation.APPEARED if track.sightings == 1 else Violation.FOLLOWER).value, row
+                )
         elif track.measured_s > ego.s:
             allowed = STEP * rules.braking + 2 * rules.speed_error + SPEED_RESOLUTION
             if abs(track.measured_speed_change) > allowed:
@@ -118,26 +104,41 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
 
 
 @light_kernel
-def find_intruder(setting: Setting, ego: Ego, others: Rows, stop: Stop, reserved: Array) -> Finding:
-    """A vehicle that surely is in the way of a verified stop, and the rule that it must have broken."""
+def _cannot_keep_clear(setting: Setting, ego: Ego, track: Track) -> bool:
+    """Whether a follower can now neither brake nor steer clear of an ego that goes on as it does."""
     rules, capability = setting.rules, setting.capability
-    for row in range(len(others)):
-        track = others[row]
-        if track.hidden_steps or track.lost_steps or is_following(rules, capability, ego, track):
+    gap = max(
+        ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error, 0.0
+    )
+    closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
+    if closing**2 <= 2 * rules.braking * gap:
+        return False
+    if track.sightings == 1:  # By rule 4, one that comes into range can do it by braking.
+        return True
+    time = (closing - math.sqrt(closing**2 - 2 * rules.braking * gap)) / rules.braking
+    ego_half = capability.half_width + capability.half_length * abs(math.sin(ego.lateral.heading))
+    drift = track.measured_lateral_speed - ego.speed * math.sin(ego.lateral.heading)
+    aside = (
+        abs(track.measured_y - ego.lateral.y + drift * time) + rules.position_error + rules.speed_error * time
+    )
+    return aside + rules.sideways_braking * time**2 / 2 < ego_half + track.width / 2
+
+
+@light_kernel
+def find_intruder(ego: Ego, others: Rows, traffic: Occupancies, stop: Stop) -> Finding:
+    """A vehicle that surely is in the way of a verified stop, and the rule that it must have broken."""
+    setting = traffic.setting
+    for index in range(len(others)):
+        track, row = others[index], traffic.rows[index]
+        if track.hidden_steps or track.lost_steps or row.is_behind:
             continue
-        claim = claim_of(rules, track, setting.curvature, SURELY)
-        gap = ego.s - capability.half_length - claim.front
-        if gap > 0:
-            in_strip = claim.right < stop.left and claim.left > stop.right
-            too_fast = claim.least_speed**2 - ego.speed**2 > 2 * rules.braking * gap
-            if track.sightings == 1 and in_strip and too_fast:
-                return Finding(Violation.APPEARED.value, row)
-            continue
-        if room_behind(rules, capability, stop, claim) >= 0:
+        sure = extent_of(setting.rules, track, setting.curvature, SURELY)
+        if sure.front < ego.s - setting.capability.half_length or room_behind(setting, stop, sure) >= 0:
             continue
         if track.sightings == 1:
-            return Finding(Violation.APPEARED.value, row)
-        right, left = reserved[track.earlier_row, 0], reserved[track.earlier_row, 1]
-        came_in = right < left and claim.right < left and claim.left > right
-        return Finding(Violation.CUT_IN.value if came_in else Violation.SPEED_CHANGE.value, row)
+            return Finding(Violation.APPEARED.value, index)
+        if track.measured_s < ego.s and track.measured_speed > ego.speed:
+            return Finding(Violation.FOLLOWER.value, index)
+        came_in = max(sure.right, row.held_right) < min(sure.left, row.held_left)
+        return Finding((Violation.CUT_IN if came_in else Violation.SPEED_CHANGE).value, index)
     return Finding(Violation.NONE.value, NOBODY)

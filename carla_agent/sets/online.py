@@ -67,6 +67,19 @@ def admissible(table: Array, level: int, x: Array, shift: float) -> tuple[float,
     return low, high
 
 
+@light_kernel
+def share_used(table: Array, level: int, x: Array, u: float) -> float:
+    """The least r for which E_level holds x / r, and u / r is admissible there."""
+    n, first = table.shape[1] - 1, level_row(table, level)
+    most = _quadratic(table, first, x, 0.0)[2]
+    for row in range(FIRST_LIMIT, disturbance_row(table)):
+        most = max(most, (row_times(table, row, x, 0.0) + table[row, n] * u) ** 2)
+    for vertex in range(int(table[VERTICES, 0])):
+        a, b, c = _quadratic(table, first + n + 1 + vertex * n, x, 0.0)
+        most = max(most, (a * u + 2 * b) * u + c)
+    return math.sqrt(most)
+
+
 @kernel
 def choose_input(
     table: Array, level: int, x: Array, shift: float, min_max: bool

@@ -7,15 +7,11 @@ from carla_agent.sets.table import VERTICES, disturbance_row, row_times
 
 ITERATIONS = 40
 
-RESOLUTION = 0.1
-"""The share of the disturbance bound that a step of no length keeps, for the state's resolution."""
-
 
 @kernel
-def explained(table: Array, before: Array, u: float, after: Array, share: float) -> bool:
+def explained(table: Array, before: Array, u: float, after: Array) -> bool:
     """Whether `after` = A `before` + B u + w, for some (A, B) in the hull and some w in the bound.
 
-    With `share` below 1, both the change of state and the bound are cut to that share of a whole step.
     Gilbert's algorithm walks to the hull's nearest point. Iterates lie in the hull, so True has a witness.
     """
     n, vertices = table.shape[1] - 1, int(table[VERTICES, 0])
@@ -24,8 +20,7 @@ def explained(table: Array, before: Array, u: float, after: Array, share: float)
     for vertex in range(vertices):
         for state in range(n):
             row = whiten + n + vertex * n + state
-            change = row_times(table, row, before, 0.0) + table[row, n] * u - before[state]
-            w[state] = (after[state] - before[state] - share * change) / max(share, RESOLUTION)
+            w[state] = after[state] - row_times(table, row, before, 0.0) - table[row, n] * u
         for state in range(n):
             residuals[vertex, state] = row_times(table, whiten + state, w, 0.0)
             point[state] += residuals[vertex, state] / vertices

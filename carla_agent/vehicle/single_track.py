@@ -12,6 +12,8 @@ from carla_agent.vehicle.parameters import Vehicle
 
 SUBSTEPS = 10
 
+SATURATION = 5e-4
+"""How far the steering's rate limit may hold the wheels back from its lag model, mean over a step, rad."""
 
 KINEMATIC_SPEED = 1.5
 """Below it the tyres' slip is nothing, and the motion follows from geometry, m/s."""
@@ -38,14 +40,36 @@ class SingleTrack(NamedTuple):
     front_stiffness: float
     rear_stiffness: float
     lag: float
+    steering_rate: float
+    steering_lead: float
 
 
 def single_track(vehicle: Vehicle) -> SingleTrack:
     """The nominal car of a vehicle file."""
     geometry = vehicle.front_axle, vehicle.rear_axle, vehicle.centre_of_mass_offset
     tyres = vehicle.tyres.front_stiffness, vehicle.tyres.rear_stiffness
-    values = vehicle.mass, vehicle.yaw_inertia, *geometry, *tyres, vehicle.steering.lag
-    return SingleTrack(*map(float, values))
+    steering = vehicle.steering.lag, vehicle.steering.max_rate, steering_lead(vehicle)
+    return SingleTrack(*map(float, (vehicle.mass, vehicle.yaw_inertia, *geometry, *tyres, *steering)))
+
+
+def steering_lead(vehicle: Vehicle) -> float:
+    """How far a command may lead the wheels while they still count as a plain lag, rad.
+
+    Up to rate × lag the rate limit is idle. A lead of d more holds the wheels back by d² / (2 rate) rad s.
+    """
+    steering = vehicle.steering
+    return steering.max_rate * steering.lag + math.sqrt(2 * steering.max_rate * SATURATION * STEP)
+
+
+@kernel
+def turned_wheel(car: SingleTrack, wheel: float, steer: float, time: float) -> tuple[float, float]:
+    """The wheel angle after `steer` has been commanded for this time, and its mean over that time."""
+    ramp = 0.0
+    if abs(steer - wheel) > car.steering_lead + 1e-9:
+        ramp = min(abs(steer - wheel) / car.steering_rate - car.lag, time)
+    knee = wheel + math.copysign(car.steering_rate * ramp, steer - wheel)
+    end = steer + (knee - steer) * math.exp((ramp - time) / car.lag)
+    return end, (ramp * (wheel + knee) / 2 + (time - ramp) * steer + (knee - end) * car.lag) / time
 
 
 @kernel
@@ -65,10 +89,14 @@ def advance(
     lf, lr, h = car.front_axle, car.rear_axle, STEP / SUBSTEPS
     decay = math.exp(-h / car.lag)
     front_braking = car.mass * max(start - end, 0.0) / STEP * lr / (lf + lr)  # Along the turned wheels, N.
+    saturates = abs(steer - wheel) > car.steering_lead + 1e-9
     for substep in range(SUBSTEPS):
         speed = start + (end - start) * (substep + 0.5) / SUBSTEPS
         angle = steer + (wheel - steer) * (1 - decay) * car.lag / h  # The mean over the substep.
-        wheel = steer + (wheel - steer) * decay
+        before, wheel = wheel, steer + (wheel - steer) * decay
+        if saturates:
+            wheel = turned_wheel(car, state.wheel_angle, steer, h * (substep + 1))[0]
+            angle = (before + wheel) / 2
         # Each axle damps its own sideways sliding, ever more stiffly as the car slows.
         rolling = max(speed, 0.01)
         front = car.front_stiffness * math.cos(angle) ** 3 / rolling
@@ -106,6 +134,16 @@ def steady_wheel_angle(car: SingleTrack, speed: float, yaw_rate: float) -> float
     """The wheel angle that holds this yaw rate."""
     wheelbase, curvature = car.front_axle + car.rear_axle, yaw_rate / max(speed, 1.0)
     return math.atan(wheelbase * curvature) + (steering_per_curvature(car, speed) - wheelbase) * curvature
+
+
+@kernel
+def steady_state(car: SingleTrack, y: float, speed: float, bend: float) -> Lateral:
+    """The car that keeps to `y` on a road of curvature `bend`."""
+    yaw_rate = speed * bend / max(1 - bend * y, 0.5)
+    slip = speed**2 * car.mass * car.front_axle / (car.front_axle + car.rear_axle) / car.rear_stiffness
+    side_speed = yaw_rate * (car.rear_axle - slip)
+    heading = (car.offset * yaw_rate - side_speed) / max(speed, 1.0)
+    return Lateral(y, heading, side_speed, yaw_rate, steady_wheel_angle(car, speed, yaw_rate))
 
 
 @kernel

@@ -66,6 +66,8 @@ class AgentSettings(Section):
     """Wanted headway when following, s. The stop may ask for more."""
     traffic_braking: float = Field(default=9.81, ge=2, le=15)
     """The hardest that another vehicle can brake on a dry road, m/s²."""
+    traffic_top_speed: float = Field(default=55.6, ge=5, le=100)
+    """The fastest that a hidden vehicle can be, m/s."""
 
 
 @dataclass(frozen=True)

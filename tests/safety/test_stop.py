@@ -1,13 +1,11 @@
 """The plant drives a stored stop, and stays where the stop has it."""
 
 import math
-from functools import cache
 from itertools import product
 
 import numpy as np
 import pytest
 
-from benchmarks.stop_tolerance import trial
 from carla_agent import Command, Mission, Observation, Road, load_vehicle
 from carla_agent.control.stfe import SetTheoreticController
 from carla_agent.perception.perceiver import Perceiver
@@ -15,8 +13,10 @@ from carla_agent.perception.reader import Reader
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego
+from carla_agent.safety.stop_check import check_stop
 from carla_agent.safety.violations import Violation
 from carla_agent.simulators.builtin.plant import Plant
+from carla_agent.vehicle.single_track import single_track
 from carla_agent.world.scenario import PlantMismatch
 from carla_agent.world.state import half_span
 
@@ -81,22 +81,16 @@ def test_the_stop_itself_breaks_none_of_the_egos_rules():
         drive_stored_stop(vehicle, 30.0, mismatch, forbidden=set(Violation) - {Violation.NONE})
 
 
-@cache
-def reaches_after_random_steering(name):
-    return [reach for seed in range(60) if (reach := trial(load_vehicle(name), seed))]
+@pytest.mark.parametrize("name", ["sedan", "vehicle.tesla.model3", "truck"])
+def test_all_over_the_domain_the_nominal_car_keeps_to_the_stops_path(name):
+    margins = check_stop(load_vehicle(name), 2**10)
+    assert [margin for margin in margins if not margin.passed] == []
+    assert min(margin.inequalities for margin in margins) > 3000
 
 
-@pytest.mark.parametrize("name", ["vehicle.tesla.model3", "truck"])
-def test_after_random_steering_the_nominal_car_keeps_to_the_stops_path(name):
-    reaches = reaches_after_random_steering(name)
-    within_w = [reach for reach in reaches if math.isfinite(reach[0])]
-    assert len(within_w) > 45
-    assert np.max(within_w) <= 0 and max(body for _, body in reaches) <= 0
+def test_that_check_fails_for_a_car_that_turns_far_more_slowly(monkeypatch):
+    def sluggish(vehicle):
+        return single_track(vehicle)._replace(inertia=8 * vehicle.yaw_inertia)
 
-
-BEYOND_W = pytest.mark.xfail(strict=True, reason="the truck can leave W as it slows into the crawl band")
-
-
-@pytest.mark.parametrize("name", ["vehicle.tesla.model3", pytest.param("truck", marks=BEYOND_W)])
-def test_after_random_steering_the_stop_stays_within_the_disturbance_bound(name):
-    assert np.isfinite(reaches_after_random_steering(name)).all()
+    monkeypatch.setattr("carla_agent.safety.capability.single_track", sluggish)
+    assert not all(margin.passed for margin in check_stop(load_vehicle("sedan"), 2**10))

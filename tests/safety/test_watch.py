@@ -50,7 +50,7 @@ def test_a_vehicle_that_appears_within_the_stop_is_named_and_braked_for():
 def test_a_vehicle_that_appears_behind_too_fast_to_keep_clear_is_named():
     shield = new_shield()
     assert shield.step(seen(0.0, 10.0), CRUISE).certified
-    decision = shield.step(seen(0.1, 10.0, racer=(-20.0, 1.5, 35.0)), CRUISE)
+    decision = shield.step(seen(0.1, 10.0, racer=(-15.0, 0.0, 35.0)), CRUISE)
     assert (decision.reason, decision.culprit) == (PHRASES[Violation.APPEARED], "racer")
 
 

@@ -97,5 +97,5 @@ def test_a_step_is_explained_only_within_the_disturbance_bound():
         u = float(block.family.K[0, 0] @ x)
         moved = random.dirichlet(np.ones(len(system.A))) @ (system.A @ x + system.B[:, :, 0] * u)
         for w in on_boundary(system.W, random, 10):
-            assert explained(block.table, x, u, moved + 0.9 * w, 1.0)
-            assert not explained(block.table, 0 * x, 0.0, 1.01 * w, 1.0)
+            assert explained(block.table, x, u, moved + 0.9 * w)
+            assert not explained(block.table, 0 * x, 0.0, 1.01 * w)

@@ -26,7 +26,7 @@ class Narrows:
         vehicle, road = mission.vehicle, mission.road
         self._lanes, self._needed = (
             road.lane_table,
-            vehicle.width + 2 * Setting(mission).bands["tube"].max(),
+            vehicle.width + 2 * Setting(mission).tube,
         )
         self._width, self._has_warned = vehicle.width, False
         self._last_s = road.end - 2 * vehicle.length

@@ -9,15 +9,14 @@ from carla_agent.arrays import Array
 from carla_agent.constants import STEP
 from carla_agent.library.design import (
     CRAWL_WHEEL_ERROR,
-    SATURATION,
     LateralDesign,
     LongitudinalDesign,
-    steering_lead,
 )
 from carla_agent.library.verification import physics
 from carla_agent.library.verification.families import Claim, root
 from carla_agent.library.verification.margins import Margin, tightest
 from carla_agent.vehicle.parameters import Vehicle
+from carla_agent.vehicle.single_track import SATURATION, steering_lead
 
 CRAWL_HEADING = 0.12
 """The largest error of the heading in the crawl band, rad."""

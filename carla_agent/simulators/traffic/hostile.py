@@ -12,7 +12,7 @@ import numpy as np
 from carla_agent.arrays import Array, Rows, kernel
 from carla_agent.constants import GRAVITY, STEP
 from carla_agent.road.frame import CurvatureTable, curvature_at
-from carla_agent.road.lanes import LaneTable, narrowest_edges
+from carla_agent.road.lanes import LaneTable, lane_bounds, narrowest_edges, nearest_lane
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.lane_change import towed_yaw
@@ -30,6 +30,9 @@ TACTICS = 64
 
 EGO_MARGIN = 0.75
 """Beside the ego's body: its tube, the slack of its strip, and what a step can add to that, m."""
+
+SWERVING, SWERVING_MARGIN, CALMING = 1.0, 0.55, 0.985
+"""An ego that has lately cornered harder (m/s²) has a wider tube, by this much (m). That fades each step."""
 
 BRAKE_CHECK_SPEED = 12.0
 """Having cut in ahead of an ego that is faster than this, a driver brakes fully, m/s."""
@@ -54,10 +57,12 @@ class Bounds(NamedTuple):
     ego_error: float
     ego_grip: float
     ego_side_force: float
+    ego_tyre_error: float
+    ego_cornering: float
+    """Its comfort limit."""
     lane_width: float
     road_end: float
     sensor_range: float
-    occlusion: bool
 
 
 def bounds_for(scenario: Scenario, road: Road, ego: Vehicle) -> Bounds:
@@ -70,10 +75,27 @@ def bounds_for(scenario: Scenario, road: Road, ego: Vehicle) -> Bounds:
     sensor = scenario.sensor
     errors = NOISE_BOUND * sensor.position_noise, NOISE_BOUND * sensor.speed_noise
     own = braking, min(4.0, braking / 2), min(3.0, braking / 2), *errors
-    stop = min(brakes.deceleration, braking), brakes.at_rest or brakes.deceleration, brakes.per_speed
+    unlocked = ego.braking_without_lock(0.75 * road.friction, 0.2 * grip)
+    stop = (
+        min(brakes.deceleration, braking, unlocked),
+        brakes.at_rest or brakes.deceleration,
+        brakes.per_speed,
+    )
     rest = 0.6 * grip, STEP + brakes.lag, ego.uncertainty.acceleration, grip, ego.uncertainty.side_force
-    numbers = map(float, (*own, *stop, *rest, road.lane_width, road.end, sensor.range))
-    return Bounds._make((*numbers, sensor.occlusion))
+    numbers = map(
+        float,
+        (
+            *own,
+            *stop,
+            *rest,
+            ego.uncertainty.tyre_stiffness,
+            ego.limits.lateral_acceleration,
+            road.lane_width,
+            road.end,
+            sensor.range,
+        ),
+    )
+    return Bounds._make(numbers)
 
 
 def draw_tactics(random: np.random.Generator, drivers: int, steps: int) -> Rows:
@@ -86,6 +108,13 @@ def draw_tactics(random: np.random.Generator, drivers: int, steps: int) -> Rows:
 
 
 @kernel
+def unrest(curvature: CurvatureTable, ego: Array, cornering: float, earlier: float) -> float:
+    """How hard the ego has lately cornered or swerved, m/s². `cornering` is relative to the road."""
+    in_bend = abs(cornering + ego[SPEED] ** 2 * curvature_at(curvature, ego[S]))
+    return max(CALMING * earlier, in_bend, 2 * abs(ego[LATERAL_SPEED]))
+
+
+@kernel
 def advance(
     bounds: Bounds,
     curvature: CurvatureTable,
@@ -94,6 +123,7 @@ def advance(
     rows: Rows,
     tactics: Rows,
     ego_cornering: float,
+    ego_unrest: float,
     moved: Array,
 ) -> None:
     """Write the hostile `rows` of `cars` after a step into `moved`. The last row of `cars` is the ego.
@@ -102,7 +132,7 @@ def advance(
     """
     ego = cars[-1]
     bend = abs(curvature_at(curvature, ego[S]))
-    seen = visible(cars[:-1], curvature, ego[S], ego[Y], bounds.sensor_range, bounds.occlusion)
+    in_range = visible(cars[:-1], curvature, ego[S], ego[Y], bounds.sensor_range, False)
     for driver, row in enumerate(rows):
         car = cars[row]
         acceleration, target = _wish(bounds, lanes, car, ego, tactics[driver])
@@ -127,11 +157,17 @@ def advance(
                 continue
             them, is_ego = cars[other], other == len(cars) - 1
             strip = _ego_strip(bounds, ego, ego_cornering, bend) if is_ego else _strip(bounds, them)
-            gap = abs(them[S] - car[S]) - (them[LENGTH] + them[WIDTH] * abs(them[YAW]) + car[LENGTH]) / 2
+            # In a bend a body's inner corners take more of `s`, and its ends swing out.
+            bodies = (them[LENGTH] + them[WIDTH] * abs(them[YAW]) + car[LENGTH]) / 2
+            gap = abs(them[S] - car[S]) - bodies / (1 - bend * (max(abs(car[Y]), abs(them[Y])) + 1.5))
+            swing = 1.2 * bend * (them[LENGTH] ** 2 + car[LENGTH] ** 2) / 8
+            swing += SWERVING_MARGIN if is_ego and ego_unrest > SWERVING else 0.0
+            strip = strip[0] - swing, strip[1] + swing
             if them[S] > car[S]:
                 has_room = gap >= _gap_to_follow(bounds, car, them, is_ego) * (1 + 8 * bend)
-                # Rule 4: the ego may take any lane in front of a driver that it cannot see.
-                in_line = (now[0] < strip[1] and now[1] > strip[0]) or (is_ego and not seen[row])
+                in_line = now[0] < strip[1] and now[1] > strip[0]
+                # Rule 3 holds in all of a lane that the ego is in. Rule 4 excuses it from out of range only.
+                in_line = in_line or (is_ego and (_shares_lane(lanes, car, ego) or not in_range[row]))
                 if not has_room and gap > 0 and in_line:
                     acceleration = -bounds.braking
             elif is_ego:
@@ -144,6 +180,13 @@ def advance(
         _move(
             car, acceleration, sideways if may_widen else _towards(bounds, car, 0.0), curvature, moved[driver]
         )
+
+
+@kernel
+def _shares_lane(lanes: LaneTable, car: Array, ego: Array) -> bool:
+    right, left = lane_bounds(lanes, nearest_lane(lanes, car[Y], car[S]), ego[S])
+    half = ego[WIDTH] / 2 + ego[LENGTH] / 2 * abs(ego[YAW])
+    return ego[Y] - half < left and ego[Y] + half > right
 
 
 @kernel
@@ -234,8 +277,11 @@ def _gap_to_cut_in(bounds: Bounds, car: Array, ego: Array, bend: float, cornerin
         swerving = 2.6 if abs(cornering) + abs(ego[LATERAL_SPEED]) > 0.3 and part < 2 else 0.5
         sideways = 1.2 * min(bend * high**2 + swerving, 0.6 * bounds.ego_grip) + bounds.ego_side_force
         grip = math.sqrt(max(bounds.ego_grip**2 - sideways**2, 0.1 * bounds.ego_grip**2))
-        allowance = min(max(3.1 - 0.06 * high, 1.5), 2.6, bounds.ego_grip / 2)
-        spare = math.sqrt(max(2 * (1 - (bend * high**2 + swerving) / allowance), 0.25))
+        allowance = min(
+            min(max(3.1 - 0.06 * high, 1.5), 2.6) * bounds.ego_cornering / 4, 0.44 * bounds.ego_grip
+        )
+        free, least = 1.5 * bounds.ego_tyre_error, 0.2 + 1.5 * bounds.ego_tyre_error
+        spare = max(1 - (1 - least) * ((bend * high**2 + swerving) / allowance - free) / (1 - free), least)
         grip = min(grip, bounds.ego_grip * min(spare, max(2.5 - 0.06 * high, 0.7)))
         brakes = min(
             bounds.ego_braking, bounds.ego_braking_at_rest + bounds.ego_braking_per_speed * low, grip

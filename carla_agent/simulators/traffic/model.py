@@ -123,6 +123,8 @@ class Hostiles(Compiled):
     """(steps, drivers)."""
     moves: Final[Array]
     ego_drift: float
+    ego_unrest: float
+    """How hard the ego has lately cornered or swerved, m/s²."""
 
     def __init__(
         self,
@@ -138,14 +140,25 @@ class Hostiles(Compiled):
         self.tactics = hostile.draw_tactics(
             random, len(rows), math.ceil(scenario.duration / STEP) + 1
         ).T.copy()
-        self.rows, self.moves, self.ego_drift = rows, moves, 0.0
+        self.rows, self.moves, self.ego_drift, self.ego_unrest = rows, moves, 0.0, 0.0
 
     @kernel
     def decide(self, cars: Array, drivers: Rows, step: int) -> None:
         """Write their states after this step into `moves`."""
         cornering = (cars[-1, LATERAL_SPEED] - self.ego_drift) / STEP
         tactics, self.ego_drift = self.tactics[step % len(self.tactics)], cars[-1, LATERAL_SPEED]
-        hostile.advance(self.bounds, self.road, self.lanes, cars, self.rows, tactics, cornering, self.moves)
+        self.ego_unrest = hostile.unrest(self.road, cars[-1], cornering, self.ego_unrest)
+        hostile.advance(
+            self.bounds,
+            self.road,
+            self.lanes,
+            cars,
+            self.rows,
+            tactics,
+            cornering,
+            self.ego_unrest,
+            self.moves,
+        )
 
 
 class Nobody(Compiled):

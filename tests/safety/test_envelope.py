@@ -1,0 +1,43 @@
+"""Ordinary driving passes the shield untouched, and certified."""
+
+import pytest
+
+from carla_agent import Command
+from tests.safety.drivers import lane_change, shielded
+from tests.safety.driving import drive, new_shield, seen
+
+
+def is_untouched(record):
+    summary = record.summary
+    return (summary.outcome, summary.certified_share, summary.refusals) == ("completed", 1, {})
+
+
+@pytest.mark.parametrize(("speed", "cornering"), [(12, 3.5), (20, 3.5), (27.7, 3.5), (33.3, 2.5), (36, 2.5)])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_steady_bend(speed, cornering, side):
+    road = {"lanes": 3, "lane_width": 3.75, "radius": side * speed**2 / cornering}
+    assert is_untouched(drive(6, {"lane": 1, "speed": speed}, road=road, driver=shielded()))
+
+
+@pytest.mark.parametrize("speed", [15, 22, 30])
+def test_a_lane_change_of_three_seconds(speed):
+    assert is_untouched(
+        drive(6, {"speed": speed}, lanes=3, lane_width=3.75, driver=shielded(y=lane_change(3.75, 3)))
+    )
+
+
+@pytest.mark.parametrize("speed", [3, 12, 25, 33])
+@pytest.mark.parametrize("period", [1, 3])
+def test_a_restless_wheel(speed, period):
+    driver = shielded(twitch=lambda t: 0.007 * (-1) ** (round(10 * t) // period))
+    assert is_untouched(drive(6, {"speed": speed}, driver=driver))
+
+
+@pytest.mark.parametrize("speed", [0.0, 1.9, 2.5, 6.0])
+def test_pulling_away_at_full_throttle(speed):
+    assert not new_shield().step(seen(0.0, speed), Command(0.0, 8.0)).overridden
+
+
+def test_a_gust_beyond_the_model_is_reported_and_changes_no_command():
+    record = drive(6, {"lane": 1, "speed": 25}, lanes=3, plant={"side_wind": 1.6}, driver=shielded())
+    assert record.summary.certified_share < 1 and record.summary.refusals == {}
