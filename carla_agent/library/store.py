@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from carla_agent.arrays import Array
@@ -19,7 +20,7 @@ from carla_agent.library.contents import (
     require_sizes,
     write_file,
 )
-from carla_agent.library.design import Kind
+from carla_agent.library.design import Kind, design_for
 from carla_agent.library.recipe import Recipe, SplitRecipe
 from carla_agent.sets.family import Family
 from carla_agent.vehicle.loading import source_of
@@ -30,14 +31,20 @@ _loaded: dict[str, Library] = {}
 
 def library_for(vehicle: Vehicle, kind: Kind) -> Library:
     """The checked library of a vehicle, read once in a process. Raises `InputError`."""
-    recipe = SplitRecipe(vehicle, kind)
-    key = recipe.about["key"]
+    key = _key_of(vehicle, kind)
     if key not in _loaded:
+        recipe = SplitRecipe(vehicle, kind)
         arrays = arrays_for(recipe)
         *lateral, longitudinal = (family_in(arrays, name) for name in recipe.sizes)
         allowances = tuple(Allowance(*map(float, row)) for row in arrays.get("allowances", ()))
         _loaded[key] = Library(recipe.design, tuple(lateral), longitudinal, allowances)
     return _loaded[key]
+
+
+@lru_cache(maxsize=64)
+def _key_of(vehicle: Vehicle, kind: Kind) -> str:
+    """It takes a millisecond, and every episode asks for it."""
+    return design_for(vehicle, kind).key
 
 
 def families_for(recipe: Recipe) -> list[Family]:
