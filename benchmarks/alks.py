@@ -7,21 +7,31 @@ changing lanes, which an ALKS may not do, so `in-lane` is the agent held in its 
 
 Each driver is a campaign of its own under `--out`. So the command resumes, a larger sample adds to a smaller
 one, and a driver that has changed needs only its own folder removed. The table counts the cases that all the
-drivers have run. The exit status is 1 if a run of the agent crashed or left the road, had a collision that
-the careful human avoids, or had one at fault that any of the drivers avoids.
+chosen drivers have run.
+
+The exit status is 1 if a run of the agent crashed or left the road, had a collision that the careful human
+avoids, or had one at fault that any of the drivers avoids. They drive those cases even if they were not
+chosen, so `--driver agent` alone decides that.
 """
 
 import argparse
+import functools
 import json
 import re
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
 
 from carla_agent import Agent
 from carla_agent.evaluation.campaign.journal import JOURNAL_FILE, MANIFEST_FILE
+from carla_agent.evaluation.campaign.loading import load_plan
+from carla_agent.evaluation.campaign.plan import Plan
+from carla_agent.evaluation.campaign.rows import run_job
+from carla_agent.evaluation.driver_choice import DriverChoice
+from carla_agent.simulators.interface import Connection
 
 DRIVERS = {
     "agent": ("--controller", "stfe"),
@@ -88,35 +98,28 @@ def print_table(results: dict[str, dict[Case, dict]], cases: list[Case]) -> None
     print("| Runs with an event that never started | |", " | ".join(unplayed), "|")
 
 
-def failure(ours: dict, everyone: dict[str, dict]) -> str:
-    """Why a run of the agent fails the benchmark; empty if it does not."""
-    avoiding = [name for name, row in everyone.items() if row["outcome"] == "completed"]
-    if ours["outcome"] in ("crashed", "off-road"):
-        return ours["outcome"]
-    if ours["collision"] and ("careful-human" in avoiding or (ours["at_fault"] and avoiding)):
-        return f"a collision{' at fault' * ours['at_fault']}, avoided by {' and '.join(avoiding)}"
-    return ""
+@functools.cache
+def plan_of(driver: str, suite: Path) -> Plan:
+    option, name = DRIVERS[driver]
+    return (
+        load_plan(suite, driver=DriverChoice(name)) if option == "--driver" else load_plan(suite, (), [name])
+    )
 
 
-def print_failures(results: dict[str, dict[Case, dict]], cases: list[Case], out: Path) -> bool:
-    """Returns whether there are any. The agent in its lane is held only to the driver that keeps it too."""
-    has_failed = False
-    for driver, rivals in (("agent", DRIVERS), ("in-lane", ("careful-human",))):
-        lines = [
-            f"row {row['row']}, {case[0]}: {why}"
-            for case in (cases if driver in results else ())
-            if (
-                why := failure(
-                    row := results[driver][case], {k: results[k][case] for k in rivals if k in results}
-                )
-            )
-        ]
-        if lines:
-            command = json.loads((out / driver / MANIFEST_FILE).read_text())["command"]
-            print(f"\n{len(lines):,} runs of `{driver}` fail. To run one again: {command} --row N")
-            print(*lines, sep="\n")
-            has_failed = True
-    return has_failed
+def avoids(driver: str, suite: Path, row: int) -> bool:
+    return run_job(plan_of(driver, suite).job(row), Connection(), None)["outcome"] == "completed"
+
+
+def failures(results: dict[str, dict[Case, dict]], suite: Path) -> Iterator[str]:
+    """The runs of the agent that fail the benchmark."""
+    for case, ours in results.get("agent", {}).items():
+        where = f"row {ours['row']}, {case[0]}"
+        if ours["outcome"] in ("crashed", "off-road"):
+            yield f"{where}: {ours['outcome']}"
+        elif ours["collision"]:
+            rivals = list(DRIVERS)[1:] if ours["at_fault"] else ["careful-human"]
+            if avoiding := [name for name in rivals if avoids(name, suite, ours["row"])]:
+                yield f"{where}: a collision, avoided by {', '.join(avoiding)}"
 
 
 def main() -> None:
@@ -143,7 +146,10 @@ def main() -> None:
     }
     cases = sorted(set.intersection(*map(set, results.values()))) if results else []
     print_table(results, cases)
-    sys.exit(print_failures(results, cases, options.out))
+    if failed := list(failures(results, suite)):
+        again = json.loads((options.out / "agent" / MANIFEST_FILE).read_text())["command"]
+        print(f"\nThese runs of the agent fail. To repeat one: {again} --row N", *failed, sep="\n")
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -58,10 +58,10 @@ def read_case(settings: StorySettings, warn: bool) -> Case:
             f"the ego must be 1 to 25 m long, 0.5 to 3 m wide and fit its lane, not {size}"
         )
     is_heavy = entity.category == "van" or entity.length >= _SHORTEST_TRUCK
-    catalogs = story.reading.used_catalogs
+    catalogs, duration = story.reading.used_catalogs, _duration(story)
     scenario = Scenario(
         description=story.description[:1000],
-        duration=_duration(story),
+        duration=min(duration, MAX_DURATION),
         openscenario=settings.model_copy(
             update={
                 "file": str(Path(settings.file).resolve()),
@@ -80,10 +80,8 @@ def read_case(settings: StorySettings, warn: bool) -> Case:
         # A story's vehicles neither keep right nor expect anybody to.
         agent=AgentSettings(pass_on_right=True),
     )
-    if warn and story.reading.ignored:
-        _log.warning(
-            "%s: left out, since it changes no motion: %s", settings.file, "; ".join(story.reading.ignored)
-        )
+    if warn and (remarks := _remarks(story, duration)):
+        _log.warning("%s: %s", settings.file, ". ".join(remarks))
     _unplayed.clear()
     _unplayed[_sources(scenario, road)] = player
     return Case(scenario, story.parameters)
@@ -155,6 +153,17 @@ def _duration(story: Story) -> float:
         tests = [condition.test for trigger in triggers if trigger for condition in trigger.conditions]
         latest = max([0, *(test.due for test in tests if isinstance(test, TimeTest))]) * STEP
         duration = latest + (LONGEST_WAIT if stop else WITHOUT_STOP_TRIGGER)
-    if duration > MAX_DURATION + STEP / 2:
-        story.reading.ignored[f"all after {MAX_DURATION} s, the longest that a run may last"] = None
-    return round(min(max(duration, STEP), MAX_DURATION), 6)
+    return round(max(duration, STEP), 6)
+
+
+def _remarks(story: Story, duration: float) -> list[str]:
+    remarks = []
+    if story.places.are_lanes_reversed:
+        remarks.append(
+            "Traffic keeps to the other side than the map says, or the ego would face the road's end"
+        )
+    if duration > MAX_DURATION:
+        remarks.append(f"The run ends after {MAX_DURATION} s at the latest")
+    if story.reading.ignored:
+        remarks.append(f"Left out, since it changes no motion: {'; '.join(story.reading.ignored)}")
+    return remarks

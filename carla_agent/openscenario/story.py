@@ -56,9 +56,6 @@ class Story:
             self.places = Places(atlas, self.starting_pose)
             if self._ego_faces_a_dead_end():
                 self.places.are_lanes_reversed, self._poses = True, {}
-                reading.ignored["the map's side of traffic, which would have the ego face the road's end"] = (
-                    None
-                )
 
     @contextmanager
     def blaming_the_map(self) -> Iterator[None]:

@@ -154,6 +154,12 @@ def test_what_changes_no_motion_gives_one_warning(folder, caplog):
     assert car.x[-1] == pytest.approx(200)
 
 
+def test_a_left_lane_at_the_roads_beginning_means_left_hand_traffic(play, caplog):
+    car = play(Ego=[teleport(in_lane(1, 5)), speed(20)], A=[teleport(in_lane(1, 100)), speed(10)])
+    assert (car.x[-1], car.speed[-1]) == pytest.approx((200, 10))
+    assert "keeps to the other side" in caplog.text
+
+
 def test_another_vehicle_can_be_the_ego(folder):
     file = saved(folder, story(act(event(speed(0)), actor="Ego")))
     ego = load_scenario(file, ["openscenario.ego=A"]).ego
