@@ -15,6 +15,7 @@ from carla_agent.carla.world.frames import Box, Pose
 from carla_agent.vehicle.carla_car import SteeringTable
 from tests.carla_backend.test_calibration import calibrate
 from tests.carla_backend.test_drop_in_on_real_roads import Script, pytestmark  # noqa: F401
+from tests.road.maps import arc, road, section
 
 TESLA = load_vehicle("vehicle.tesla.model3")
 
@@ -74,3 +75,17 @@ def test_without_sets_the_advice_needs_no_vehicle_file(physics, monkeypatch):
     monkeypatch.setattr(vehicles, "library_for", no_sets)
     with pytest.raises(InputError, match=r"calibrate --blueprint vehicle\.odd.*one of vehicle\.audi\.a2"):
         vehicles.vehicle_for("vehicle.odd", physics, Box(4.8, 2.1, 0, 0), Pose(0, 0, 0, 0))
+
+
+def test_it_takes_a_bend_on_the_grip_that_its_wheels_report(carla, server):
+    roads = road(1, length=60, lanes=section(1)), road(2, (60, 0, 0), 150, arc(-40), section(1), links=(1,))
+    user = Script(carla, server, *roads, at=(10, 1.75))
+    physics = user.ego.get_physics_control()
+    wheels = physics.wheels
+    for wheel in wheels:
+        wheel.tire_friction = 0.19
+    physics.wheels = wheels
+    user.ego.apply_physics_control(physics)
+    _, x, y, _, _ = user.drive(25)
+    assert y[-1] > 10
+    assert np.hypot(x - 60, y - 40)[x > 60] == pytest.approx(38.25, abs=0.5)
