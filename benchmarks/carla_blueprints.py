@@ -1,7 +1,7 @@
 """Every four-wheeled blueprint on the test server: python -m benchmarks.carla_blueprints FOLDER [NAME...]
 
 FOLDER is `data` of aalaeDev/carla-vehicle-physics-json. Each car is modelled from the server's physics, as
-`OvertakingAgent` does it, and drives `overtake` and `lead-brakes`. Its sets take about a minute to build.
+`OvertakingAgent` does it, and drives `overtake` and `lead-brakes`. Its sets take a minute or two to build.
 """
 
 import json

@@ -73,6 +73,7 @@ def vehicle_for(blueprint: str, physics: Physics, box: Box, pose: Pose) -> Vehic
     vehicle = vehicle_from_physics(blueprint, physics, box, pose)
     try:
         library_for(vehicle, "tracking")
+        library_for(vehicle, "cornering")
     except InputError as error:
         shipped = ", ".join(name for name in bundled_names("vehicles") if name.startswith("vehicle."))
         raise InputError(
