@@ -15,6 +15,7 @@ from carla_agent import InputError, load_scenario, run
 from carla_agent.carla.calibration.drive import ProvingGround
 from carla_agent.carla.server.session import borrowed
 from carla_agent.files.locations import bundled_names
+from carla_agent.simulators.interface import Connection
 from carla_agent.vehicle.loading import load_vehicle
 from tests.carla_server.catalogue import VEHICLES
 from tests.carla_server.process import Server
@@ -124,6 +125,7 @@ def drives(server: Server, file: Path | str) -> tuple[bool, str]:
 def main(folder: str, *names: str) -> int:
     failures = 0
     with Server() as server, tempfile.TemporaryDirectory() as scratch:
+        server.connection = Connection("127.0.0.1", server.connection.port, timeout=300)  # it may compile
         for name in names or SIZES:
             blueprint, file = (
                 f"vehicle.{name}",

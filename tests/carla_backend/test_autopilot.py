@@ -44,6 +44,13 @@ def test_it_drives_the_ego_and_repeats_over_one_connection_of_its_own(server):
     assert_shut_down(server)
 
 
+def test_it_is_refused_on_the_left_where_the_wheel_keeps_right(server, monkeypatch):
+    monkeypatch.setattr("carla_agent.carla.server.simulator.knows_left_hand_traffic", lambda: False)
+    with pytest.raises(InputError, match="keeps left"):
+        run(empty_road(*WITH_A_CAR, "road.side=left"), connection=server.connection)
+    assert_shut_down(server)
+
+
 def test_its_cars_start_at_their_speed_brake_for_others_and_are_seen_by_idm(server):
     cars = "{lane: 0, s: 110, speed: 0}, {lane: 0, s: 60, speed: 15, driver: autopilot}"
     traffic = f"traffic=[{cars}, {{lane: 0, s: 20, speed: 15, driver: idm}}]"

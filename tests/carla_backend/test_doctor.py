@@ -11,6 +11,7 @@ from carla_agent.carla.server.session import Session
 from carla_agent.cli.main import app
 from tests.carla_server.experiments import DOCTORS_FINDINGS
 from tests.carla_server.process import CHECKOUT
+from tests.carla_server.releases import OWN_RELEASE
 
 
 def test_a_server_left_synchronous_and_without_town04_gets_warnings(server, carla):
@@ -23,9 +24,9 @@ def test_a_server_left_synchronous_and_without_town04_gets_warnings(server, carl
 
 def test_a_wrong_version_ends_the_examination_with_its_remedy(server):
     drop_client(server.connection)
-    *_, last = examine(server.reset(version="0.9.15"))
+    *_, last = examine(server.reset(version="0.9.14"))
     assert last[:2] == ("Server", "failed")
-    assert "carlasim/carla:0.9.16" in last.text
+    assert f"carlasim/carla:{OWN_RELEASE}" in last.text
 
 
 def drive(connection, folder):

@@ -22,7 +22,9 @@ from carla_agent.cli.main import app
 from carla_agent.road.road import Road
 from carla_agent.world.state import Command
 from tests.carla_server.experiments import empty_road, started
+from tests.carla_server.releases import OWN_RELEASE
 
+OTHER_RELEASE = "0.9.15" if OWN_RELEASE == "0.9.16" else "0.9.16"
 DRIVE = ["run", "overtake", "--backend", "carla", "--controller", "idm"]
 WITH_LEAD = ("agent.controller=idm", "traffic=[{lane: 0, s: 80, speed: 20}]")
 
@@ -61,10 +63,10 @@ def test_a_refused_or_silent_port(own_port, tmp_path, monkeypatch, command, list
 @pytest.mark.parametrize(
     ("version", "remedy"),
     [
-        ("0.9.15", "pip install carla==0.9.15"),
+        (OTHER_RELEASE, f"pip install carla=={OTHER_RELEASE}"),
         ("0.10.0", "Unreal Engine 5"),
-        ("0.9.160", "Start carlasim/carla:0.9.16"),
-        ("294096e-dirty", "CARLA_AGENT_SERVER_VERSION=0.9.16"),
+        ("0.9.160", f"Start carlasim/carla:{OWN_RELEASE}"),
+        ("294096e-dirty", f"CARLA_AGENT_SERVER_VERSION={OWN_RELEASE}"),
     ],
 )
 def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path, version, remedy):
@@ -85,7 +87,9 @@ def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path
         ("0.9.16-12-gabcdef", "0.9.16", "", True),
         ("294096e-dirty", "0.9.16", "0.9.16", True),
         ("294096e-dirty", "0.9.16", "0.9.15", False),
-        ("0.10.0", "0.10.0", "", False),
+        ("0.10.0", "0.10.0", "", True),
+        ("1.0", "1.0.0", "", True),
+        ("1.0", "0.10.0", "", False),
         ("0.10.0", "0.9.16", "0.9.16", False),
     ],
 )

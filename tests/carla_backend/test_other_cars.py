@@ -87,5 +87,5 @@ def test_it_takes_a_bend_on_the_grip_that_its_wheels_report(carla, server):
     physics.wheels = wheels
     user.ego.apply_physics_control(physics)
     _, x, y, _, _ = user.drive(25)
-    assert y[-1] > 10
+    assert x[-1] > 75
     assert np.hypot(x - 60, y - 40)[x > 60] == pytest.approx(38.25, abs=0.5)

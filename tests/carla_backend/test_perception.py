@@ -8,6 +8,7 @@ import pytest
 from carla_agent import load_vehicle
 from carla_agent.carla.car.vehicles import vehicle_from_physics
 from carla_agent.carla.front.reader import ActorReader, read_physics
+from carla_agent.carla.server.client import knows_left_hand_traffic
 from carla_agent.carla.server.generated_road import opendrive_text, scenario_extent
 from carla_agent.carla.server.poses import on_surface, read_body, read_box, road_height, to_transform
 from carla_agent.carla.server.session import Session
@@ -181,6 +182,8 @@ def test_a_generated_road_has_the_scenarios_spans_side_and_limits(carla, side, r
     )
     assert read.side == side
     assert [speed_limit_at(read.lane_table, s) for s in (490.0, 510.0)] == [math.inf, 20]
+    if side == "left" and not knows_left_hand_traffic():
+        pytest.skip("this wheel reads such a road backwards, and misses some of its lanes")
     for s, lanes in ((295, [0, 1]), (305, [0, 1, 2]), (595, [0, 1, 2]), (605, [1, 2])):
         for lane in range(3):
             x, y, heading = map(float, road.centre_line.to_world(s, (lane - 1) * road.lane_width))

@@ -124,6 +124,11 @@ def has_chaos_cars() -> bool:
     return not hasattr(wheel().VehiclePhysicsControl, "forward_gears")
 
 
+def knows_left_hand_traffic() -> bool:
+    """The wheels of 0.9.15 and 0.10 read every road as one that keeps right."""
+    return hasattr(wheel().Waypoint, "is_rht")
+
+
 def usual_blueprint() -> str:
     """The car to take where the user names none."""
     return CHAOS_BLUEPRINT if has_chaos_cars() else DEFAULT_BLUEPRINT

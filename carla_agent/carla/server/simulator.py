@@ -18,7 +18,7 @@ from carla_agent.carla.car.vehicles import (
 )
 from carla_agent.carla.front.reader import ActorReader, read_parked
 from carla_agent.carla.server.autopilot import GUIDING_STEPS, AutopilotDriver, targets
-from carla_agent.carla.server.client import address, explained, has_chaos_cars
+from carla_agent.carla.server.client import address, explained, has_chaos_cars, knows_left_hand_traffic
 from carla_agent.carla.server.ego import Ego
 from carla_agent.carla.server.generated_road import opendrive_text
 from carla_agent.carla.server.poses import road_height
@@ -168,6 +168,8 @@ class CarlaSimulator:
         if scenario.agent.controller == "autopilot":
             self.driver, speeds[ego.actor.id] = AutopilotDriver(self._ego, self._latest), scenario.set_speed
         self._on_autopilot = {name: car.actor.id for name, car in cars.items() if car.actor.id in speeds}
+        if speeds and self.road.side == "left" and not knows_left_hand_traffic():
+            raise InputError("autopilot: this CARLA's would drive against traffic that keeps left; use idm")
         if speeds:
             self._manager = session.hand_to_autopilot(speeds, scenario.seed)
 
