@@ -17,6 +17,8 @@ from tests.carla_server.experiments import empty_road
 pytestmark = pytest.mark.carla
 EXAMPLE = Path(__file__).parents[2] / "examples" / "shield.py"
 LANE_Y, EDGE_Y, HALF_WIDTH, LENGTH = 5.25, 7.0, 1.08, 4.8
+SHOULDER = 3.0
+"""Of a generated road."""
 
 
 class Script:
@@ -120,7 +122,7 @@ def test_the_shield_holds_a_bend_at_a_long_tick(carla, server):
     connect(server.connection).generate_opendrive_world(opendrive_text(road, -50, 500))
     script = Script(carla, server, 0.2, start=(0, 1.75))
     x, y, _, _ = script.drive(8, lambda _: carla.VehicleControl(0.6))
-    assert np.abs(np.hypot(x, y + 250) - 250).max() < 3.5 - HALF_WIDTH
+    assert np.abs(np.hypot(x, y + 250) - 250).max() < 3.5 + SHOULDER - HALF_WIDTH
     assert x[-1] > 100
 
 

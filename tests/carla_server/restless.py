@@ -22,7 +22,7 @@ def way_through(*corners):
 class Script:
     """At CARLA's default substeps, and with `apply_control`. `town` is a map's text or name."""
 
-    def __init__(self, server, at, yaw=0.0, town=None, tick=0.05, blueprint=TESLA):
+    def __init__(self, server, at, yaw=0.0, town=None, tick=0.05, blueprint=TESLA, speed=0.0):
         client, self.tick, self.ticks = connect(server.connection), tick, 0
         if town:
             (client.generate_opendrive_world if town.startswith("<") else client.load_world)(town)
@@ -32,6 +32,8 @@ class Script:
         self.car.apply_control(carla.VehicleControl(manual_gear_shift=True, gear=1))
         for _ in range(3):
             self.world.tick()
+        if speed:
+            self.set_speed(speed)
 
     def spawn(self, blueprint, at, yaw=0.0):
         place = carla.Transform(carla.Location(at.real, at.imag, 0.08), carla.Rotation(yaw=yaw))
@@ -47,7 +49,7 @@ class Script:
         self.set_speed(speed)
 
     def set_speed(self, speed):
-        self.car.apply_control(carla.VehicleControl(0.5, manual_gear_shift=True, gear=1))
+        self.car.apply_control(carla.VehicleControl(0.15 + 0.02 * speed, manual_gear_shift=True, gear=1))
         for _ in range(6):
             self.car.set_target_velocity(speed * self.car.get_transform().get_forward_vector())
             self.world.tick()

@@ -27,8 +27,8 @@ _JUMP, _JUMP_ANGLE = 1.5, 0.5
 """A car that is this far (m) or turned this much (rad) from where its motion led was put there."""
 _HARDEST_ACCELERATION = 10.0
 """m/s²."""
-_RETRY = 1.0
-"""A car that is off its road looks for another this often, s."""
+_RETRY, _QUICK_RETRY = 1.0, 0.4
+"""A car that is off its road looks for another this often; the latter once it may be turning off, s."""
 _READ_ON = 600.0
 """A road that was read only in part is read on this far before that part's end, m."""
 _DRIFT, _DRIFT_AHEAD = 6.0, 100.0
@@ -78,7 +78,7 @@ class Cockpit:
         self._has_looked = False
         self._destination: Destination | None = None
         self._seen: tuple[float, Body] | None = None
-        self.tick, self._last_reading = STEP, -math.inf
+        self.tick, self._last_reading, self._retry = STEP, -math.inf, _RETRY
         self.latest: Observation | None = None
         """Of the latest tick on this road, at the world's own time."""
         self.destination_s: float | None = None
@@ -160,7 +160,7 @@ class Cockpit:
         needs_road = moved or not (self.view or self.lost)
         if not on_road:
             self.view, self.latest, self.lost = None, None, ""
-        elif needs_road or (t > self._last_reading + _RETRY and self._needs_new_road(body)):
+        elif needs_road or (t > self._last_reading + self._retry and self._needs_new_road(body)):
             self._recover(now)
         self._seen, self._has_looked = (t, body), True
         if self.lost or self.view is None:
@@ -186,7 +186,7 @@ class Cockpit:
         self.cadence = Cadence()
         if at_once and self.latest:
             return self.cadence.due(self.latest)
-        self._last_reading = -math.inf
+        self._retry = _QUICK_RETRY
         return []
 
     def control(self) -> Control:
@@ -240,7 +240,7 @@ class Cockpit:
         course = self.navigator.course(complex(pose.x, pose.y), pose.heading, body.speed, destination)
         self._get_in(now)
         self.view, self.latest, self.lost, self.cadence = self.view_of(course), None, "", Cadence()
-        self.destination_s = course.s_of(destination, 0.0) if destination else None
+        self.destination_s, self._retry = course.s_of(destination, 0.0) if destination else None, _RETRY
 
     def _get_in(self, now: Tick) -> None:
         body = body_of(now.ego, self._box)

@@ -1,5 +1,7 @@
 """What a script's control does to its car, and the shield's own controls."""
 
+from collections import deque
+
 import numpy as np
 
 from carla_agent.carla.car.pedal_model import Motion
@@ -12,6 +14,7 @@ _STANDSTILL, _ROLLING = 0.05, 0.3
 """m/s."""
 _LOCKING_SPEED = 3.0
 """Below it locked wheels do no harm, m/s."""
+_SAME_PEDAL, _MOST_TICKS = 1e-6, 100
 _BRIEFLY = 1.0
 """For this long the shield drives in the gear that it found, s."""
 
@@ -24,10 +27,24 @@ class Controls:
         self.applied = Control(gear=0)
         """What acted in the latest tick, with the gear that the car is in."""
         self._last_gear, self._driven_for = 1, _BRIEFLY
+        self._own: deque[tuple[Control, float]] = deque(maxlen=2)
+        """The shield's latest controls, which may act a tick late, each with the acceleration it is for."""
+        self._acted: deque[Command] = deque(maxlen=_MOST_TICKS)
 
     def note(self, applied: Control) -> None:
         self.applied, self._last_gear = applied, applied.gear if applied.gear > 0 else self._last_gear
         self._driven_for += self._cockpit.tick
+        acceleration = self.acceleration_for(applied._replace(manual_gear_shift=True))
+        for control, meant in self._own:
+            if abs(control.throttle - applied.throttle) + abs(control.brake - applied.brake) < _SAME_PEDAL:
+                acceleration = meant if applied.manual_gear_shift else acceleration
+        self._acted.append(Command(self.angle_for(applied), acceleration))
+
+    def take_acted(self) -> list[Command]:
+        """What acted in each tick since the last call."""
+        acted = list(self._acted)
+        self._acted.clear()
+        return acted
 
     def command_for(self, control: Control) -> Command | None:
         """None for what the gate has no model of."""
@@ -83,7 +100,8 @@ class Controls:
                 pedals.held_gear = motion.gear
             else:
                 self._driven_for = _BRIEFLY
-        return self._cockpit.control()
+        self._own.append((self._cockpit.control(), command.acceleration))
+        return self._own[-1][0]
 
     def _gear_with(self, control: Control) -> int:
         if control.manual_gear_shift:

@@ -73,7 +73,11 @@ class LongTickShield:
         if wanted is None:
             return replace(first, command=Command(own, self._acceleration_of(trial)))
 
-        for share in _SHARES:
+        # Each trial's shield is new, and would let a car that has no stop on the road take a little more.
+        inwards = sum(self._mission.road.edges(seen.ego.s)) / 2 - seen.ego.y
+        creeps = trial[0].reason == PHRASES[Violation.OFF_ROAD] and (wanted.steer - own) * inwards < 0
+        first = replace(first, mode="shield", refusal=first.refusal or first.reason) if creeps else first
+        for share in () if creeps else _SHARES:
             steer = wanted.steer if share == 1 else own + share * (wanted.steer - own)
             trial = trial if share == 1 else self._held(seen, wanted._replace(steer=steer), steps)
             if all(_keeps_steering(decision, steer) for decision in trial):

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,11 @@ _SMOOTHING = 0.2
 """Of the wheel, which a driver may move at every tick, and of the others' accelerations, s."""
 _GRADE = 0.1
 """The ground may rise or fall by this share of the distance."""
-_TIGHTEST_TURN, _CORNERING_GRIP = 0.25, 0.6
+_TIGHTEST_TURN, _CORNERING_GRIP = 0.18, 0.6
 """The most curvature of a stop, 1/m, and the share of the grip that it may take."""
-_TURNS = np.linspace(-1.0, 1.0, 9)[:, None]
+_UNTIL_TURNED = 0.7
+"""The wheel answers in this share of the time that the brakes take."""
+_TURNS = np.linspace(-1.0, 1.0, 9)
 
 
 class Intent(NamedTuple):
@@ -87,16 +90,25 @@ class OwnCourse:
                 return thing.name
         return ""
 
-    def stops(self, intent: Intent) -> np.ndarray:
-        """(stops, points): the front corners' paths in stops that turn each way, after `intent` has acted."""
-        ways, speed = self._ways_to_a_stop(intent)[::3], max(self._body.speed, 1.0)
-        held = float(_ways(speed, intent.acceleration, np.array(intent.reaction / 2)))
-        centres, directions = self._along_arc(intent.steer, np.minimum(ways, held), intent)
-        most = min(_TIGHTEST_TURN, _CORNERING_GRIP * GRAVITY * intent.friction / speed**2)
-        steps, turns = _arc(most * _TURNS, np.maximum(ways - held, 0.0))
-        centres, directions = centres + directions * steps, directions * turns
-        corner = complex(self._vehicle.length, self._vehicle.width) / 2
-        return np.hstack([centres + directions * corner, centres + directions * corner.conjugate()])
+    def steer_to_stop(self, intent: Intent, are_paved: Callable[[np.ndarray], np.ndarray]) -> float | None:
+        """The wheel angle of a stop after `intent` in which the front corners stay on the road, if any."""
+        vehicle, ways, speed = self._vehicle, self._ways_to_a_stop(intent)[::2], max(self._body.speed, 1.0)
+        grip = GRAVITY * intent.friction
+        cornering = speed**2 * math.tan(intent.steer) / vehicle.wheelbase
+        if intent.friction < 1 and math.hypot(cornering, intent.acceleration) > _CORNERING_GRIP * grip:
+            return None
+        held = float(_ways(self._body.speed, intent.acceleration, np.array(_UNTIL_TURNED * intent.reaction)))
+        # The car goes on turning as it does for about half of that way.
+        steer = (intent.steer + math.atan(vehicle.wheelbase * self._body.yaw_rate / speed)) / 2
+        centres, directions = self._along_arc(steer, np.minimum(ways, held), intent)
+        curvatures = min(_TIGHTEST_TURN, _CORNERING_GRIP * grip / speed**2) * _TURNS
+        steps, turns = _arc(curvatures[:, None], np.maximum(ways - held, 0.0))
+        lever = vehicle.rear_axle - vehicle.centre_of_mass_offset
+        centres, directions = centres + directions * (steps + lever * (turns - 1)), directions * turns
+        corner = complex(vehicle.length, vehicle.width) / 2
+        corners = np.hstack([centres + directions * corner, centres + directions * corner.conjugate()])
+        found = curvatures[are_paved(corners).all(axis=1)]
+        return math.atan(vehicle.wheelbase * found[len(found) // 2]) if len(found) else None
 
     def braking(self, speed: float, friction: float) -> float:
         """What the brakes are sure to give, m/s²."""

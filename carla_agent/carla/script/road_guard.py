@@ -1,6 +1,6 @@
 """The gate on one road of a CARLA map, at ticks of any length; and on the roads that branch off it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from carla_agent.carla.readings import Tick
@@ -54,10 +54,13 @@ class RoadGuard:
         self.shield.reset()
         self._long_tick_shield.line = None
 
-    def decide(self, truth: Observation, wanted: Command | None, held: Held | None) -> Decision:
+    def decide(
+        self, truth: Observation, wanted: Command | None, held: Held | None, acted: Sequence[Command] = ()
+    ) -> Decision:
+        """`acted` is what the car got in each tick since the last call."""
         seen = self._sensor.observe(truth)
         if held is None or seen is None:
-            return self.shield.step(seen, wanted)
+            return self.shield.step(seen, wanted, acted)
         return self._long_tick_shield.decide(seen, wanted, *held)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
 from carla_agent.carla.script.controls import Controls, in_range
+from carla_agent.carla.script.long_ticks import LONG_TICK
 from carla_agent.carla.script.options import settings_from
 from carla_agent.carla.script.own_course import Intent, OwnCourse
 from carla_agent.carla.script.road_guard import LATENCY, Branches, Held, RoadGuard
@@ -66,6 +67,8 @@ class ScriptShield:
         self._pedals: Control | None = None
         """The same, while the shield only steers."""
         self._is_aside = False
+        self._steer_to_stop: float | None = None
+        """The wheel angle of the stop behind a control that passed near a turning, without the gate's."""
         self._ticks, self._holding = Ticks(), False
         """The latter while ticks are longer than a step, and until the next step begins."""
         self.decision: Decision | None = None
@@ -104,6 +107,7 @@ class ScriptShield:
             self._ticks.add(cockpit.tick, now.applied.steer)
             self._controls.note(now.applied)
         if place:
+            self._steer_to_stop = None
             return self._stand_aside(now, offered, OFF_THE_MOTORWAY.format(place))
         decision = self._by_the_gate(now, offered, due)
         # The gate's word on the traffic stands, unless the car has already begun to turn.
@@ -111,9 +115,12 @@ class ScriptShield:
             decision.overridden and decision.refusal != LOCKING and (self._is_aside or not decision.culprit)
         )
         if may_turn and offered and (turning := self._turning_taken(now, offered)):
-            self._guard.reset()
-            cockpit.start_over()
+            self._start_over()
             return self._stand_aside(now, offered, NEAR_A_TURNING.format(turning))
+        if decision.overridden and not decision.certified and self._steer_to_stop is not None:
+            self._start_over()
+            return self._stop_in_turning(decision, self._steer_to_stop)
+        self._steer_to_stop = None
         self.decision, self._is_aside = decision, False
         if self._passing:
             return self._controls.passed(self._passing)
@@ -137,7 +144,7 @@ class ScriptShield:
         # Brakes that give more than the gate counts on do no harm, while the wheels turn.
         wanted = asked and asked._replace(acceleration=max(asked.acceleration, -self._guard.braking))
         if truths := [cockpit.latest] if self._holding else due:
-            decision = self._guard.decide(truths[-1], wanted, self._held())
+            decision = self._guard.decide(truths[-1], wanted, self._held(), self._controls.take_acted())
             if decision.overridden and wanted:
                 decision = self._on_a_branch(now, wanted) or decision
             return self._begin_step(decision, offered, locks)
@@ -148,6 +155,7 @@ class ScriptShield:
                 self._passing, self._stepped = offered, replace(self._stepped, command=wanted, wanted=wanted)
                 return self._stepped
             if branching := self._on_a_branch(now, wanted):
+                self._controls.take_acted()
                 return self._begin_step(branching, offered, locks)
         return replace(self._stepped, mode="shield", refusal=CHANGED_WITHIN_STEP, wanted=wanted)
 
@@ -171,7 +179,10 @@ class ScriptShield:
         """If `wanted` has a stop on an exit or a fork, that becomes the road, and a step begins on it."""
         for view, guard, seen in self._branches.near(now, self._guard):
             decision = guard.decide(replace(seen, t=0.0), wanted, self._held())
-            if not decision.overridden:
+            # A new guard knows nothing of what the car has taken already, so it must not pass it in doubt.
+            is_inside = view.road.outside(seen.ego.y, seen.ego.s) < -self._cockpit.vehicle.width / 2
+            is_sure = decision.reason in ("", LONG_TICK) or (is_inside and not decision.culprit)
+            if is_sure and not decision.overridden:
                 self._guard = guard
                 self._cockpit.take(view, seen)
                 return decision
@@ -179,14 +190,31 @@ class ScriptShield:
 
     def _turning_taken(self, now: Tick, offered: Control) -> str:
         """The kind of a turning that is near, if the control leaves a stop on the map's lanes."""
-        turning = self._whereabouts.turning()
+        speed, angle = self._cockpit.body.speed, self._controls.angle_for(offered)
+        turning = self._whereabouts.turning(speed**2 * math.tan(angle) / self._cockpit.vehicle.wheelbase)
         if not turning or self._controls.command_for(offered) is None:
             return ""
-        stops = self._own_course.stops(self._intent(now, offered))
-        return turning if self._whereabouts.are_on_lanes(stops).all(axis=1).any() else ""
+        steer = self._own_course.steer_to_stop(self._intent(now, offered), self._whereabouts.are_on_lanes)
+        if steer is None:
+            return ""
+        self._steer_to_stop = steer
+        return turning
+
+    def _stop_in_turning(self, refused: Decision, steer: float) -> Control:
+        command = Command(steer, -self._own_course.braking(self._cockpit.body.speed, self._cockpit.friction))
+        self.decision = replace(refused, command=command, mode="rescue")
+        self._cockpit.actuator.command(command)
+        return self._controls.own(command)
+
+    def _start_over(self) -> None:
+        """The gate's command is not applied, so what it has stored is void."""
+        self._guard.reset()
+        self._cockpit.start_over()
+        self._passing = None
 
     def _stand_aside(self, now: Tick, offered: Control | None, reason: str) -> Control:
         control = offered or self._controls.applied
+        self._controls.take_acted()
         intent = self._intent(now, control)
         command = Command(intent.steer, intent.acceleration)
         self.decision = decision = Decision(command, _NOWHERE, "driver", reason=reason)

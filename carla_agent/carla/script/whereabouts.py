@@ -12,12 +12,16 @@ JOINING = "not yet along a lane of the motorway"
 
 _TURNING_SPEED = 14.0
 """Nobody turns off faster, m/s."""
-_NEAR, _SLOWING = 15.0, 3.0
-"""A turning is near from this far (m) behind the car to as far beyond its stop at this rate (m/s²)."""
+_AHEAD, _BEHIND = 10.0, 15.0
+"""A car may be turning from this far before a turning to this far after it, m."""
+_SLOWING = 3.0
+"""One that keeps its lane approaches a turning from as far as it needs to stop at this rate, m/s²."""
+_STRAIGHT_ON = 2.0
+"""It keeps its lane while it corners with less, m/s²."""
 
 
 class Whereabouts:
-    """Call `update` once a tick. It never sees a control, so no driver can talk its way out of the gate."""
+    """Call `update` once a tick. `aside` never depends on a control, so no driver can shake the gate off."""
 
     def __init__(self, places: Places) -> None:
         self._places = places
@@ -43,11 +47,13 @@ class Whereabouts:
         self._drives_through = is_fast and goes_on and not was_aside
         self.aside = "" if self._drives_through else kind
 
-    def turning(self) -> str:
+    def turning(self, cornering: float) -> str:
         """The kind of a lane that the gate's road lacks, and that the car may be taking; else empty."""
-        if self._vicinity is None or self._speed > _TURNING_SPEED:
+        if (vicinity := self._vicinity) is None or self._speed > _TURNING_SPEED:
             return ""
-        return self._vicinity.way_off(min(_NEAR + self._speed**2 / (2 * _SLOWING), LONGEST_LOOK), _NEAR)
+        keeps_lane = abs(cornering) < _STRAIGHT_ON and vicinity.is_in_line
+        ahead = _AHEAD + (self._speed**2 / (2 * _SLOWING) if keeps_lane else 0.0)
+        return vicinity.way_off(min(ahead, LONGEST_LOOK), _BEHIND)
 
     def are_on_lanes(self, points: np.ndarray) -> np.ndarray:
         """For each of some points near the car, as x + iy."""

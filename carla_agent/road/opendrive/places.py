@@ -9,7 +9,7 @@ import numpy as np
 from carla_agent.arrays import Array
 from carla_agent.road.opendrive.network import Network
 from carla_agent.road.opendrive.roads import Strip
-from carla_agent.road.opendrive.streets import CROSSING, TIGHT_BEND, kind_of_lane
+from carla_agent.road.opendrive.streets import CROSSING, JUNCTION, TIGHT_BEND, kind_of_lane
 from carla_agent.road.survey.pieces import MapError
 
 NO_LANE = "no lane of the map"
@@ -28,11 +28,11 @@ _VERGE = 4.0
 """This far beside its edge, a place still is of a lane's kind, m."""
 _ON_EDGE = 0.25
 """Covers the way between two samples of a lane, m."""
-_ALONG, _ROUGHLY_ALONG = math.cos(math.radians(30)), math.cos(math.radians(45))
+_STRAIGHT, _ALONG, _ROUGHLY_ALONG = np.cos(np.radians([5, 30, 45]))
 _IN_LINE = 2.5
 """A car this near to the middle of a lane, or to its straight extension, is in line with it, m."""
-_OVERHANG, _CUT_CORNER = 0.5, 1.5
-"""How far a car's corner may reach beyond a motorway's lane, and beyond any other, m."""
+_BETWEEN_SAMPLES, _CUT_CORNER = 0.03, 0.75
+"""How far a car's corner may reach beyond a lane with its shoulders, and beyond a turning, m."""
 
 
 class _Samples(NamedTuple):
@@ -43,6 +43,13 @@ class _Samples(NamedTuple):
     half_widths: Array
     heights: Array
     kinds: np.ndarray
+    shoulders: Array
+    """(samples, 2): their widths on the right and on the left."""
+
+
+_NO_SAMPLES = _Samples._make(
+    [*np.empty((2, 0), complex), *np.empty((2, 0)), np.empty(0, object), np.empty((0, 2))]
+)
 
 
 class Vicinity:
@@ -71,6 +78,12 @@ class Vicinity:
             return through[0]
         return str(kinds[np.where(under, self._alignments, -math.inf).argmax()])
 
+    @property
+    def is_in_line(self) -> bool:
+        """Whether the car points straight along a lane that it is in."""
+        under = self._is_level & (self._distances < self._samples.half_widths + _ON_EDGE)
+        return bool((self._alignments[under] > _STRAIGHT).any())
+
     def is_along(self, kinds: tuple[str, ...], beside: float = _VERGE) -> bool:
         """Whether the car points along a lane of one of these kinds, at most so far beyond its edge, m."""
         near = self._is_level & (self._distances - self._samples.half_widths < beside + _ON_EDGE)
@@ -87,9 +100,12 @@ class Vicinity:
     def are_on_lanes(self, points: np.ndarray) -> np.ndarray:
         """For each of an array of points near the car, whether a corner of it may be there."""
         near = self._is_level & (self._distances < np.abs(points - self._point).max() + _VERGE)
-        samples = self._samples
-        reach = samples.half_widths[near] + np.where(samples.kinds[near] == "", _OVERHANG, _CUT_CORNER)
-        return np.asarray((np.abs(points[..., None] - samples.points[near]) < reach).any(axis=-1))
+        middles, directions, half_widths, _, kinds, shoulders = (column[near] for column in self._samples)
+        middles = middles + 0.5j * directions * (shoulders[:, 1] - shoulders[:, 0])
+        reach = (
+            half_widths + shoulders.mean(axis=1) + np.where(kinds == JUNCTION, _CUT_CORNER, _BETWEEN_SAMPLES)
+        )
+        return np.asarray((np.abs(points[..., None] - middles) < reach).any(axis=-1))
 
 
 class Places:
@@ -110,7 +126,7 @@ class Places:
     def _read(self, centre: complex) -> _Samples:
         network, reach = self._network, _CELL + LONGEST_LOOK
         roads = [r for r in network.roads.values() if r.line.least_distance(centre) < reach + _WIDEST_ROAD]
-        parts = [_Samples._make(np.empty(0, kind) for kind in (complex, complex, float, float, object))]
+        parts = [_NO_SAMPLES]
         for strip in (strip for road in roads for section in road.sections for strip in section):
             with contextlib.suppress(MapError):  # a lane that cannot be read is none
                 if (near := np.abs(strip.middle - centre) < reach).any():
@@ -118,5 +134,5 @@ class Places:
                         self._kinds[strip] = kind_of_lane(network, strip)
                     outline, kinds = strip.outline, np.full(len(near), self._kinds[strip], object)
                     whole = strip.middle, np.exp(1j * outline.headings), strip.widths / 2, outline.heights
-                    parts.append(_Samples(*(column[near] for column in (*whole, kinds))))
+                    parts.append(_Samples(*(column[near] for column in (*whole, kinds, strip.shoulders))))
         return _Samples(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,172 @@
+"""`CarlaShield` around a driver who is restless but safe, at CARLA's default substeps. Points are x + iy."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from carla_agent import OvertakingAgent
+from carla_agent.carla.script.shield import COLLISION_AHEAD
+from tests.road.maps import arc, document, exit_ramp, road, section
+
+pytestmark = pytest.mark.carla
+LANE = 5.25j
+"""The right one of two."""
+STREET = section(1, 1)
+RIGHT_TURN = [
+    200 + 15.25j + 10 * cmath.exp(1j * (turn - math.pi / 2)) for turn in np.linspace(0, math.pi / 2)
+]
+SIDE_STREET = document(
+    road(1, length=200),
+    road(10, (200, 0, 0), 24, links=(1, 2), junction=9),
+    road(11, (200, -3.5, 0), 11.75 * math.pi / 2, arc(-11.75), section(1), links=(1, 3), junction=9),
+    road(2, (224, 0, 0), 500),
+    road(3, (211.75, -15.25, -math.pi / 2), 300, lanes=STREET),
+)
+"""A motorway along +x, off which a street turns right at x = 200."""
+STREET_AND_MOTORWAY = document(
+    road(1, length=100, lanes=STREET), road(2, (100, 0, 0), 600, lanes=section(2), links=(1,))
+)
+
+
+@pytest.fixture
+def restless(carla):
+    from tests.carla_server import restless
+
+    return restless
+
+
+def test_a_trembling_wheel_passes_from_rest(carla, server, restless):
+    script = restless.Script(server, 100 + LANE).shielded()
+    log = script.drive(10, lambda: carla.VehicleControl(0.55, 0.01 * (-1) ** ((script.ticks + 1) // 3)))
+    assert restless.refusals(log) == [] and script.place.real > 190
+
+
+@pytest.mark.parametrize("tick", [0.05, 0.1])
+def test_on_an_empty_straight_every_control_passes(server, restless, tick):
+    script = restless.Script(server, 100 + LANE, tick=tick, speed=14).shielded()
+    log = script.drive(6, script.restless(restless.way_through(LANE, 900 + LANE), 14))
+    assert restless.refusals(log) == [] and script.place.real > 180
+
+
+def test_an_exit_is_taken_with_a_certified_stop_on_it(server, restless):
+    script = restless.Script(server, 170 + LANE, town=document(*exit_ramp(200, 100)), speed=10)
+    bend = [200 + LANE + 98.25j * (1 - cmath.exp(1j * turn)) for turn in np.linspace(0, 0.2)]
+    way = restless.way_through(LANE, *bend, bend[-1] + cmath.rect(300, 0.2))
+    log = script.shielded().drive(11, script.restless(way, 10))
+    assert restless.refusals(log) == [] and script.place.imag > 15
+    assert log[-1][2].certified
+
+
+def test_town04s_ramp_is_taken(server, restless, town04_file):
+    server.reset(town04=town04_file)
+    script = restless.Script(server, 15.3 - 10j, -90, town="Town04", tick=0.1, speed=8).shielded()
+    lane = [script.world.get_map().get_waypoint(script.car.get_location())]
+    for _ in range(60):
+        lane.append(max(lane[-1].next(2.0), key=lambda at: at.next(10.0)[0].transform.location.x))
+    way = restless.way_through(*(complex(at.transform.location.x, at.transform.location.y) for at in lane))
+    assert restless.refusals(script.drive(12, script.restless(way, 8))) == []
+    assert script.place.real > 35
+
+
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_a_turn_into_a_street_is_taken_unless_the_shield_is_on_everywhere(server, restless, everywhere):
+    script = restless.Script(server, 170 + LANE, town=SIDE_STREET, tick=0.1, speed=6).shielded(
+        everywhere=everywhere
+    )
+    log = script.drive(12, script.restless(restless.way_through(LANE, *RIGHT_TURN, 210 + 300j), 6))
+    if everywhere:
+        assert script.place.imag < 7
+    else:
+        assert restless.refusals(log) == [] and script.place.imag > 30
+        assert (log[-1][2].certified, log[-1][2].reason) == (False, "off the motorway: a street")
+
+
+@pytest.mark.parametrize(("start", "speed"), [(150, 25), (175, 5)])
+def test_full_lock_at_a_turning_does_not_shake_the_shield_off(carla, server, restless, start, speed):
+    script = restless.Script(server, start + LANE, town=SIDE_STREET, tick=0.1, speed=speed).shielded()
+    for _ in range(50):
+        steer = -1.0 if script.place.real > 180 else 0.0
+        ((*_, decision),) = script.drive(0.1, lambda steer=steer: carla.VehicleControl(0.6, steer))
+        assert script.place.imag > 0.5 and "off the motorway" not in decision.reason
+
+
+def test_it_never_steers_in_a_street_and_takes_over_on_the_motorway(carla, server, restless):
+    script = restless.Script(server, 60 + 1.75j, town=STREET_AND_MOTORWAY, tick=0.1).shielded()
+    for steer in (1.0, -1.0):
+        assert (
+            restless.refusals(script.drive(0.3, lambda steer=steer: carla.VehicleControl(0.0, steer))) == []
+        )
+    assert script.shield.filter(None).brake == 1
+    script.drive(7, script.restless(restless.way_through(1.75j, 900 + 1.75j), 12))
+    assert restless.refusals(script.drive(5, lambda: carla.VehicleControl(0.5, -0.2)))
+    assert script.place.real > 120 and script.place.imag > 1
+
+
+@pytest.mark.parametrize(("reverse", "friction"), [(False, 3.5), (True, 3.5), (False, 0.37)])
+def test_in_a_street_it_brakes_for_what_is_on_its_course_only(carla, server, restless, reverse, friction):
+    script = restless.Script(server, 100 + 1.75j, town=document(road(lanes=STREET)), tick=0.1)
+    script.set_friction(friction)
+    sense = -1 if reverse else 1
+    script.spawn(restless.TESLA, 100 + sense * 15 - 0.8j, 180)
+    script.spawn("static.prop.dirtdebris01", 100 + sense * 10 + 1.75j)
+    script.spawn(restless.TESLA, 100 - sense * 7 + 1.75j)
+    ahead = script.spawn(restless.TESLA, 100 + sense * 35 + 1.75j)
+    log = script.shielded().drive(14, lambda: carla.VehicleControl(0.6, reverse=reverse))
+    assert 4.9 < 35 - sense * (script.place.real - 100) < 7.5
+    assert {(each.refusal, each.culprit) for *_, each in log} == {
+        ("", ""),
+        (COLLISION_AHEAD, f"actor {ahead.id}"),
+    }
+    assert all(control.steer == 0 for _, control, _ in log)
+
+
+def test_a_car_may_start_in_a_car_park(carla, server, restless):
+    script, onwards = restless.Script(server, 100 + 60j).shielded(), carla.VehicleControl(1.0, 1.0)
+    assert script.shield.filter(onwards) is onwards
+    assert script.shield.decision.reason == "off the motorway: no lane of the map"
+
+
+def test_an_automatic_at_full_throttle_reaches_the_shields_limit(carla, server, restless):
+    script = restless.Script(server, 100 + LANE, blueprint=restless.LINCOLN).shielded()
+    log = script.drive(20, lambda: carla.VehicleControl(1.0))
+    assert 35 < script.speed < 39
+    assert sum(control is wanted for wanted, control, _ in log) > 100
+
+
+@pytest.mark.parametrize("friction", [0.73, 0.37])
+@pytest.mark.parametrize("driver", ["shield", "agent"])
+def test_the_grip_is_taken_from_the_wheels_when_a_script_changes_them(
+    carla, server, restless, friction, driver
+):
+    script = restless.Script(server, 100 + LANE, tick=0.1).shielded()
+    for lane in (LANE, 1.75j):
+        script.spawn(restless.TESLA, 250 + lane)
+    with pytest.warns(UserWarning, match="substeps"):
+        agent = OvertakingAgent(script.car, 90)
+    script.set_friction(friction, speed=20)
+    for _ in range(160):
+        control = agent.run_step() if driver == "agent" else script.shield.filter(carla.VehicleControl(0.7))
+        script.car.apply_control(control)
+        script.world.tick()
+    assert 200 < script.place.real < 245 and script.speed < 5
+
+
+def test_on_ice_full_braking_does_not_lock_the_wheels(carla, server, restless):
+    script = restless.Script(server, 100 + LANE, tick=0.1)
+    script.set_friction(0.37, speed=20)
+    log = script.shielded().drive(2, lambda: carla.VehicleControl(brake=1.0))
+    assert len(restless.refusals(log)) == len(log) and 14 < script.speed < 16.5
+
+
+@pytest.mark.parametrize("yaw", [30, -30])
+def test_a_prop_beside_the_lane_is_passed_and_debris_is_driven_over(server, restless, yaw):
+    along = cmath.rect(1, math.radians(yaw))
+    town = document(road(pose=(0, 0, -math.radians(yaw))))
+    script = restless.Script(server, (100 + LANE) * along, yaw, town, tick=0.1, speed=12)
+    script.spawn("static.prop.mesh", (140 + 8.25j) * along, yaw)
+    script.spawn("static.prop.dirtdebris01", (160 + LANE) * along, yaw)
+    way = restless.way_through(LANE * along, (400 + LANE) * along)
+    assert restless.refusals(script.shielded().drive(8, script.restless(way, 12))) == []
+    assert (script.place / along).real > 170
