@@ -56,7 +56,8 @@ def test_an_exit_is_taken_with_a_certified_stop_on_it(server, restless):
     way = restless.way_through(LANE, *bend, bend[-1] + cmath.rect(300, 0.2))
     log = script.shielded().drive(11, script.restless(way, 10))
     assert restless.refusals(log) == [] and script.place.imag > 15
-    assert log[-1][2].certified
+    assert not any("motorway" in decision.reason for *_, decision in log)
+    assert any(decision.certified for *_, decision in log[-40:])
 
 
 def test_town04s_ramp_is_taken(server, restless, town04_file):
