@@ -13,11 +13,10 @@ from carla_agent.errors import InputError
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.perception.reader import Reader, Reading
 from carla_agent.planning.corridor import Corridor, tracking_corridor
-from carla_agent.planning.interface import Proposal
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.planner import WaypointPlanner
 from carla_agent.planning.waypoints.rehearsal import rehearsal_of
-from carla_agent.planning.words import HeldBack, Mode
+from carla_agent.planning.words import HeldBack, Mode, Proposal
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from carla_agent.arrays import Row, Rows, kernel, light_kernel
-from carla_agent.perception.scene import Track
-from carla_agent.planning.limits import SIDE_MARGIN, Limits
+from carla_agent.perception.scene import Ego, Track
+from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, nearest_lane
+from carla_agent.safety.rules import OWNING_SPEED
 from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end, lanes_to_cross
 from carla_agent.world.settings import YAW_NOISE_SPEED
 
@@ -30,20 +31,17 @@ SWERVE_TIME = 0.8
 SWERVE_SHARE = 0.8
 """A lane change is expected to keep this share of its sideways acceleration until it is half done."""
 
+SIDEWAYS_EASING = 1.2
+"""With this a lane change usually ends, m/s²."""
+
 MERGE_TIME = 8.0
 """A vehicle this near to the end of its lane is expected to want the next, s."""
 
 LANE_END_REACH = 800.0
 """m."""
 
-STANDING_SPEED = 1.0
-"""m/s."""
-
-QUEUE_SPEED = 8.0
-"""A slower vehicle is queueing or broken down, and may be passed on either side, m/s."""
-
-COLUMN_SPEED, COLUMN_REACH = 60 / 3.6, 80.0
-"""A slower vehicle that moves, with two more in its lane within this distance, is in a column; m/s and m."""
+LANE_TOLERANCE = 0.4
+"""A vehicle is not followed merely because the ego's tube reaches this far into its lane, m."""
 
 NO_LANE = -1
 
@@ -66,17 +64,22 @@ class Forecast(Row):
     target_y: float
     """Where it is bound for, across the road."""
     side_error: float
-    """What the gate adds to each side for the sensor's error, m."""
+    """What the sensor's error takes at each side, m."""
+    reach: float
+    """The least distance across the road between its centre and the ego's, at which it is passed, m."""
+    right: float
+    """With `left`, the `y` at which the ego would put its tube into the lane that it owns."""
+    left: float
     standstill_gap: float
     """To be kept behind it, so that the ego can steer round it later, m."""
     lane: int
     """The one that it is bound for; `NO_LANE` beside the road."""
     merges_into: int
     """The lane that it will need since its own ends; else `NO_LANE`."""
-    has_passing_lane: bool
-    """There is a lane on the side where it may be passed."""
     in_column: bool
-    """It may be passed on either side at up to `COLUMN_SPEED`, as traffic codes allow in dense traffic."""
+    """It may be passed on either side at a column's speed, as traffic codes allow in dense traffic."""
+    needs_care: bool
+    """It may be a person, or it stands in a queue."""
     is_lane_end: bool
 
 
@@ -99,24 +102,32 @@ class Box(NamedTuple):
 
 
 @kernel
-def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego_s: float) -> Rows:
-    """A `Forecast` for each track, in their order, and then for each lane that ends ahead."""
-    lanes = guide.centres.shape[1]
+def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego: Ego, creeps: bool = False) -> Rows:
+    """A `Forecast` for each track, in their order, and then for each lane that ends ahead.
+
+    An ego that `creeps` needs less room beside what stands.
+    """
+    lanes, ego_s = guide.centres.shape[1], ego.s
     forecasts, count = np.zeros(len(others) + lanes, FORECAST), len(others)
     for row in range(len(others)):
         _forecast_along(limits, others[row], forecasts[row])
-        _forecast_across(limits, guide, others[row], forecasts[row])
+        _forecast_across(limits, guide, others[row], ego.lateral.y, forecasts[row])
+        _note_room(limits, guide, others[row], forecasts[row], creeps)
         if forecasts[row].x < 0 and forecasts[row].target_y == forecasts[row].y:
             forecasts[row].braking_time = 0.0  # A gap that opens only if it keeps braking is none yet.
     for row in range(len(others)):
-        forecasts[row].in_column = _is_in_column(forecasts[row], forecasts[:count])
+        _note_company(limits, others[row], forecasts[row], forecasts[:count])
     for lane in range(lanes if len(guide.centres) > 1 else 0):
         end = lane_end(guide, lane, ego_s)
         if ego_s <= end < min(ego_s + LANE_END_REACH, guide.end - limits.standstill_gap):
             right, left = lane_bounds(guide.table, lane, max(end - 30, ego_s))
             wall = forecasts[count]
             wall.x, wall.half_length, wall.half_width = end - ego_s + 15, 15.0, (left - right) / 2
-            wall.half_width -= 2 * SIDE_MARGIN  # So that it does not block a narrow lane beside it.
+            # It is to block no narrow lane beside it.
+            wall.reach = (
+                wall.half_width + limits.half_width + limits.side_clearance - 2 * limits.tuning.side_margin
+            )
+            wall.right, wall.left = math.inf, -math.inf
             wall.y = wall.target_y = (right + left) / 2
             wall.standstill_gap = 2 * limits.standstill_gap
             wall.lane, wall.merges_into, wall.is_lane_end = lane, NO_LANE, True
@@ -136,7 +147,9 @@ def _forecast_along(limits: Limits, track: Track, forecast: Forecast) -> None:
 
 
 @light_kernel
-def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: Forecast) -> None:
+def _forecast_across(
+    limits: Limits, guide: LaneGuide, track: Track, ego_y: float, forecast: Forecast
+) -> None:
     rules = limits.rules
     forecast.y = forecast.target_y = track.y
     forecast.half_width, forecast.merges_into = track.half_width, NO_LANE
@@ -166,7 +179,13 @@ def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: F
     elif len(guide.centres) > 1 and 0 < lane_end(guide, lane, track.s) - track.s < MERGE_TIME * track.speed:
         across = lanes_to_cross(guide, lane, track.s)
         forecast.merges_into = lane + np.sign(across) if across else NO_LANE
-    forecast.has_passing_lane = 0 <= forecast.lane + limits.passing_side < guide.centres.shape[1]
+    # One that still swerves as it crosses a line, or is too fast to end its move, is crossing two lanes.
+    left_to_go = side * (forecast.target_y - track.y)
+    swerves_on = 0 < left_to_go < 1.1 * half_lane and swerve > 0.15 and drift > 2 * DRIFT
+    too_fast = left_to_go > 0 and drift > 0 and drift**2 > 2 * SIDEWAYS_EASING * (left_to_go + half_lane)
+    if (swerves_on or too_fast) and side * (ego_y - forecast.target_y) > half_lane:
+        forecast.target_y += side * 2 * half_lane
+        forecast.lane = nearest_lane(guide.table, forecast.target_y, track.s)
     if forecast.target_y != track.y:
         forecast.lateral_speed, forecast.lateral_acceleration = (
             abs(track.lateral_speed),
@@ -179,12 +198,32 @@ def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, forecast: F
 
 
 @light_kernel
-def _is_in_column(vehicle: Forecast, traffic: Rows) -> bool:
-    members = 0
-    if STANDING_SPEED <= vehicle.speed < COLUMN_SPEED:
+def _note_room(limits: Limits, guide: LaneGuide, track: Track, forecast: Forecast, creeps: bool) -> None:
+    # The gate remembers a vehicle's best measurement, so much of the sensor's error does not count; and a
+    # creeping ego can wait for a good one.
+    waits = creeps and forecast.speed < limits.tuning.standing
+    forecast.side_error *= 0.5 if waits else 0.7
+    room = limits.half_width + (limits.creep_clearance if waits else limits.side_clearance)
+    forecast.reach, forecast.right, forecast.left = (
+        room + forecast.half_width + forecast.side_error,
+        math.inf,
+        -math.inf,
+    )
+    if forecast.lane != NO_LANE and forecast.speed + limits.rules.speed_error >= OWNING_SPEED:
+        right, left = lane_bounds(guide.table, forecast.lane, track.s - min(track.x, 0.0))
+        room = min(room, (left - right) / 2 - limits.tuning.side_margin)
+        forecast.right, forecast.left = right - room, left + room
+
+
+@light_kernel
+def _note_company(limits: Limits, track: Track, vehicle: Forecast, traffic: Rows) -> None:
+    tuning, members = limits.tuning, 0
+    if vehicle.speed < tuning.column_speed:
         for other in traffic:
-            members += other.lane == vehicle.lane and abs(other.x - vehicle.x) < COLUMN_REACH
-    return members >= 3
+            members += other.lane == vehicle.lane and abs(other.x - vehicle.x) < tuning.column_reach
+    stands = vehicle.speed < tuning.standing
+    vehicle.in_column = members >= 3 and not stands
+    vehicle.needs_care = (members >= 3 and stands) or max(track.length, track.width) < tuning.person_size
 
 
 @kernel
@@ -224,13 +263,17 @@ def box_at(forecast: Forecast, t: float) -> Box:
 
 
 @kernel
-def passing_distance(limits: Limits, forecast: Forecast) -> float:
-    """The least distance between the ego's centre and a vehicle's, across the road, at which it is passed."""
-    # The gate remembers a vehicle's best measurement, so a good part of the sensor's error does not count.
-    return limits.half_width + limits.side_clearance + forecast.half_width + 0.7 * forecast.side_error
+def blocks(vehicle: Forecast, y: float) -> bool:
+    """Whether it will be in the way of an ego that drives along `y`."""
+    return (
+        abs(vehicle.target_y - y) < vehicle.reach
+        or vehicle.right + LANE_TOLERANCE < y < vehicle.left - LANE_TOLERANCE
+    )
 
 
 @kernel
-def blocks(limits: Limits, forecast: Forecast, y: float) -> bool:
-    """Whether a vehicle will be in the way of an ego that drives along `y`."""
-    return abs(forecast.target_y - y) < passing_distance(limits, forecast)
+def is_follower(limits: Limits, vehicle: Forecast, y: float) -> bool:
+    """Whether it is behind an ego at `y`, with the middle of one body in line with the other body."""
+    return vehicle.x + vehicle.half_length < 0 and abs(vehicle.y - y) < max(
+        vehicle.half_width, limits.half_width
+    )

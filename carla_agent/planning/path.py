@@ -9,8 +9,8 @@ from numba.extending import register_jitable
 
 from carla_agent.arrays import kernel
 
-SHORTEST, LONGEST = 1.0, 12.0
-"""Of a path's duration, s."""
+LONGEST = 12.0
+"""A path is made no longer to keep its limits, s."""
 
 
 class Path(NamedTuple):
@@ -33,11 +33,16 @@ def resting_path(y: float) -> Path:
 
 @kernel
 def fit_path(
-    start: tuple[float, float, float], target: float, acceleration: float, jerk: float, pace: float
+    start: tuple[float, float, float],
+    target: float,
+    acceleration: float,
+    jerk: float,
+    pace: float,
+    shortest: float = 1.0,
 ) -> Path:
     """The quickest quintic from y and its two derivatives to `target`, within the limits where one is."""
     y, rate, bend = start
-    duration = SHORTEST
+    duration = shortest
     while True:
         rest = target - y - rate * duration - bend * duration**2 / 2
         slope, curve = (-rate - bend * duration) * duration, -bend * duration**2
@@ -87,9 +92,15 @@ def course_sine(path: Path, clock: float, speed: float) -> float:
 
 
 @kernel
-def at_clock(path: Path, clock: float) -> Path:
-    """The same path, further on."""
-    return Path(path.coefficients, path.duration, path.target, path.pace, clock)
+def clock_at(path: Path, clock: float, y: float) -> float:
+    """When a path that is short of `y` at `clock` gets there."""
+    late = max(path.duration, clock)
+    for _ in range(10):
+        middle = (clock + late) / 2
+        clock, late = (
+            (clock, middle) if (path_at(path, middle)[0] - y) * (path.target - y) > 0 else (middle, late)
+        )
+    return late
 
 
 @kernel

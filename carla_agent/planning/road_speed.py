@@ -5,20 +5,14 @@ import math
 import numpy as np
 
 from carla_agent.arrays import Array, Constants, Rows, kernel, light_kernel
-from carla_agent.planning.limits import BEND_SHARE, CREEP_SPEED, SIDE_MARGIN, STANDSTILL_GAP, Limits
+from carla_agent.planning.limits import Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
 from carla_agent.road.lanes import lines_along
 from carla_agent.road.road import Road
 from carla_agent.world.lane_guide import LaneGuide, allowed_speed, lane_guide
 
-CORNERING_RESERVE = 0.15
-"""The share of a band's cornering that a bend leaves unused."""
-
 BAND_RESERVE = 0.7
 """The gate takes the next band when the speed comes this near to the top of one, m/s."""
-
-SLOWING_SHARE = 0.7
-"""Of the comfortable deceleration, for what can be seen from afar."""
 
 LEAST_KINK = 0.05
 """Edges that take less than this from a straight body's room are smooth, m."""
@@ -33,23 +27,23 @@ class Route(Constants):
     guide: LaneGuide
     curvature: CurvatureTable
     bend_speeds: CurvatureTable
-    """Its values are speeds that also leave room to slow for the bends that follow, m/s."""
+    """Its values are speeds on the centre line that leave room to slow for the bends that follow, m/s."""
 
 
 def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
     """Worked out once for a mission."""
-    table, braking = road.centre_line.curvature, SLOWING_SHARE * limits.acceleration
-    sharpness = np.maximum(np.abs(table.values), 1e-9)
-    sharpness /= np.maximum(
-        1 - sharpness * max(road.half_width - road.lane_width / 2, 0.0), 0.2
-    )  # Inner lane.
-    cornering = np.minimum(
-        BEND_SHARE * limits.lateral_acceleration, (1 - CORNERING_RESERVE) * bands["cornering"]
+    tuning, table = limits.tuning, road.centre_line.curvature
+    braking, bands = (
+        tuning.slowing_share * limits.acceleration,
+        bands[~bands["is_wide"] | limits.corners_wide],
     )
-    tops = np.append(bands["fastest"][:-1] - BAND_RESERVE, np.inf)
-    squared = np.minimum(cornering / sharpness[:, None], tops**2).max(axis=1)
+    cornering = np.minimum(limits.bend_cornering, tuning.band_share * bands["cornering"])
+    tops = np.where(bands["fastest"] < bands["fastest"].max(), bands["fastest"] - BAND_RESERVE, np.inf)
+    squared = np.minimum(cornering / np.maximum(np.abs(table.values), 1e-9)[:, None], tops**2).max(axis=1)
+    jumps = np.abs(np.diff(table.values, prepend=table.values[-1 if table.closed else 0]))
+    squared = np.minimum(squared, min(tuning.curvature_jump, 0.7 * cornering.max()) / np.maximum(jumps, 1e-9))
     _slow_in_time(squared, 2 * braking * table.spacing, table.closed)
-    guide = lane_guide(road, braking, np.where(_tight_kinks(road, limits), CREEP_SPEED, np.inf))
+    guide = lane_guide(road, braking, np.where(_tight_kinks(road, limits), tuning.creep_speed, np.inf))
     return Route(guide, table, table._replace(values=np.sqrt(squared)))
 
 
@@ -62,7 +56,7 @@ def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:
     # A straight body has its middle at one edge, and its ends at the other.
     between = np.minimum(chord[:, 1] - here[:, 0], here[:, 1] - chord[:, 0])
     tight = between < np.diff([behind, here, ahead]).min(axis=(0, 2)) - LEAST_KINK
-    needed = 2 * (limits.half_width + limits.side_clearance - SIDE_MARGIN)
+    needed = 2 * (limits.half_width + limits.side_clearance - limits.tuning.side_margin)
     for knot in np.flatnonzero(tight):
         bend = abs(curvature_at(road.centre_line.curvature, s[knot]))
         tight[knot] = between[knot] - bend * half_length**2 < needed
@@ -80,25 +74,30 @@ def _slow_in_time(squared_speeds: Array, gained: float, closed: bool) -> None:
 
 
 @light_kernel
-def road_speed(limits: Limits, route: Route, start: float, end: float) -> float:
+def road_speed(limits: Limits, route: Route, start: float, end: float, y: float) -> float:
     """The speed that the road allows at both places."""
-    to_end = max(route.guide.end - end - limits.half_length - STANDSTILL_GAP, 0.0)
-    speed = min(curvature_at(route.bend_speeds, start), curvature_at(route.bend_speeds, end))
-    speed = min(speed, math.sqrt(2 * SLOWING_SHARE * limits.acceleration * to_end))
+    to_end = max(route.guide.end - end - limits.half_length - limits.tuning.standstill_gap, 0.0)
+    speed = min(_bend_speed(route, start, y), _bend_speed(route, end, y))
+    speed = min(speed, math.sqrt(2 * limits.tuning.slowing_share * limits.acceleration * to_end))
     return min(speed, allowed_speed(route.guide, start - limits.half_length, end + limits.half_length))
 
 
 @light_kernel
-def is_too_fast(route: Route, s: float, speed: float) -> bool:
+def _bend_speed(route: Route, s: float, y: float) -> float:
+    return curvature_at(route.bend_speeds, s) * math.sqrt(max(1 - curvature_at(route.curvature, s) * y, 0.2))
+
+
+@light_kernel
+def is_too_fast(route: Route, s: float, y: float, speed: float) -> bool:
     """Whether the speed is well above what the bend allows."""
-    return speed > 1.15 * curvature_at(route.bend_speeds, s) + 0.5
+    return speed > 1.1 * _bend_speed(route, s, y) + 0.5
 
 
 @light_kernel
 def bend_braking(limits: Limits, route: Route, s: float, speed: float) -> float:
     """For a car that is too fast. If the tyres cannot hold the bend at all, losing speed comes first."""
-    slides = speed**2 * abs(curvature_at(route.curvature, s)) > limits.grip
-    return (SLIDING_GRIP if slides else TOO_FAST_GRIP) * limits.grip
+    slides = speed**2 * abs(curvature_at(route.curvature, s)) > limits.capability.grip
+    return (SLIDING_GRIP if slides else TOO_FAST_GRIP) * limits.capability.grip
 
 
 @light_kernel

@@ -1,164 +1,182 @@
-"""The reference's acceleration: what comfort wishes, and what keeping a stop demands."""
+"""The reference's acceleration along a path: the least that the road, a mark and each vehicle ask for."""
 
 import math
+from typing import NamedTuple
 
-from carla_agent.arrays import kernel
-from carla_agent.constants import STEP
-from carla_agent.planning.forecast import Box
-from carla_agent.planning.limits import STANDSTILL_GAP, TRACKING_DISTANCE, TRACKING_SPEED, Limits
-from carla_agent.planning.stopping import full_braking, stop_margin
-from carla_agent.safety.rules import CLEARANCE, FOLLOWER_NOTICE, safe_gap
+from carla_agent.arrays import kernel, light_kernel
+from carla_agent.planning.following import approach, braking_to_keep, follow, keep_stop
+from carla_agent.planning.forecast import NO_LANE, Box, Forecast, blocks, box_at
+from carla_agent.planning.limits import Limits
+from carla_agent.planning.outlook import Outlook
+from carla_agent.planning.path import Path, clock_at, clock_rate
+from carla_agent.planning.road_speed import bend_braking, is_too_fast, road_speed
+from carla_agent.safety.capability import brakes_give
+from carla_agent.safety.rules import FOLLOWER_NOTICE, safe_gap
 
-JERK = 1.8
-"""Comfort limit, m/s³; feedback adds a little."""
-
-RELEASE_JERK = 20.0
-"""When letting go of braking that was beyond comfort, m/s³."""
-
-SPEED_GAIN = 1.2
-"""1/s."""
-
-GAP_GAIN = 0.4
-"""Close to its place, the ego closes the rest at this rate, 1/s."""
-
-BARRIER_RATE = 0.8
-"""The stop's margin may shrink by this share of itself a second."""
-
-STOP_RESERVE = 5.0
-"""Steady following keeps this much margin on the stop, so that the barrier rests, m."""
-
-DROP_BACK_SPEED = 2.0
-"""A gap that is merely shorter than wanted is opened at this speed, m/s."""
-
-LEAD_BRAKING_SHARE = 0.6
-"""So much of a lead's deceleration is copied at once."""
-
-AT_REST = 0.2
-"""m/s."""
-
-SLOW_LEAD = 6.0
-"""Behind a lead that ends up slower than this, the ego keeps the room to steer round it, m/s."""
+FREE = math.inf, math.inf
+"""As a wish and a demand."""
 
 
-@kernel
-def following_gap(limits: Limits, lead_speed: float, standstill_gap: float) -> float:
-    """The wanted gap between bumpers behind a steady lead."""
-    for_stop = (
-        TRACKING_DISTANCE + STOP_RESERVE - stop_margin(limits, 0.0, lead_speed + TRACKING_SPEED, lead_speed)
+class Motion(NamedTuple):
+    """The reference at time `t` of a plan."""
+
+    t: float
+    x: float
+    y: float
+    heading: float
+    clock: float
+    """The path's."""
+    speed: float
+    acceleration: float
+
+
+@light_kernel
+def next_acceleration(
+    outlook: Outlook, path: Path, lane: int, now: Motion, period: float
+) -> tuple[float, bool]:
+    """To be held for `period`, on the way to `lane`; and whether another vehicle sets it."""
+    limits, route, s = outlook.limits, outlook.route, outlook.s + now.x
+    unhindered, demand = _free_road(outlook, lane, now)
+    if is_too_fast(route, s, now.y, now.speed):  # Comfort yields to the bend.
+        demand = min(demand, -bend_braking(limits, route, s, now.speed))
+    wish, drop_back = unhindered, _drop_back_speed(outlook, path, now)
+    for vehicle in outlook.traffic:
+        if vehicle.x + vehicle.speed * now.t > now.x:
+            wished, demanded = _on_account_of(outlook, vehicle, path, lane, now, drop_back)
+            wish, demand = min(wish, wished), min(demand, demanded)
+    return _smoothed(limits, wish, demand, now, period), wish < min(unhindered, limits.acceleration)
+
+
+@light_kernel
+def _free_road(outlook: Outlook, lane: int, now: Motion) -> tuple[float, float]:
+    limits, tuning, s = outlook.limits, outlook.limits.tuning, outlook.s + now.x
+    wanted = min(
+        outlook.cruise, road_speed(limits, outlook.route, s, s + tuning.road_preview * now.speed, now.y)
     )
-    headway = limits.time_gap * lead_speed
-    # The standstill gaps blend into the headway as the speed grows.
-    return max(STANDSTILL_GAP + 0.75 * headway, standstill_gap + 0.3 * headway, 2 + headway, for_stop)
+    wish = tuning.speed_gain * (wanted - now.speed) if wanted > 4 * tuning.at_rest else -limits.acceleration
+    # Once the ego is bound for the gap, the vehicles there set its speed.
+    if not math.isnan(outlook.mark_x) and outlook.merging_from in (NO_LANE, lane):
+        to_mark = outlook.mark_x + outlook.mark_speed * now.t - now.x
+        wish = min(wish, approach(limits, to_mark, now.speed, outlook.mark_speed, tuning.passing_speed))
+        wish = min(wish, tuning.speed_gain * (outlook.mark_speed + tuning.passing_speed - now.speed))
+    room = min(outlook.stop_within, outlook.route.guide.end - outlook.s) - now.x - limits.half_length
+    demand = -(now.speed**2) / (2 * max(room - tuning.least_gap, 0.1))
+    return wish, demand if demand < -limits.acceleration else math.inf
 
 
-@kernel
-def approach(
-    limits: Limits, distance: float, speed: float, mark_speed: float, slack: tuple[float, float]
+@light_kernel
+def _drop_back_speed(outlook: Outlook, path: Path, now: Motion) -> float:
+    """How fast the ego may open the gap ahead, without taking the safe gap of its follower."""
+    limits, speed = outlook.limits, outlook.limits.tuning.drop_back_speed
+    for vehicle in outlook.traffic:
+        if vehicle.x < 0 and blocks(vehicle, path.target):
+            gap = now.x - vehicle.x - vehicle.speed * now.t - vehicle.half_length - limits.half_length
+            spare = (
+                gap - safe_gap(limits.rules, vehicle.speed, vehicle.speed) - limits.tuning.tracking_distance
+            )
+            speed = min(speed, max(spare / FOLLOWER_NOTICE, 0.0))
+    return speed
+
+
+@light_kernel
+def _on_account_of(
+    outlook: Outlook, vehicle: Forecast, path: Path, lane: int, now: Motion, drop_back: float
+) -> tuple[float, float]:
+    """The wish and the demand for a vehicle ahead: one in the ego's way, one that soon is not, or another."""
+    limits, box = outlook.limits, box_at(vehicle, now.t)
+    gap, middle = box.rear - now.x - limits.half_length, (box.right + box.left) / 2
+    if box.rear + box.front < 2 * now.x:
+        return FREE
+    swing = limits.half_length * abs(now.heading)
+    in_line = abs(middle - now.y) < vehicle.reach + swing
+    is_crept_round = path.pace <= limits.tuning.creep_speed and vehicle.speed < limits.tuning.standing
+    in_the_way = vehicle.lane == lane if vehicle.is_lane_end else blocks(vehicle, path.target)
+    # A path that was laid round it is not given up for the sensor's error.
+    if in_the_way and not (is_crept_round and abs(middle - path.target) > vehicle.reach - vehicle.side_error):
+        if not in_line and braking_to_keep(gap, now.speed, box) > limits.capability.braking:
+            return FREE  # Braking would only keep the ego beside it.
+        return follow(outlook, gap, now.speed, box, vehicle.standstill_gap, drop_back)
+
+    side = math.copysign(1.0, path.target - middle)
+    clear = max(side * middle + vehicle.reach + swing, side * (vehicle.left if side > 0 else vehicle.right))
+    clear = min(clear, side * path.target - limits.tuning.side_margin / 2)
+    if side * now.y >= clear and not (in_line and vehicle.target_y != vehicle.y):
+        return _beside(outlook, vehicle, box, path.target, lane, now.speed, gap), math.inf
+    if is_crept_round:
+        return limits.tuning.speed_gain * (path.pace - now.speed), math.inf
+    if gap < 0:
+        return FREE
+    demand = follow(outlook, gap, now.speed, box, 0.0, drop_back)[1]
+    if vehicle.target_y != vehicle.y:
+        return math.inf, demand
+    time = (clock_at(path, now.clock, side * clear) - now.clock) / max(
+        clock_rate(path, now.speed), 0.1
+    ) + 0.05
+    # The gate's stop drifts on sideways, and so is out of that lane before the ego is.
+    sooner = time - limits.tuning.drift_time
+    leaving = keep_stop(outlook, gap, now.speed, box, sooner, sooner) if sooner > 0.5 else math.inf
+    if in_line:
+        closed = (now.speed - box.speed + box.braking * time / 2) * time
+        leaving = min(leaving, 2 * (gap - limits.tuning.least_gap - closed) / time**2 + limits.acceleration)
+    # Below its pace the path is a fixed curve, which speeding up beyond that would stretch.
+    is_slow = max(now.speed, box.speed + 1) < path.pace + 1
+    wish = limits.tuning.speed_gain * (path.pace - now.speed) if is_slow else math.inf
+    return wish, max(demand, leaving)
+
+
+@light_kernel
+def _beside(
+    outlook: Outlook, vehicle: Forecast, box: Box, y: float, lane: int, speed: float, gap: float
 ) -> float:
-    """The acceleration that brings the ego to a mark `distance` ahead, within `slack` of the mark's speed.
+    """What comfort wishes on account of a vehicle ahead that is not in the ego's way."""
+    limits, tuning = outlook.limits, outlook.limits.tuning
+    surplus, side_gap = (
+        gap - tuning.merging_headway * box.speed,
+        abs(vehicle.y - y) - vehicle.half_width - limits.half_width,
+    )
+    rolling = vehicle.reach + limits.side_clearance - limits.creep_clearance + 0.4 * vehicle.side_error
+    if (
+        outlook.creeps
+        and box.speed < tuning.standing
+        and abs(vehicle.y - y) < rolling
+        and not vehicle.is_lane_end
+    ):
+        return tuning.speed_gain * (tuning.creep_speed - speed)  # Only a creeping ego fits past it.
+    if vehicle.needs_care and side_gap < tuning.careful_gap:
+        careful = box.speed + tuning.careful_speed + tuning.speed_per_side_gap * max(side_gap, 0.0)
+        slowing = 2 * tuning.slowing_share * limits.acceleration * max(gap - tuning.road_preview * speed, 0.0)
+        return tuning.speed_gain * (math.sqrt(careful**2 + slowing) - speed)
+    if vehicle.merges_into == lane and gap > 0 and braking_to_keep(gap, speed, box) < tuning.courtesy_braking:
+        return max(
+            approach(limits, surplus, speed, box.speed, tuning.drop_back_speed), -tuning.courtesy_braking
+        )
 
-    The closing speed follows a braking parabola far from the mark, and a straight line near it.
-    """
-    braking = 0.8 * limits.acceleration
-    knee = braking / GAP_GAIN
-    root = math.sqrt(knee**2 + 2 * braking * abs(distance))
-    closing = math.copysign(root - knee, distance)
-    if not slack[0] < closing < slack[1]:
-        return SPEED_GAIN * (mark_speed + min(max(closing, slack[0]), slack[1]) - speed)
-    if mark_speed + closing < AT_REST and mark_speed < AT_REST:
-        return -0.1 - SPEED_GAIN * speed  # Stop, and do not creep up for ever.
-    return SPEED_GAIN * (mark_speed + closing - speed) - (speed - mark_speed) * braking / root
-
-
-@kernel
-def follow(
-    limits: Limits, gap: float, speed: float, box: Box, standstill_gap: float, drop_back: float
-) -> float:
-    """What comfort wishes behind a lead. A short gap is opened at the speed `drop_back`."""
-    surplus = gap - following_gap(limits, box.speed, standstill_gap)
-    wish = approach(limits, surplus, speed, box.speed, (-drop_back, math.inf))
-    return wish - LEAD_BRAKING_SHARE * box.braking
-
-
-@kernel
-def drop_back_before(limits: Limits, follower: Box, x: float) -> float:
-    """How fast an ego at `x` may open the gap ahead, without taking the safe gap of its follower."""
-    least = safe_gap(limits.rules, follower.speed, follower.speed) + TRACKING_DISTANCE
-    spare = x - limits.half_length - follower.front - least
-    return min(max(spare / FOLLOWER_NOTICE, 0.0), DROP_BACK_SPEED)
-
-
-@kernel
-def braking_to_keep(room: float, speed: float, box: Box) -> float:
-    """The even deceleration with which the ego gains at most `room` on a lead that moves as forecast."""
-    room = max(room, 0.05)
-    closing, lasts = speed - box.speed, box.braking_time
-    if closing > 0 and 2 * room / closing < lasts:
-        return box.braking + closing**2 / (2 * room)
-    lost = box.braking * lasts
-    return max(closing + lost, 0.0) ** 2 / (2 * room + lost * lasts)
+    on_passing_side = vehicle.lane != NO_LANE and (vehicle.lane - lane) * limits.passing_side > 0
+    may_pass = limits.pass_on_either_side or box.speed < tuning.queue_speed or outlook.merging_from != NO_LANE
+    # Once it is too late to stay behind, slowing would only keep the ego beside it for longer.
+    too_late = max(speed - box.speed, 0.0) ** 2 > 2 * limits.firm_braking * (
+        gap + limits.half_length + vehicle.half_length
+    )
+    if may_pass or too_late or not on_passing_side:
+        return math.inf
+    # Dropping back quickly pays only behind a slow vehicle that can then be passed on its other side.
+    pays = box.speed < outlook.cruise - 1.5 and outlook.is_open(vehicle.lane + limits.passing_side)
+    wish = approach(limits, surplus, speed, box.speed, 1.5 if pays else 0.3)
+    return max(wish, tuning.speed_gain * (tuning.column_speed - speed)) if vehicle.in_column else wish
 
 
 @kernel
-def needed_braking(limits: Limits, gap: float, speed: float, acceleration: float, box: Box) -> float:
-    """The even deceleration that avoids a lead. Starting it early spares the full braking later."""
-    final_speed = box.speed - box.braking * box.braking_time
-    needed = braking_to_keep(gap - min(2 + 0.3 * final_speed, gap / 2), speed, box)
-    if final_speed < SLOW_LEAD:
-        roomy = braking_to_keep(gap - limits.standstill_gap + 0.4, speed, box)
-        # The room to steer round is worth half as much braking again; once comfort is lost, 2 m/s² more.
-        extra = max(needed / 2, 2.0 if needed > limits.acceleration and limits.can_pull_out else 0.0)
-        needed = max(needed, min(roomy, max(needed + extra, -acceleration)))
-    return needed
-
-
-@kernel
-def braking_if_it_stops(limits: Limits, gap: float, speed: float, box: Box) -> float:
-    """The even deceleration that stops the ego in its place, should a braking lead not let go."""
-    if box.braking == 0:
-        return 0.0
-    return speed**2 / max(2 * (gap - limits.standstill_gap) + box.speed**2 / box.braking, 0.1)
-
-
-@kernel
-def keep_stop(limits: Limits, gap: float, speed: float, box: Box) -> float:
-    """The largest acceleration that lets the stop's margin fade no faster than `BARRIER_RATE`."""
-    fastest = speed + TRACKING_SPEED
-    margin = stop_margin(limits, gap - TRACKING_DISTANCE - CLEARANCE, fastest, box.speed)
-    lead_loses = box.speed * box.braking / limits.rules.braking
-    metres_per_speed = limits.reaction + fastest / full_braking(limits, fastest)
-    return (BARRIER_RATE * margin + box.speed - speed - lead_loses) / metres_per_speed
-
-
-@kernel
-def keep_stop_for(limits: Limits, time: float, gap: float, speed: float, box: Box) -> float:
-    """The largest even acceleration with which a stop behind the lead remains for `time`."""
-    braked = min(time, box.braking_time)
-    lead_speed = box.speed - box.braking * braked
-    room = gap - TRACKING_DISTANCE - CLEARANCE + lead_speed * time + box.braking * braked**2 / 2
-    low, high = -limits.braking, limits.max_acceleration
-    for attempt in range(11):
-        middle = (low + high) / 2 if attempt else high
-        moving = min(time, -speed / middle) if middle < 0 else time
-        end = speed + middle * moving
-        if stop_margin(limits, room - moving * (speed + end) / 2, end + TRACKING_SPEED, lead_speed) < 0:
-            high = middle
-        elif attempt:
-            low = middle
-        else:
-            return high
-    return low
-
-
-@kernel
-def limit_jerk(limits: Limits, wished: float, demanded: float, speed: float, acceleration: float) -> float:
-    """The next acceleration: `wished` within comfort, unless safety has `demanded` less."""
-    comfort, firm = limits.acceleration, -limits.firm_braking
-    easing_to_rest = -math.sqrt(JERK * speed) - 0.1
-    target = min(max(wished, -comfort, easing_to_rest), max(demanded, firm, easing_to_rest), comfort)
-    rising = acceleration + STEP * JERK
-    if acceleration < firm:
-        rising = max(rising, min(acceleration + STEP * RELEASE_JERK, firm))
-    smooth = min(max(target, acceleration - STEP * JERK), rising)
-    chosen = min(smooth, demanded) if demanded < firm else smooth
-    return max(chosen, -full_braking(limits, speed), -speed / STEP)
+def _smoothed(limits: Limits, wish: float, demand: float, now: Motion, period: float) -> float:
+    """`wish` within comfort, unless keeping clear has demanded less."""
+    tuning, last, comfort, firm = limits.tuning, now.acceleration, limits.acceleration, -limits.firm_braking
+    easing_to_rest = -math.sqrt(tuning.gentle_jerk * now.speed) - 0.1
+    change = min(max(wish, -comfort, easing_to_rest), max(demand, firm, easing_to_rest), comfort) - last
+    is_large = abs(change) > tuning.large_change or demand < last < 0
+    most = period * (tuning.jerk if is_large else tuning.gentle_jerk)
+    chosen = last + min(max(change * period / (period + tuning.smoothing), -most), most)
+    if last < firm:
+        chosen = max(chosen, last + change * period / (period + tuning.release))
+    if demand < firm:  # The further beyond comfort, the sooner.
+        soonest = last - period * (tuning.jerk + tuning.urgency * max(firm - demand - 0.4, 0.0))
+        chosen = min(chosen, max(demand, soonest))
+    return max(chosen, -brakes_give(limits.capability, now.speed), -now.speed / period)

@@ -7,12 +7,15 @@ import numpy as np
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego
+from carla_agent.planning.limits import Limits
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
-from carla_agent.safety.bands import band_for
-from carla_agent.safety.capability import Setting
+from carla_agent.road.lanes import narrowest_edges
+from carla_agent.safety.bands import CRAWL, band_for
+from carla_agent.safety.capability import Setting, full_braking
 from carla_agent.safety.domain import check_step, first_step, pedal_range
 from carla_agent.safety.reference import Reference, course_correction
+from carla_agent.safety.stopping import within_steering
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.vehicle.single_track import (
     Lateral,
@@ -22,6 +25,9 @@ from carla_agent.vehicle.single_track import (
 
 BEND_WINDOW = 0.2
 """Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
+
+FIRST_OFFSET = 0.13
+"""An error that the terminal sets hold, m."""
 
 LOAD_RESERVE = 1.03
 """Easing the pedals changes the tyres' load a little, so it is taken to be this many times as much."""
@@ -50,30 +56,50 @@ def steer_along(
     middle, window = s + STEP * speed / 2, BEND_WINDOW * speed
     bend = mean_curvature(setting.curvature, middle - window, middle + window)
     steer = steer_to_course(car, state, min(max(wanted, -1.1), 1.1), speed, end, bend)
-    lock = 0.8 * setting.capability.lock
-    lead = setting.bands[_likely_band(setting, speed, acceleration)].steering_lead
-    lead = car.steering_lead if urgent else lead
-    return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
+    if urgent:
+        lock, lead = setting.capability.lock, car.steering_lead
+        return min(max(steer, state.wheel_angle - lead, -lock), state.wheel_angle + lead, lock)
+    return within_steering(setting, state, _likely_band(setting, speed, acceleration), steer)
 
 
 @light_kernel
-def bearable_acceleration(setting: Setting, ego: Ego, state: Lateral, steer: float, wanted: float) -> float:
+def inside_edges(setting: Setting, limits: Limits, reference: Reference, ego: Ego) -> Reference:
+    """A first reference may lie a little beside the ego, to keep its tube on a narrow road."""
+    right, left = narrowest_edges(setting.lanes, ego.s - limits.half_length, ego.s + limits.half_length)
+    y, room = reference.lateral.y, min(limits.half_width + limits.side_clearance, (left - right) / 2)
+    shift = min(max(min(max(y, right + room), left - room) - y, -FIRST_OFFSET), FIRST_OFFSET)
+    return Reference(
+        Lateral(y + shift * (reference.lateral == ego.lateral), *reference.lateral[1:]), *reference[1:]
+    )
+
+
+@light_kernel
+def bearable_acceleration(
+    setting: Setting, ego: Ego, state: Lateral, steer: float, wanted: float, may_widen: bool
+) -> float:
     """The nearest to `wanted` that the gate lets the pedals give while the tyres corner with `steer`."""
     capability, step = setting.capability, first_step(setting, ego, state, steer, wanted)
+    braking = full_braking(capability, ego.speed, ego.speed * state.yaw_rate)
+    if (
+        wanted <= -braking
+    ):  # A call for full braking is left to the gate, since there may be no stop any more.
+        return -braking
     band = _likely_band(setting, ego.speed, wanted)
+    band = setting.bands[band].wider if may_widen and step.cornering > setting.bands[band].cornering else band
     load = check_step(setting, ego, Reference(state, 0.0, ego.speed, steer, wanted), band, step, step)[1]
     if math.isinf(load):  # No pedal would make this steering acceptable.
         return wanted
     least, most = pedal_range(capability, ego.speed, LOAD_RESERVE * load)
-    return min(max(wanted, least), most)
+    turned = LOAD_RESERVE * max(abs(state.wheel_angle), abs(step.after.wheel_angle), 1e-6)
+    return min(max(wanted, least), most, capability.thrust / turned if band != CRAWL else math.inf)
 
 
 @light_kernel
 def _likely_band(setting: Setting, speed: float, acceleration: float) -> int:
     """The gate may take the band that reaches a little above the speed."""
     capability = setting.capability
-    most = max(acceleration, 0.0) + capability.feedback + 2 * capability.acceleration_error
-    return band_for(setting.bands, speed + (STEP + capability.braking_lag / 2) * most, False)
+    most = max(acceleration, 0.0) + capability.feedback + capability.acceleration_error
+    return band_for(setting.bands, speed + 1.2 * STEP * most, False)
 
 
 @kernel

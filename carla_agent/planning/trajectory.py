@@ -1,46 +1,41 @@
 """The `trajectory` planner: it proposes the next step of a smooth reference."""
 
 import math
-from typing import Any, Final
+from typing import Final
 
 import numpy as np
 
-from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel
+from carla_agent.arrays import Array, Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
-from carla_agent.perception.reader import GOAL
 from carla_agent.perception.scene import Ego
 from carla_agent.planning.aims import Aims
-from carla_agent.planning.behaviour import KEEPING_STEPS, Manoeuvre
-from carla_agent.planning.boxes import grown_boxes
-from carla_agent.planning.candidates import CHANGING_STEPS
+from carla_agent.planning.boxes import GROWTH_STEPS, grown_boxes
 from carla_agent.planning.corridor import Preview
-from carla_agent.planning.forecast import NO_LANE, forecast_traffic
-from carla_agent.planning.interface import Proposal
-from carla_agent.planning.limits import (
-    CREEP_SPEED,
-    SIDE_MARGIN,
-    TRACKING_DISTANCE,
-    TRACKING_SPEED,
-    Limits,
-    limits_for,
-)
-from carla_agent.planning.path import at_clock, clock_rate, fit_path, path_at
-from carla_agent.planning.restart import NO_MANOEUVRE
+from carla_agent.planning.forecast import NO_LANE
+from carla_agent.planning.lane_choice import NO_WISH, is_passing
+from carla_agent.planning.limits import Limits, limits_for
+from carla_agent.planning.manoeuvre import Manoeuvre, State
+from carla_agent.planning.outlook import Outlook
+from carla_agent.planning.path import Path, clock_rate, path_at
+from carla_agent.planning.placement import place_in_lanes
 from carla_agent.planning.road_speed import Route, route_for
-from carla_agent.planning.rollout import Task, roll_out
-from carla_agent.planning.steering import drive_along
-from carla_agent.planning.step import Outcome, plan_step
-from carla_agent.planning.stopping import speed_to_stop_within
-from carla_agent.planning.words import Mode
+from carla_agent.planning.rollout import pedal_for, roll_out
+from carla_agent.planning.shaping import path_to
+from carla_agent.planning.speed import Motion
+from carla_agent.planning.steering import bearable_acceleration, drive_along, inside_edges, steer_along
+from carla_agent.planning.tuning import TUNING, Tuning
+from carla_agent.planning.words import HeldBack, Mode, Proposal
 from carla_agent.road.frame import curvature_at
-from carla_agent.safety.capability import Setting
+from carla_agent.road.lanes import nearest_lane
+from carla_agent.safety.capability import Setting, holding
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference
-from carla_agent.safety.rules import CLEARANCE
+from carla_agent.vehicle.single_track import course
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
 
-WIDEST_VEHICLE = 2.6
+ASTRAY = 0.25
+"""A reference that the gate has taken this far from its path gets a new one, m."""
 
 
 class TrajectoryPlanner(Compiled):
@@ -49,95 +44,203 @@ class TrajectoryPlanner(Compiled):
     setting: Final[Setting]
     limits: Final[Limits]
     route: Final[Route]
-    home: Final[int]
-    """The lane to be in when nothing is to be passed."""
-    sight_speed: Final[float]
     top_speed: Final[float]
-    goal_by: Final[float]
+    outlook: Final[Outlook]
+    aims: Final[Aims]
+    manoeuvre: Final[Manoeuvre]
 
     changes_lanes: bool
+    """If not, it leaves its lane only when it must."""
     asked_lane: int
-    goal_x: float
-    """Of the goal's vehicle. Out of sight, it is taken to keep the speed that it was last seen at."""
-    goal_speed: float
-    goal_length: float
-    manoeuvre: Manoeuvre
-    outcome: Outcome
+    """The only one to change to by choice; else `NO_LANE`."""
+    steps: int
+    mode: int
+    planned_path: Path
+    """The manoeuvre's, before it took this step."""
 
-    def __init__(self, mission: Mission, setting: Setting, changes_lanes: bool = True) -> None:
-        road, goal, limits = mission.road, mission.goal, limits_for(mission, setting)
-        if limits.can_pull_out:
-            limits = Limits(**vars(limits) | _room_to_pull_out(limits))
-        self.setting, self.limits, self.route = (
+    def __init__(
+        self, mission: Mission, setting: Setting, changes_lanes: bool = True, tuning: Tuning = TUNING
+    ) -> None:
+        self.setting, self.limits, self.top_speed = (
             setting,
-            limits,
-            route_for(road, limits, setting.bands[~setting.bands["is_wide"]]),
+            limits_for(mission, setting, tuning),
+            mission.vehicle.max_speed,
         )
-        keeping_side = 0 if road.side == "right" else road.lanes - 1
-        self.home = min(goal.lane, road.lanes - 1) if goal else keeping_side
-        self.sight_speed, self.top_speed = _sight_speed(mission, limits), mission.vehicle.max_speed
-        self.goal_by, self.changes_lanes = goal.by if goal else 0.0, changes_lanes
-        self.asked_lane = NO_LANE
-        self.goal_x, self.goal_speed, self.goal_length = math.nan, 0.0, 0.0
-        task = Task(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, NO_LANE)
-        self.manoeuvre, self.outcome = NO_MANOEUVRE, Outcome(0, 0, (0, 0), False, False, 0, task)
+        self.route = route_for(mission.road, self.limits, setting.bands)
+        self.outlook, self.aims = Outlook(self.limits, self.route), Aims(mission)
+        self.manoeuvre, self.changes_lanes, self.asked_lane = Manoeuvre(self.outlook), changes_lanes, NO_LANE
+        self.steps, self.mode, self.planned_path = 0, Mode.CRUISE.value, Path((0.0,) * 6, 0.0, 0.0, 1.0, 0.0)
 
     @kernel
     def propose(self, gate: Gate, set_speed: float) -> Proposal:
         """Call once a step, after the gate has observed it."""
-        self.follow_goal(gate)
+        self.aims.follow_goal(gate)
         return self.plan(gate, gate.reference, set_speed)
-
-    @light_kernel
-    def follow_goal(self, gate: Gate) -> None:
-        """For one step."""
-        for track in gate.now.others:
-            if track.number == GOAL and not gate.now.ego.blind:
-                self.goal_x, self.goal_speed, self.goal_length = track.x, max(track.speed, 0.0), track.length
-                return
-        self.goal_x += STEP * self.goal_speed - gate.now.ego.distance
 
     @kernel
     def plan(self, gate: Gate, reference: Reference, set_speed: float) -> Proposal:
         """The next step of a nominal car that is at `reference`."""
-        now, last = gate.now, gate.verdict
-        # The ego may be a little faster than its reference.
-        cruise = min(set_speed, self.top_speed, max(self.sight_speed - TRACKING_SPEED, 0.0))
-        aims = Aims(
-            cruise,
-            self.home,
-            self.asked_lane,
-            self.changes_lanes,
-            last.refusal > 0,
-            not last.verified,
-            self.outcome.policy,
-            self.goal_x,
-            self.goal_speed,
-            self.goal_length,
-            self.goal_by,
+        ego, outlook, aims, manoeuvre, tuning = (
+            gate.now.ego,
+            self.outlook,
+            self.aims,
+            self.manoeuvre,
+            self.limits.tuning,
         )
-        proposal, self.manoeuvre, self.outcome = plan_step(
-            self.setting, self.limits, self.route, now.ego, now.others, reference, self.manoeuvre, aims
+        if (
+            max(reference.speed, ego.speed) < tuning.at_rest
+        ):  # A standing car cannot close an error, and need not.
+            reference = Reference(
+                reference.lateral, 0.0, ego.speed, reference.steer, max(reference.acceleration, 0.0)
+            )
+        is_new = manoeuvre.lane == NO_LANE
+        if is_new:
+            drift = ego.speed * math.sin(course(self.setting.car, reference.lateral, ego.speed))
+            manoeuvre.lane = manoeuvre.origin = nearest_lane(
+                self.route.guide.table, reference.lateral.y + 0.7 * drift, ego.s
+            )
+            manoeuvre.state, manoeuvre.settled_for, self.steps = State.KEEP.value, math.inf, 0
+            reference = inside_edges(self.setting, self.limits, reference, ego)
+        is_due, self.steps = self.steps % tuning.decision_steps == 0, self.steps + 1
+
+        outlook.update(gate, reference, manoeuvre.lane, min(set_speed, self.top_speed), is_due)
+        if is_due:
+            place_in_lanes(outlook)
+        if (
+            is_new
+            or not outlook.is_open(manoeuvre.lane)
+            or abs(path_at(manoeuvre.path, manoeuvre.path.clock)[0] - reference.lateral.y) > ASTRAY
+        ):
+            self._lay_path_from(reference, ego)
+        aims.move_mark(outlook, manoeuvre.lane, ego.distance)
+        if ego.blind:
+            aims.wish, outlook.mark_x = NO_WISH, math.nan
+        elif is_due:
+            aims.weigh(
+                outlook,
+                manoeuvre.origin if manoeuvre.state == State.CHANGE.value else manoeuvre.lane,
+                manoeuvre.lane,
+                self.asked_lane,
+            )
+        if is_due:
+            manoeuvre.decide(gate, aims, self.changes_lanes)
+        manoeuvre.evade()
+        return self._drive(gate, reference)
+
+    @light_kernel
+    def _drive(self, gate: Gate, reference: Reference) -> Proposal:
+        setting, outlook, manoeuvre, ego = self.setting, self.outlook, self.manoeuvre, gate.now.ego
+        path, unverified = manoeuvre.path, not gate.verdict.verified
+        now = Motion(
+            0.0,
+            outlook.x,
+            path_at(path, path.clock)[0],
+            outlook.heading,
+            path.clock,
+            outlook.speed,
+            outlook.acceleration,
         )
-        return Proposal(proposal, self.outcome.mode, self.outcome.held_back)
+        wanted, held_up = pedal_for(outlook, path, manoeuvre.lane, manoeuvre.pedal, now, STEP)
+        steer = steer_along(
+            setting, reference.lateral, path, path.clock, ego.s, ego.speed, wanted, unverified
+        )
+        if outlook.creeps and gate.verdict.refusal and wanted > outlook.acceleration:
+            # A noisy sensor lets the gate open only now and then, and an ego that eases on would miss that.
+            wanted = max(wanted, pedal_for(outlook, path, manoeuvre.lane, manoeuvre.pedal, now, 1.0)[0])
+        holds = max(reference.speed, ego.speed) < self.limits.tuning.at_rest and wanted <= 0
+        acceleration = holding(setting.capability) if holds else wanted
+        if not (holds or unverified):
+            acceleration = bearable_acceleration(
+                setting, ego, reference.lateral, steer, wanted, self.limits.corners_wide
+            )
+        self.planned_path, self.mode = path, self._mode(ego, holds, wanted, held_up)
+        manoeuvre.take_step(path.clock + STEP * clock_rate(path, outlook.speed + STEP * acceleration / 2))
+        proposal = Reference(reference.lateral, reference.lead, reference.speed, steer, acceleration)
+        return Proposal(proposal, self.mode, self._reason(gate, holds, held_up))
+
+    @light_kernel
+    def _lay_path_from(self, reference: Reference, ego: Ego) -> None:
+        outlook, manoeuvre, tuning = self.outlook, self.manoeuvre, self.limits.tuning
+        y, pace, least = reference.lateral.y, max(ego.speed, 1.0), math.inf
+        for lane in range(
+            0 if outlook.is_open(manoeuvre.lane) else len(outlook.places)
+        ):  # Its lane has ended under it.
+            if abs(outlook.places[lane] - y) < least:
+                manoeuvre.lane, manoeuvre.origin, least = lane, lane, abs(outlook.places[lane] - y)
+        rate = pace * math.sin(course(self.setting.car, reference.lateral, ego.speed))
+        target = outlook.places[manoeuvre.lane] if outlook.is_open(manoeuvre.lane) else y
+        manoeuvre.aim = target
+        # A car that is sliding off its lane has to be caught sooner than a lane is changed.
+        acceleration, jerk = (
+            max(tuning.change_acceleration, abs(rate)),
+            tuning.change_jerk * max(1.0, 2 * abs(rate)),
+        )
+        manoeuvre.path = path_to(
+            outlook, Path((y, rate, 0.0, 0.0, 0.0, 0.0), 1.0, y, pace, 0.0), target, acceleration, jerk
+        )
+
+    @light_kernel
+    def _mode(self, ego: Ego, holds: bool, acceleration: float, held_up: bool) -> int:
+        manoeuvre = self.manoeuvre
+        if ego.blind or holds:
+            return (Mode.SAFE_STOP if ego.blind else Mode.HOLD).value
+        if manoeuvre.state == State.CHANGE.value:
+            return (Mode.OVERTAKE if manoeuvre.to_pass else Mode.CHANGE_LANE).value
+        if manoeuvre.is_crossing():
+            return (Mode.ABORT if manoeuvre.state == State.ABORT.value else Mode.EVADE).value
+        if acceleration < -self.limits.acceleration - 1e-9:
+            return Mode.BRAKE.value
+        if held_up:
+            return Mode.FOLLOW.value
+        return (Mode.OVERTAKE if is_passing(self.outlook, manoeuvre.lane) else Mode.CRUISE).value
+
+    @light_kernel
+    def _reason(self, gate: Gate, holds: bool, held_up: bool) -> int:
+        """Why a lane change has not begun, or why the ego stands."""
+        if self.manoeuvre.held_back:
+            return self.manoeuvre.held_back
+        if self.aims.wish.barred:
+            return (
+                HeldBack.NOT_ON_THE_RIGHT if self.limits.passing_side > 0 else HeldBack.NOT_ON_THE_LEFT
+            ).value
+        if holds:
+            return (HeldBack.WAY_BLOCKED if held_up else HeldBack.NOWHERE_TO_GO).value
+        stands = gate.now.ego.speed < self.limits.tuning.at_rest and gate.verdict.refusal > 0
+        return (HeldBack.REFUSED if stands else HeldBack.NO).value
 
     @light_kernel
     def start_over(self) -> None:
         """Plan next for the lane that the reference is in or about to be in, as after another has driven."""
-        self.manoeuvre = NO_MANOEUVRE
+        self.manoeuvre.lane = NO_LANE
 
     @kernel
     def preview(self, gate: Gate, steps: int) -> Preview:
         """The gated reference, and after its present input what the planner intends."""
-        now = gate.now.ego, gate.now.others, gate.reference, self.manoeuvre, self.outcome
-        return Preview(*_look_ahead(self.setting, self.limits, self.route, *now, steps))
+        reference, manoeuvre, path = gate.reference, self.manoeuvre, self.planned_path
+        points = roll_out(self.outlook, path, max(manoeuvre.lane, 0), manoeuvre.pedal, steps, STEP)
+        # The gate may have changed the first step, and the rest is then that much slower.
+        points[0].x, points[0].speed, points[0].acceleration = (
+            reference.lead,
+            reference.speed,
+            reference.acceleration,
+        )
+        for step in range(steps + 1):
+            point = points[step]
+            if step:
+                before = points[step - 1]
+                point.speed = max(before.speed + STEP * before.acceleration, 0.0)
+                point.x = before.x + STEP * (before.speed + point.speed) / 2
+            point.acceleration = max(point.acceleration, -point.speed / STEP)
+        states, inputs, curvature = drive_along(self.setting, reference, path, points, gate.now.ego.s)
+        boxes = grown_boxes(self.limits, self.outlook.traffic, steps)
+        return Preview(states, points["x"].copy(), points["speed"].copy(), inputs, curvature, boxes)
 
     def picture(self, gate: Gate) -> PlanPicture:
         """The latest plan."""
-        ahead = self.preview(gate, CHANGING_STEPS if self.manoeuvre.mode != Mode.CRUISE else KEEPING_STEPS)
+        ahead = self.preview(gate, 80 if self.manoeuvre.is_crossing() else GROWTH_STEPS)
         path = np.column_stack([self.road_position(gate.now.ego, ahead.x), ahead.lateral[:, 0]])
-        centres = path[: KEEPING_STEPS + 1 : 3]
-        sizes = np.tile([TRACKING_DISTANCE, self.limits.side_clearance - SIDE_MARGIN], (len(centres), 1))
+        centres = path[: GROWTH_STEPS + 1 : 3]
+        sizes = np.tile([self.limits.tuning.tracking_distance, self.setting.tube], (len(centres), 1))
         return PlanPicture(np.hstack([centres, sizes]), 0, path[::2], drawn_boxes(gate), gate.stop.drawn())
 
     def road_position(self, ego: Ego, x: Array) -> Array:
@@ -151,55 +254,3 @@ def drawn_boxes(gate: Gate) -> Array:
     return np.column_stack(
         [others["s"], others["y"], others["half_length"] + error, others["half_width"] + error]
     )
-
-
-@kernel
-def _look_ahead(
-    setting: Setting,
-    limits: Limits,
-    route: Route,
-    ego: Ego,
-    others: Rows,
-    reference: Reference,
-    manoeuvre: Manoeuvre,
-    outcome: Outcome,
-    steps: int,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """The fields of a `Preview`. The manoeuvre is already a step on, and so is rolled out from there."""
-    traffic, task = forecast_traffic(limits, route.guide, others, ego.s), outcome.task
-    acceleration = max(reference.acceleration, -reference.speed / STEP)
-    speed = reference.speed + STEP * acceleration
-    path = at_clock(manoeuvre.path, max(manoeuvre.path.clock - STEP * clock_rate(manoeuvre.path, speed), 0.0))
-    task = Task(task.s, reference.lead, reference.speed, task.acceleration, *task[4:])
-    points = roll_out(limits, route, traffic, task, path, manoeuvre.lane, outcome.policy, steps)
-    # Where the gate changed the acceleration, the rest of the plan is that much slower.
-    change, points[0].acceleration = STEP * (acceleration - points[0].acceleration), acceleration
-    for step in range(1, len(points) if abs(change) > 1e-9 else 0):
-        before, point = points[step - 1], points[step]
-        point.speed = max(before.speed + STEP * before.acceleration, 0.0)
-        point.x = before.x + STEP * (before.speed + point.speed) / 2
-        point.acceleration = max(point.acceleration, -point.speed / STEP)
-    states, inputs, curvature = drive_along(setting, reference, path, points, ego.s)
-    boxes = grown_boxes(limits, traffic, steps)
-    return states, points["x"].copy(), points["speed"].copy(), inputs, curvature, boxes
-
-
-def _sight_speed(mission: Mission, limits: Limits) -> float:
-    """The highest speed from which the ego can stop for a vehicle just out of range."""
-    room = mission.sensor.range - limits.half_length - 2 * limits.rules.position_error - CLEARANCE
-    return speed_to_stop_within(limits, room)
-
-
-def _room_to_pull_out(limits: Limits) -> dict[str, Any]:
-    return {"standstill_gap": max(limits.standstill_gap, _gap_to_pull_out(limits))}
-
-
-def _gap_to_pull_out(limits: Limits) -> float:
-    """The gap between bumpers from which a standing ego gets round a truck."""
-    sharpest, error = limits.creep_acceleration, limits.rules.position_error
-    path = fit_path((0.0, 0.0, sharpest), limits.lane_width, sharpest, limits.creep_jerk, CREEP_SPEED)
-    aside = min(
-        WIDEST_VEHICLE / 2 + error + 1.1 * limits.half_width + limits.side_clearance, 0.95 * limits.lane_width
-    )
-    clock = next(t for t in np.linspace(0, path.duration, 101).tolist() if path_at(path, t)[0] >= aside)
-    return clock * CREEP_SPEED - limits.half_length + TRACKING_DISTANCE + 3 * error + 0.8

@@ -1,6 +1,19 @@
-"""What a planner says of its step. Kernels hold the numbers."""
+"""What a planner answers, and the words for it. Kernels hold the numbers."""
 
 from enum import IntEnum
+from typing import NamedTuple
+
+from carla_agent.safety.reference import Reference
+
+
+class Proposal(NamedTuple):
+    """A planner's wish for the coming step. The gate decides."""
+
+    reference: Reference
+    mode: int
+    """A `Mode`."""
+    held_back: int
+    """A `HeldBack`."""
 
 
 class Mode(IntEnum):
@@ -18,7 +31,7 @@ class Mode(IntEnum):
 
 
 class HeldBack(IntEnum):
-    """Why a wanted lane change has not begun."""
+    """Why a wanted lane change has not begun, or why the ego stands."""
 
     NO = 0
     FOLLOWER_TOO_CLOSE = 1
@@ -31,6 +44,10 @@ class HeldBack(IntEnum):
     NOT_ON_THE_LEFT = 8
     TOO_FAST = 9
     NO_CORRIDOR = 10
+    NOT_IN_VIEW = 11
+    WAY_BLOCKED = 12
+    NOWHERE_TO_GO = 13
+    REFUSED = 14
 
 
 MODES = tuple(mode.name.lower().replace("_", "-") for mode in Mode)
@@ -47,4 +64,8 @@ HELD_BACK: dict[int, str] = {
     HeldBack.NOT_ON_THE_LEFT: "passing on the left is not allowed",
     HeldBack.TOO_FAST: "too fast to change lanes in the bend",
     HeldBack.NO_CORRIDOR: "no corridor exists",
+    HeldBack.NOT_IN_VIEW: "too little of that lane is in view",
+    HeldBack.WAY_BLOCKED: "the way ahead is blocked",
+    HeldBack.NOWHERE_TO_GO: "the road, the view or the set speed allows no more",
+    HeldBack.REFUSED: "the gate finds no safe way on",
 }

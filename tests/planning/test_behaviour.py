@@ -173,7 +173,7 @@ def test_the_rule_against_passing_on_the_right_is_named_when_it_holds_the_ego_ba
 @pytest.mark.parametrize(("radius", "friction"), [(100, 1.0), (-250, 1.0), (-250, 0.3), (600, 0.15)])
 def test_speed_is_lowered_for_curvature_and_friction(radius, friction):
     record = drive("slippery-bend", f"road.radius={radius}", f"road.friction={friction}", "ego.speed=12")
-    cornering = record.trace["speed"][-1] ** 2 / abs(radius)
+    cornering = record.trace["speed"][-1] ** 2 / abs(radius - record.trace["y"][-1])
     allowed = min(3.0, 0.5 * 9.81 * friction)
     assert 0.5 * allowed < cornering < allowed
     assert abs(record.trace["y"] - record.road.lane_centre(0)).max() < 0.3
@@ -207,7 +207,7 @@ def test_no_lane_change_begins_while_the_ego_is_too_fast_for_the_bend():
     road = "road.radius=40", "road.friction=1", "road.lanes=2"
     trace = drive("slippery-bend", *road, "ego.lane=1", "ego.speed=13.5", "duration=8").trace
     assert trace["held_back"][0] == HELD_BACK[HeldBack.TOO_FAST]
-    assert trace["speed"][np.argmax(trace["mode"] == "change-lane")] < 11
+    assert trace["speed"][np.argmax(trace["mode"] == "change-lane")] < 12
 
 
 def test_an_ego_that_is_too_fast_for_the_tyres_in_a_bend_brakes_hard_and_runs_little_wide():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from carla_agent import load_scenario, run
-from carla_agent.planning.forecast import COLUMN_SPEED
+from carla_agent.planning.tuning import Tuning
 
+COLUMN_SPEED = Tuning.column_speed
 TESLA = "ego.vehicle=vehicle.tesla.model3"
 
 

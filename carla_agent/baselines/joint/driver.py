@@ -155,7 +155,9 @@ class JointDriver:
         """Keep the chain, or find one to the goal, or else one that stays in lane; False if there is none."""
         road, chains = self._mission.road, self._chains
         boxes = grown_boxes(
-            self._limits, forecast_traffic(self._limits, self._guide, scene.others, scene.ego.s), GROWTH_STEPS
+            self._limits,
+            forecast_traffic(self._limits, self._guide, scene.others, scene.motion),
+            GROWTH_STEPS,
         )
         edge = road.half_width - self._limits.half_width - EDGE_MARGIN
         obstacles = obstacles_in_frame(self._limits, boxes, (lead.x, 0.0), lead.speed, 0.0, scene.ego.y)

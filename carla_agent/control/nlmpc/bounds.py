@@ -5,9 +5,9 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP, TOP_SPEED
 from carla_agent.control.nlmpc import problem
-from carla_agent.planning.assessment import CENTRE_DISTANCE
 from carla_agent.planning.boxes import FRONT, REAR, SAFE_FRONT, SAFE_LEFT, SAFE_REAR, SAFE_RIGHT
 from carla_agent.planning.corridor import Preview
+from carla_agent.planning.gaps import CENTRE_DISTANCE
 from carla_agent.vehicle.bicycle import HEADING, POSITION, SIDE_SPEED, TURN_RATE
 from carla_agent.world.settings import Mission
 

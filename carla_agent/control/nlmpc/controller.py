@@ -14,11 +14,13 @@ from carla_agent.control.nlmpc.problem import HORIZON, Instance, Problem, proble
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.boxes import BOX_COLUMNS
 from carla_agent.planning.corridor import Corridor, Preview
-from carla_agent.planning.step import STANDING
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, SPEED_ERROR
 from carla_agent.vehicle.bicycle import LATERAL_STATES
 from carla_agent.world.settings import Mission
 from carla_agent.world.state import Command
+
+STANDING = 0.02
+"""Slower than this is at rest, m/s."""
 
 NO_CERTIFICATE = "NLMPC carries no certificate"
 SOLVER_FAILED = "NLMPC solve failed"

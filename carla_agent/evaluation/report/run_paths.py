@@ -29,10 +29,10 @@ from carla_agent.evaluation.report.road_lines import (
     speed_signs,
     stations,
 )
-from carla_agent.planning.behaviour import KEEPING_STEPS
+from carla_agent.planning.boxes import GROWTH_STEPS
 from carla_agent.world.state import LENGTH, WIDTH, YAW, S, Y
 
-TIMED_CORRIDOR = f"corridor, next {KEEPING_STEPS * STEP:g} s"
+TIMED_CORRIDOR = f"corridor, next {GROWTH_STEPS * STEP:g} s"
 """The trajectory planner's sets may lie where a vehicle is now, since it will have moved on."""
 
 _OUTLINE = [S, Y, YAW, LENGTH, WIDTH]

@@ -67,7 +67,7 @@ class Manoeuvre:
     def corridor(self, scene: Scene, fastest: float) -> Corridor | None:
         """This step's corridor, planned again if the last is no longer valid; None if there is none."""
         keeper, frame, self._s = self._keeper, self.frame, scene.ego.s
-        self._traffic = forecast_traffic(keeper.limits, keeper.route.guide, scene.others, scene.ego.s)
+        self._traffic = forecast_traffic(keeper.limits, keeper.route.guide, scene.others, scene.motion)
         moved = frame.recentre(scene)
         error, space, origin = frame.error(), self._space(scene), frame.origin
         renewed = moved or not self._still_valid(error, *space)

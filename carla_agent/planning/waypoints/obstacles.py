@@ -7,10 +7,10 @@ import numpy as np
 from carla_agent.arrays import Array, kernel
 from carla_agent.constants import STEP
 from carla_agent.planning import boxes as box
-from carla_agent.planning.assessment import CENTRE_DISTANCE, follower_gap
-from carla_agent.planning.forecast import QUEUE_SPEED
+from carla_agent.planning.gaps import CENTRE_DISTANCE, follower_gap
 from carla_agent.planning.limits import Limits
-from carla_agent.planning.stopping import stop_margin
+from carla_agent.safety.capability import full_braking
+from carla_agent.safety.rules import CLEARANCE
 
 # The columns of an obstacle. REAR to LEFT are swept over the time for which boxes grow, and no set
 # may reach into them. Waypoints also keep out of FAR_REAR to FAR_FRONT. DRIFT is its speed in the frame.
@@ -47,14 +47,28 @@ def obstacles_in_frame(
         row[RIGHT], row[LEFT] = right - side - origin[1], left + side - origin[1]
 
         reach = bodies / 2 + limits.half_length
-        stop = 2 * STEP * speed - stop_margin(limits, 0.0, speed + CLOSING_SPEED, now[box.SPEED])
+        stop = 2 * STEP * speed + _gap_to_stop(limits, speed + CLOSING_SPEED, now[box.SPEED])
         follows = centre < 0 and abs(now[box.LANE_Y] - ego_y) < limits.lane_width / 2
         room = 0.0 if follows else follower_gap(limits, bodies, now[box.SPEED], speed, 1.0)
         row[FAR_REAR], row[FAR_FRONT] = centre - origin[0] - reach - stop, centre - origin[0] + reach + room
         row[DRIFT] = now[box.SPEED] - speed
-        protected = not limits.pass_on_either_side and now[box.SPEED] >= QUEUE_SPEED and centre > 0
+        protected = (
+            not limits.pass_on_either_side and now[box.SPEED] >= limits.tuning.queue_speed and centre > 0
+        )
         row[LANE_Y], row[PASSING_SIDE] = now[box.LANE_Y] - origin[1], limits.passing_side if protected else 0
     return obstacles
+
+
+@kernel
+def _gap_to_stop(limits: Limits, speed: float, lead_speed: float) -> float:
+    """About what the gate needs behind a lead on a straight. It only places waypoints."""
+    rules, braking = (
+        limits.rules,
+        full_braking(limits.capability, 0.6 * speed, 0.0) - limits.capability.acceleration_error,
+    )
+    lead_stop = max(lead_speed - 2 * rules.speed_error, 0.0) ** 2 / (2 * rules.braking)
+    own_stop = speed * (1.5 * limits.reaction + speed / (2 * braking))
+    return max(own_stop - lead_stop, 0.0) + 2 * rules.position_error + CLEARANCE
 
 
 @kernel

@@ -8,13 +8,12 @@ from carla_agent.constants import STEP
 from carla_agent.library.store import library_for
 from carla_agent.perception.scene import Scene
 from carla_agent.planning.corridor import Corridor, Preview
-from carla_agent.planning.interface import Proposal
 from carla_agent.planning.road_speed import cornering_soon
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.waypoints.cuts import catalogue_of
 from carla_agent.planning.waypoints.frame import Frame
 from carla_agent.planning.waypoints.manoeuvre import Manoeuvre
-from carla_agent.planning.words import HeldBack, Mode
+from carla_agent.planning.words import HeldBack, Mode, Proposal
 from carla_agent.road.lanes import lines_along
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.gate import Gate
@@ -63,7 +62,7 @@ class WaypointPlanner:
     def propose(self, scene: Scene, gate: Gate, set_speed: float) -> tuple[Proposal, Corridor | None]:
         """Call once a step. Within a corridor, what is proposed is the controller's command."""
         self.set_speed, self._scene, self._gate = set_speed, scene, gate
-        self._keeper.follow_goal(gate)
+        self._keeper.aims.follow_goal(gate)
         if self._manoeuvre:
             answer = self._go_on(self._manoeuvre, scene, gate.reference, gate.verdict.hindered)
         else:
@@ -96,17 +95,17 @@ class WaypointPlanner:
     ) -> tuple[Proposal, Corridor | None]:
         keeper = self._keeper
         has_families = self._catalogue.covers(scene.ego.speed) and self._road_allows(scene)
-        keeper.changes_lanes = not has_families or keeper.outcome.mode == Mode.BRAKE
+        keeper.changes_lanes = not has_families or keeper.mode == Mode.BRAKE
         proposal = keeper.plan(self._gate, reference, self.set_speed)
         self._wait -= 1
-        lateral, outcome = reference.lateral, keeper.outcome
+        lateral, aims = reference.lateral, keeper.aims
         drift = (
             reference.speed * lateral.heading
             + lateral.side_speed
             - keeper.setting.car.offset * lateral.yaw_rate
         )
         settled = max(abs(lateral.y - keeper.manoeuvre.path.target), abs(drift)) < SETTLED
-        if keeper.changes_lanes or outcome.tailgated or not any(outcome.moves) or not settled:
+        if keeper.changes_lanes or aims.must_move or not any(aims.wish.sides) or not settled:
             return proposal, None
         if self._wait <= 0 and not hindered:
             for manoeuvre in self._manoeuvres(scene, reference):
@@ -133,7 +132,11 @@ class WaypointPlanner:
     @property
     def _fastest(self) -> float:
         """The most that the ego should drive."""
-        return min(self.set_speed, self._keeper.sight_speed, self._keeper.top_speed)
+        view = (
+            self._keeper.outlook.speed_for_view(self._mission.sensor.range)
+            + self._keeper.limits.tuning.tracking_speed
+        )
+        return min(self.set_speed, view, self._keeper.top_speed)
 
     def _manoeuvres(self, scene: Scene, reference: Reference) -> Iterator[Manoeuvre]:
         """Best first: a whole overtake in the lead's frame, then single lane changes at the ego's speed."""
@@ -144,12 +147,12 @@ class WaypointPlanner:
             frame = Frame(keeper.setting, reference, keeper.manoeuvre.path.target, scene, lead)
             return Manoeuvre(self._mission, keeper, self._catalogue, frame, destination, mode)
 
-        if keeper.outcome.passing:
-            if goal and goal.vehicle in scene.names and 0 < keeper.goal_x < OVERTAKE_WITHIN:
-                yield manoeuvre(goal.vehicle, (goal.by, keeper.home), Mode.OVERTAKE)
+        if keeper.aims.wish.to_pass:
+            if goal and goal.vehicle in scene.names and 0 < keeper.aims.goal_x < OVERTAKE_WITHIN:
+                yield manoeuvre(goal.vehicle, (goal.by, keeper.aims.home), Mode.OVERTAKE)
             elif lead := self._lead(scene, lane):
                 yield manoeuvre(lead, (PASS_BY, lane), Mode.OVERTAKE)
-        for side in filter(None, keeper.outcome.moves):
+        for side in filter(None, keeper.aims.wish.sides):
             yield manoeuvre(None, (0.0, lane + side), Mode.CHANGE_LANE)
 
     def _lead(self, scene: Scene, lane: int) -> str | None:

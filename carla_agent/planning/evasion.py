@@ -1,0 +1,104 @@
+"""The way out when braking in comfort no longer keeps the ego clear."""
+
+import math
+from typing import NamedTuple
+
+from carla_agent.arrays import kernel, light_kernel
+from carla_agent.constants import STEP
+from carla_agent.planning.following import braking_to_keep
+from carla_agent.planning.forecast import blocks, box_at, is_follower
+from carla_agent.planning.gaps import objection_to
+from carla_agent.planning.outlook import Outlook
+from carla_agent.planning.path import Path, path_at
+from carla_agent.planning.rollout import BRAKING, BY_LAW, PRESSING_ON, roll_out, room_along
+from carla_agent.planning.shaping import path_to
+from carla_agent.road.lanes import nearest_lane
+
+STEPS = 60
+
+NEAR_MISS = 0.6
+"""A forecast can be wrong by this much, m."""
+
+# Harm is counted in m/s² of braking. A contact or leaving the road outweighs all else.
+CONTACT, PER_METRE_TOO_NEAR, PER_IMPACT_SPEED, NO_GAP, NEW_PATH = 1000.0, 300.0, 10.0, 20.0, 3.0
+
+COMMITMENT = 120.0
+"""While a contact is expected, braking or pressing on is kept up unless another way is this much better."""
+
+
+class Way(NamedTuple):
+    """A plan."""
+
+    path: Path
+    lane: int
+    pedal: int
+
+
+@light_kernel
+def is_threatened(outlook: Outlook, path: Path) -> bool:
+    """Whether a vehicle may be coming into the ego's side, or calls for hard braking."""
+    limits, y = outlook.limits, path_at(path, path.clock)[0]
+    for vehicle in outlook.traffic:
+        if vehicle.is_lane_end or is_follower(limits, vehicle, y):
+            continue
+        gap, comes_over = (
+            abs(vehicle.x) - vehicle.half_length - limits.half_length,
+            vehicle.target_y != vehicle.y,
+        )
+        if blocks(vehicle, path.target) or (comes_over and blocks(vehicle, y)):
+            needed = braking_to_keep(gap, outlook.speed, box_at(vehicle, 0.0)) if vehicle.x > 0 else 0.0
+            if needed > outlook.stop_braking / 2 or (
+                comes_over and gap < 2 + 3 * abs(vehicle.speed - outlook.speed)
+            ):
+                return True
+    return False
+
+
+@kernel
+def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
+    """`now` by the law if that is clear. Else the best of braking, pressing on, and a swerve with either."""
+    limits, best = outlook.limits, Way(now.path, now.lane, BY_LAW)
+    least, touches = _harm(outlook, best)
+    if least < PER_METRE_TOO_NEAR * 0.05 + limits.capability.braking:
+        return best
+    here = nearest_lane(outlook.route.guide.table, path_at(now.path, now.path.clock)[0], outlook.s)
+    aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance - limits.tuning.side_margin
+    targets = [
+        (now.lane, now.path.target),
+        (here, outlook.places[here] - aside),
+        (here, outlook.places[here] + aside),
+    ]
+    targets += [(lane, outlook.places[lane]) for lane in range(here - 1, here + 2) if outlook.is_open(lane)]
+    for index, (lane, target) in enumerate(targets):
+        if math.isnan(target) or (index and abs(target - now.path.target) < 0.1):
+            continue
+        path = path_to(outlook, now.path, target, math.inf, limits.tuning.urgent_jerk) if index else now.path
+        for pedal in (BY_LAW, PRESSING_ON, BRAKING):
+            way = Way(path, lane, pedal)
+            harm, still_touches = _harm(outlook, way)
+            harm += NEW_PATH if index else 0.1
+            harm -= COMMITMENT if pedal == now.pedal != BY_LAW and touches else 0.0
+            in_vain = index and still_touches and lane != origin
+            if harm < least and not in_vain:
+                best, least = way, harm
+    return best
+
+
+@kernel
+def _harm(outlook: Outlook, way: Way) -> tuple[float, bool]:
+    """And whether it ends in a contact."""
+    points = roll_out(outlook, way.path, way.lane, way.pedal, STEPS, STEP)
+    room, harm = room_along(outlook, points, False), 0.0
+    for point in points:
+        harm = max(harm, -point.acceleration - outlook.limits.acceleration)
+    harm += PER_METRE_TOO_NEAR * (
+        min(max(NEAR_MISS - room.to_vehicles, 0.0), 2.0) + max(-room.to_edges, 0.0) / 3
+    )
+    harm += CONTACT * (-room.to_edges > outlook.limits.side_clearance - outlook.limits.tuning.side_margin)
+    if abs(way.path.target - points[0].y) > 1 and objection_to(
+        outlook, points, way.path.target, outlook.limits.tuning.abort_ratio
+    ):
+        harm += NO_GAP
+    if room.contact_time < math.inf:
+        harm += CONTACT + PER_IMPACT_SPEED * (room.impact_speed - room.contact_time)
+    return harm, room.contact_time < math.inf
