@@ -13,25 +13,19 @@ import math
 from enum import IntEnum
 from typing import Final
 
-from carla_agent.arrays import Compiled, Rows, kernel, light_kernel
+from carla_agent.arrays import Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.aims import Aims
 from carla_agent.planning.evasion import Way, is_threatened, least_harm
 from carla_agent.planning.forecast import NO_LANE, blocks
-from carla_agent.planning.gaps import objection_to
-from carla_agent.planning.lane_choice import would_be_caught
+from carla_agent.planning.lane_change import is_too_long, plan_change, plan_return
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, path_at, resting_path
-from carla_agent.planning.road_speed import is_too_fast
-from carla_agent.planning.rollout import BY_LAW, roll_out, room_along
+from carla_agent.planning.rollout import BY_LAW
 from carla_agent.planning.shaping import creeping_path, path_to
 from carla_agent.planning.words import HeldBack
-from carla_agent.road.lanes import lane_bounds, nearest_lane
+from carla_agent.road.lanes import lane_bounds
 from carla_agent.safety.gate import Gate
-from carla_agent.safety.questions import hides_follower, view_ahead
-
-LOOK_AHEAD_STEPS, LOOK_AHEAD_PERIOD = 36, 0.3
-"""A lane change is judged over this many steps of this length, s."""
 
 
 class State(IntEnum):
@@ -82,7 +76,9 @@ class Manoeuvre(Compiled):
         elif self.state == State.PREPARE.value:
             self._prepare(gate, aims)
         elif self.state == State.CHANGE.value:
-            self._change(gate)
+            path, turns_back = plan_return(self.outlook, gate, self.path, self.origin, self.lane)
+            if turns_back:
+                self._begin(State.ABORT.value, path, self.origin)
         self._creep_round(gate)
 
     @kernel
@@ -112,7 +108,7 @@ class Manoeuvre(Compiled):
                 side == self.last_side or outlook.merging_from != NO_LANE,
             )
             if self.settled_for >= outlook.limits.tuning.dwell or goes_on or outlook.creeps:
-                path, objection = self._plan_change(gate, self.lane + side)
+                path, objection = plan_change(outlook, gate, self.path, self.lane, self.lane + side)
                 if not objection:
                     self._begin(State.CHANGE.value, path, self.lane + side)
                     self.to_pass = aims.wish.to_pass
@@ -123,24 +119,6 @@ class Manoeuvre(Compiled):
         self._keep_place(place)
 
     @kernel
-    def _change(self, gate: Gate) -> None:
-        """A creeping ego does not turn back, which would use up its room. The gate holds it if need be."""
-        outlook, tuning = self.outlook, self.outlook.limits.tuning
-        if self._lane_at(outlook.y) == self.lane or outlook.creeps or not outlook.is_open(self.origin):
-            return
-        ahead = roll_out(outlook, self.path, self.lane, BY_LAW, LOOK_AHEAD_STEPS, LOOK_AHEAD_PERIOD)
-        if hides_follower(gate, self.lane) or objection_to(
-            outlook, ahead, self.path.target, tuning.abort_ratio
-        ):
-            path = path_to(outlook, self.path, outlook.places[self.origin], math.inf, tuning.urgent_jerk)
-            back = roll_out(outlook, path, self.origin, BY_LAW, LOOK_AHEAD_STEPS, LOOK_AHEAD_PERIOD)
-            overshoots = (
-                outlook.speed < outlook.limits.lane_change_pace and self._lane_at(back[6].y) == self.lane
-            )
-            if not (overshoots or _falls_short(outlook, back, path)):
-                self._begin(State.ABORT.value, path, self.origin)
-
-    @kernel
     def _creep_round(self, gate: Gate) -> None:
         """An ego that has slowed to a creep on its way round an obstacle, or is held, turns more sharply."""
         outlook, tuning, place = self.outlook, self.outlook.limits.tuning, self.outlook.places[self.lane]
@@ -148,53 +126,9 @@ class Manoeuvre(Compiled):
         if (
             outlook.creeps
             and (held or self.path.pace > tuning.creep_speed)
-            and self._is_too_long(self.path, place)
+            and is_too_long(outlook, self.path, place)
         ):
             self.path = creeping_path(outlook, self.path, self.lane, place)[0]
-
-    @kernel
-    def _plan_change(self, gate: Gate, lane: int) -> tuple[Path, int]:
-        """A path to a lane, and why it must not begin."""
-        outlook, limits, tuning = self.outlook, self.outlook.limits, self.outlook.limits.tuning
-        path = path_to(
-            outlook, self.path, outlook.places[lane], tuning.change_acceleration, tuning.change_jerk
-        )
-        room = 0.0
-        if self._is_too_long(path, path.target):
-            room = -math.inf
-            if outlook.creeps:
-                path, room = creeping_path(outlook, self.path, lane, outlook.places[lane])
-        points = roll_out(outlook, path, lane, BY_LAW, LOOK_AHEAD_STEPS, LOOK_AHEAD_PERIOD)
-        objection = objection_to(outlook, points, path.target, 1.0)
-        if objection:
-            return path, objection
-        if hides_follower(gate, lane) or outlook.speed_for_view(view_ahead(gate, lane)) < outlook.speed - 1:
-            return path, HeldBack.NOT_IN_VIEW.value
-        if path.pace > tuning.creep_speed:
-            room = min(
-                room, room_along(outlook, points[: int(path.duration / LOOK_AHEAD_PERIOD) + 2], True).to_edges
-            )
-        if room < -tuning.side_margin - limits.rules.position_error / 4:
-            return path, HeldBack.NO_ROOM.value
-        return path, self._objection_on_the_way(points, lane, path)
-
-    @kernel
-    def _objection_on_the_way(self, points: Rows, lane: int, path: Path) -> int:
-        outlook, limits, tuning = self.outlook, self.outlook.limits, self.outlook.limits.tuning
-        staying = roll_out(outlook, self.path, self.lane, BY_LAW, LOOK_AHEAD_STEPS, LOOK_AHEAD_PERIOD)
-        bearable = limits.acceleration + (1 - outlook.politeness) * limits.firm_braking
-        if _hardest_braking(points) > max(bearable, _hardest_braking(staying)) + 0.3:
-            return HeldBack.LEAD_TOO_CLOSE.value
-        # With nowhere else to go, the ego noses into a queue, and finishes when that moves on.
-        noses_in = outlook.merging_from != NO_LANE and staying[-1].speed < tuning.standing
-        if _falls_short(outlook, points, path) and not noses_in:
-            return HeldBack.NO_ROOM.value
-        if is_too_fast(outlook.route, outlook.s, points[0].y, outlook.speed):
-            return HeldBack.TOO_FAST.value
-        # A slow or merging ego could wait for ever for so long a gap.
-        if outlook.speed > tuning.queue_speed and outlook.politeness == 1 and would_be_caught(outlook, lane):
-            return HeldBack.FASTER_FOLLOWER.value
-        return HeldBack.NO.value
 
     @kernel
     def _keep_place(self, place: float) -> None:
@@ -220,27 +154,6 @@ class Manoeuvre(Compiled):
         return (left + right) / 2 + side * spare if spare > 0 else outlook.places[self.lane]
 
     @light_kernel
-    def _is_too_long(self, path: Path, target: float) -> bool:
-        """It gets out of line in three quarters of its length, which shrinks as the ego slows to its pace."""
-        outlook = self.outlook
-        length = 0.75 * max(path.duration - path.clock, 0.0) * (path.pace + max(outlook.speed, path.pace)) / 2
-        return self._obstacle_gap(target) < length + outlook.stopping_distance(
-            outlook.limits.lane_change_pace
-        )
-
-    @light_kernel
-    def _obstacle_gap(self, target: float) -> float:
-        """To the nearest thing that stands in the ego's present line and not at `target`, m."""
-        outlook, limits, gap = self.outlook, self.outlook.limits, math.inf
-        for vehicle in outlook.traffic:
-            in_line = abs(vehicle.y - outlook.y) < vehicle.reach + limits.half_length * abs(outlook.heading)
-            stands = vehicle.speed - vehicle.braking * vehicle.braking_time < limits.tuning.standing
-            if vehicle.x > 0 and stands and in_line and not blocks(vehicle, target):
-                rolls_on = vehicle.speed * vehicle.braking_time / 2
-                gap = min(gap, vehicle.x + rolls_on - vehicle.half_length - limits.half_length)
-        return gap
-
-    @light_kernel
     def _has_to_wait(self) -> bool:
         """Whether the ego stands, with something close ahead in the lane that it is bound for."""
         outlook = self.outlook
@@ -253,10 +166,6 @@ class Manoeuvre(Compiled):
             if near and outlook.speed < outlook.limits.tuning.at_rest and blocks(vehicle, self.path.target):
                 return self.state != State.CHANGE.value or outlook.merging_from == NO_LANE
         return False
-
-    @light_kernel
-    def _lane_at(self, y: float) -> int:
-        return nearest_lane(self.outlook.route.guide.table, y, self.outlook.s)
 
     @light_kernel
     def _begin(self, state: int, path: Path, lane: int) -> None:
@@ -273,18 +182,3 @@ class Manoeuvre(Compiled):
         path = self.path
         self.path = Path(path.coefficients, path.duration, path.target, path.pace, clock)
         self.settled_for += 0.0 if self.is_crossing() else STEP
-
-
-@light_kernel
-def _hardest_braking(points: Rows) -> float:
-    braking = 0.0
-    for point in points:
-        braking = max(braking, -point.acceleration)
-    return braking
-
-
-@light_kernel
-def _falls_short(outlook: Outlook, points: Rows, path: Path) -> bool:
-    """Whether the ego comes to rest before it is in its lane."""
-    limits, last = outlook.limits, points[-1]
-    return last.speed < limits.tuning.standing and abs(last.y - path.target) > 0.15 * limits.lane_width
