@@ -88,10 +88,10 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "results" / "slow-lead" / "report.html").is_file()
 
 
-def test_the_example_driver_hits_the_car_ahead():
+def test_the_shields_example_gives_what_it_says():
     names = {}
-    exec(blocks("runs.md", "python")[0], names)
-    assert carla_agent.run(carla_agent.load_scenario("blocked"), driver=names["Cruise"]).summary.at_fault
+    exec(blocks("shield.md", "python")[0], names)
+    assert names["decision"].overridden
 
 
 def test_the_tutorials_commands_print_what_it_shows(tmp_path, monkeypatch):
