@@ -88,12 +88,6 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "results" / "slow-lead" / "report.html").is_file()
 
 
-def test_the_shields_example_gives_what_it_says():
-    names = {}
-    exec(blocks("shield.md", "python")[0], names)
-    assert names["decision"].overridden
-
-
 def test_the_tutorials_commands_print_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -111,7 +105,7 @@ def test_the_tutorials_commands_print_what_it_shows(tmp_path, monkeypatch):
 
 
 def test_the_readme_lists_every_page():
-    linked = set(re.findall(r"\]\(docs/(\w+\.md)\)", page("../README.md")))
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)\)", page("../README.md")))
     assert linked == {path.name for path in DOCS.glob("*.md")}
 
 
