@@ -108,7 +108,9 @@ def gap_to_take(outlook: Outlook, lane: int) -> tuple[float, float]:
         first, last, pace = -math.inf, math.inf, cruise
         if gap < len(rows):
             lead = traffic[rows[gap]]
-            if lead.x < 0 and lead.braking > limits.tuning.courtesy_braking:  # It is letting the ego in.
+            # One behind that brakes, or keeps pace with the ego, is letting it in.
+            yields = lead.braking > limits.tuning.courtesy_braking or abs(lead.speed - outlook.speed) < 1.5
+            if lead.x < 0 and yields and not lead.in_column:
                 continue
             pace = lead.speed
             room = _leader_gap(outlook, 2 * lead.half_length, lead.speed, min(pace, cruise))

@@ -120,7 +120,9 @@ def _on_account_of(
         leaving = min(leaving, 2 * (gap - limits.tuning.least_gap - closed) / time**2 + limits.acceleration)
     # Below its pace the path is a fixed curve, which speeding up beyond that would stretch.
     is_slow = max(now.speed, box.speed + 1) < path.pace + 1
-    wish = limits.tuning.speed_gain * (path.pace - now.speed) if is_slow else math.inf
+    fastest = now.speed + limits.acceleration * time
+    is_near = gap < time * (now.speed + fastest) / 2 + outlook.stopping_distance(fastest)
+    wish = limits.tuning.speed_gain * (path.pace - now.speed) if is_slow and is_near else math.inf
     return wish, max(demand, leaving)
 
 
