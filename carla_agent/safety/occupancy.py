@@ -24,6 +24,9 @@ NO_STRIP = math.inf, -math.inf
 STRIP_SLACK = 0.1
 """The ego holds its stop's strip and this much more to either side, so that small corrections are free, m."""
 
+CHANGING_SPEED = 0.4
+"""A vehicle that moves sideways faster, m/s, also owns the lane that it heads for, but never the ego's."""
+
 LEAST_VIEW = 30.0
 """The lanes ahead are searched for twice the way of a stop, and this much more, m."""
 
@@ -138,9 +141,12 @@ def _place_seen(setting: Setting, ego: Ego, track: Track, extent: Extent, row: O
         highest = nearest_lane(lanes, row.y + error, track.measured_s) if error else lowest
         right, left = _owned_lanes(setting, lowest, highest, s)
         row.shares_lane = _overlaps(_body_of(setting, ego), right, left)
+        own, entered = nearest_lane(lanes, ego.lateral.y, ego.s), _lane_entered(setting, track)
+        if entered != own and not lowest <= entered <= highest:
+            lowest, highest = min(lowest, entered), max(highest, entered)
+            right, left = _owned_lanes(setting, lowest, highest, s)
         if extent.rear < ego.s + capability.half_length and right < ego.lateral.y < left:
             # The ego's own lane is not owned against it from beside or behind.
-            own = nearest_lane(lanes, ego.lateral.y, ego.s)
             right = right if lowest < own else _owned_lanes(setting, own + 1, highest, s)[0]
             left = left if highest > own else _owned_lanes(setting, lowest, own - 1, s)[1]
     row.right, row.left = min(right, extent.right), max(left, extent.left)
@@ -150,6 +156,17 @@ def _place_seen(setting: Setting, ego: Ego, track: Track, extent: Extent, row: O
         rules, extent.most_speed, ego.speed
     )
     row.is_behind = gap > 0 or row.keeps_behind
+
+
+@light_kernel
+def _lane_entered(setting: Setting, track: Track) -> int:
+    """The next lane, if a vehicle is moving from its own lane's middle towards it; else its own."""
+    lanes, s, y, sideways = setting.lanes, track.measured_s, track.measured_y, track.measured_lateral_speed
+    right, left = lane_bounds(lanes, nearest_lane(lanes, y, s), s)
+    is_leaving = sideways * (2 * y - right - left) > 0
+    if is_leaving and abs(sideways) > max(CHANGING_SPEED, setting.rules.speed_error):
+        y += math.copysign((left - right) / 2, sideways)
+    return nearest_lane(lanes, y, s)
 
 
 @light_kernel

@@ -6,7 +6,7 @@ import pytest
 from carla_agent import load_vehicle
 from carla_agent.safety.violations import PHRASES, Violation
 from tests.safety.drivers import lane_change, shielded
-from tests.safety.driving import drive
+from tests.safety.driving import drive, lead_over
 
 WIDTH = 3.75
 LORRY = {"length": 16.5, "width": 2.5}
@@ -26,6 +26,14 @@ def test_a_car_alongside_owns_its_lane_and_may_sway_in_it(sway):
     assert (record.summary.outcome, record.summary.certified_share) == ("completed", 1)
     assert -0.6 < left_side(record).max() < 0
     assert record.trace["speed"].min() > 24.8
+
+
+def test_a_car_owns_the_lane_that_it_is_moving_into():
+    entering = {"lane": 2, "s": 24, "speed": 21, "events": [{"at": 0, "lane": 1, "duration": 4.5}]}
+    record = drive(5, {"speed": 28}, [entering], lanes=3, lane_width=WIDTH, driver=GO_LEFT)
+    before_passing = lead_over(record, "car1") < 0
+    assert (record.summary.outcome, record.summary.certified_share) == ("completed", 1)
+    assert left_side(record)[before_passing].max() < -WIDTH / 2
 
 
 def test_a_follower_that_pulls_out_in_time_breaks_no_rule():
