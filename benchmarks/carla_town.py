@@ -17,9 +17,11 @@ from carla_agent.carla.script.shield import OFF_THE_MOTORWAY
 from carla_agent.carla.server.client import connect
 from tests.carla_server.process import Server
 
-PAVED = carla.LaneType.Driving | carla.LaneType.Shoulder | carla.LaneType.Bidirectional
+PAVED = carla.LaneType.Driving, carla.LaneType.Shoulder
 BEYOND_EDGE, BEYOND_IN_JUNCTION = 0.1, 2.0
 """A corner this far beyond the paved lanes is off the road, m. Junctions are paved between their lanes."""
+OMISSION = 25.0
+"""The longest junction that omits a lane, m."""
 TRAFFIC_REACH, TRAFFIC_GAP = 150.0, 15.0
 TRAFFIC_SPEEDS = 20.0, 50.0
 """km/h."""
@@ -55,19 +57,9 @@ class Trip:
 
     @property
     def is_off_road(self) -> bool:
-        for ahead, right in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-            corner = carla.Location(ahead * self._extent.x, right * self._extent.y)
-            self._at.transform(corner)
-            lanes = [
-                self._town.map.get_waypoint(corner, lane_type=kind)
-                for kind in (PAVED, carla.LaneType.Driving)
-            ]
-            if all(
-                _beyond(lane, corner) > (BEYOND_IN_JUNCTION if lane.is_junction else BEYOND_EDGE)
-                for lane in lanes
-            ):
-                return True
-        return False
+        signs = (1, 1), (1, -1), (-1, 1), (-1, -1)
+        corners = [carla.Location(ahead * self._extent.x, right * self._extent.y) for ahead, right in signs]
+        return not all(self._town.is_paved(self._at.transform(corner)) for corner in corners)
 
     def tick(self, wanted: Any) -> None:
         """As scripts do it, with `apply_control`, which acts a tick late on the test server."""
@@ -122,6 +114,20 @@ class TestTown:
         if self._manager:
             self._manager.shut_down()
         self._server.__exit__()
+
+    def is_paved(self, point: Any, bridges: bool = True) -> bool:
+        """Town04's file omits the outer lane in some junctions, so a lane that goes on behind one counts."""
+        nearest = [self.map.get_waypoint(carla.Location(point), lane_type=kind) for kind in PAVED]
+        for lane in filter(None, nearest):
+            if _beyond(lane, point) < (BEYOND_IN_JUNCTION if lane.is_junction else BEYOND_EDGE):
+                return True
+        lane, left = nearest[1], nearest[1] and nearest[1].get_left_lane()
+        for beside in filter(None, (left, lane and lane.get_right_lane())):
+            if beside.lane_type in PAVED and _beyond(beside, point) < BEYOND_EDGE:
+                return True
+        step = OMISSION * nearest[0].transform.get_forward_vector()
+        is_gap = bridges and nearest[0].is_junction
+        return bool(is_gap and self.is_paved(point + step, False) and self.is_paved(point - step, False))
 
     def before_exits(self, distance: float) -> list[Any]:
         """The places in the two outer lanes of three or more, up to so far before a lane parts."""
@@ -187,4 +193,4 @@ class TestTown:
 
 
 def _beyond(lane: Any, point: Any) -> float:
-    return float(lane.transform.location.distance_2d(point) - lane.lane_width / 2)
+    return float(lane.transform.location.distance_2d(carla.Location(point)) - lane.lane_width / 2)

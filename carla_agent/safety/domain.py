@@ -120,6 +120,8 @@ def check_step(
             least * (limits.cornering / own.cornering) ** 2,
             most * (limits.cornering / own.cornering) ** 2,
         )
+    if band == CRAWL and dryness > 1 - 1e-9:  # Turned wheels that crawl carry next to nothing.
+        most = max(most, THROTTLE_GRIP * capability.grip)
     if band != CRAWL and turned * most > capability.thrust:
         most = capability.thrust / turned
     # Asking for more than the brakes give is harmless.

@@ -106,16 +106,20 @@ class Verifier(Compiled):
         fastest = setting.bands[len(setting.bands) - 1].fastest
         if ego.speed + 2 * STEP * max(pedals[0], 0.0) > fastest:
             return reference, steer, band, Violation.TOP_SPEED.value
-        if ego.speed + STEP * reference.acceleration / 2 < limits.slowest and band != CRAWL:
+        # Hard throttle takes the stop into a band that the ego has yet to reach. With no error and no
+        # feedback the step ends with the disturbance alone, whichever band's matrices hold.
+        is_early = ego.speed + STEP * reference.acceleration / 2 < limits.slowest and band != CRAWL
+        is_own = self.shields and not keeps_path and reference.lateral == ego.lateral
+        if is_early and not (is_own and reference.acceleration > 0):
             return reference, steer, band, Violation.PEDALS.value
 
         step = own = first_step(setting, ego, reference.lateral, reference.steer, reference.acceleration)
         if reference.lateral != ego.lateral:  # The feedback has the rest of the steering's rate.
             if abs(reference.steer - reference.lateral.wheel_angle) > limits.steering_lead + 1e-9:
                 return reference, steer, band, Violation.STEERING.value
-        elif self.shields and not keeps_path:
+        elif is_own:
             steer = reference.steer
-            if band != CRAWL and not self.verge:
+            if band != CRAWL and not (self.verge or is_early):
                 reference = centred(setting, ego, reference, band, self.error)
                 step = first_step(setting, ego, reference.lateral, reference.steer, reference.acceleration)
         violation, load = check_step(setting, ego, reference, band, step, own)

@@ -43,6 +43,11 @@ def test_a_trembling_wheel_passes_from_rest(carla, server, restless):
     assert restless.refusals(log) == [] and script.place.real > 190
 
 
+def test_a_standing_car_may_turn_its_wheels_and_pull_away(carla, server, restless):
+    script = restless.Script(server, 100 + LANE).shielded()
+    assert restless.refusals(script.drive(0.3, lambda: carla.VehicleControl(0.75, -0.25))) == []
+
+
 @pytest.mark.parametrize("tick", [0.05, 0.1])
 def test_on_an_empty_straight_every_control_passes(server, restless, tick):
     script = restless.Script(server, 100 + LANE, tick=tick, speed=14).shielded()
@@ -133,7 +138,7 @@ def test_an_automatic_at_full_throttle_reaches_the_shields_limit(carla, server, 
     script = restless.Script(server, 100 + LANE, blueprint=restless.LINCOLN).shielded()
     log = script.drive(20, lambda: carla.VehicleControl(1.0))
     assert 35 < script.speed < 39
-    assert sum(control is wanted for wanted, control, _ in log) > 100
+    assert restless.refusals(log[:30]) == [] and len(restless.refusals(log[:80])) < 20
 
 
 @pytest.mark.parametrize("friction", [0.73, 0.37])
