@@ -126,10 +126,14 @@ class Guard(Compiled):
             self.command.steer + share * (wanted.steer - self.passing.steer),
             self.command.acceleration + share * (wanted.acceleration - self.passing.acceleration),
         )
-        for command in (wanted, mean):
-            if not gate.allows(on_the_ego(ego, command.steer, command.acceleration)):
+        # The pedals lag, so the stop is laid out for the most that was asked of them.
+        worst = Command(mean.steer, max(gate.reference.acceleration, wanted.acceleration))
+        for command in (wanted, mean, worst):
+            if not (0 <= share <= 1 and gate.allows(on_the_ego(ego, command.steer, command.acceleration))):
                 return False
-        gate.decide(on_the_ego(ego, mean.steer, mean.acceleration))
+        gate.decide(on_the_ego(ego, worst.steer, worst.acceleration))
+        gate.note_pedals(self.passing.acceleration)
+        gate.note_pedals(wanted.acceleration)
         self.command, self.passing = mean, wanted
         return True
 
@@ -141,6 +145,7 @@ class Guard(Compiled):
         for tick in range(len(applied)):
             wheel, part = turned_wheel(car, wheel, applied[tick, 0], STEP / len(applied))
             mean, acceleration = mean + part / len(applied), acceleration + applied[tick, 1] / len(applied)
+            self.gate.note_pedals(applied[tick, 1])
         # The one command that would have given the wheels the same mean angle.
         lagging = car.lag / STEP * (1 - math.exp(-STEP / car.lag))
         self.command, self.wheel = Command((mean - lagging * start) / (1 - lagging), acceleration), wheel

@@ -24,7 +24,7 @@ USABLE_GRIP = 0.92
 CORNERING_GRIP, THROTTLE_GRIP = 0.44, 0.6
 """The shares of that grip which a reference may use for cornering, and for speeding up."""
 
-LINEAR_GRIP, LINEAR_GRIP_PER_ERROR = 0.2, 1.2
+LINEAR_GRIP, LINEAR_GRIP_PER_ERROR = 0.14, 1.5
 """Tyres soften as they corner. So wide bands get this share of it, and more the more error `W` covers."""
 
 STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7

@@ -8,8 +8,9 @@ from carla_agent.perception.scene import Ego, Track
 from carla_agent.road.edges import beyond_edges
 from carla_agent.road.lanes import narrowest_edges
 from carla_agent.safety.capability import Capability, Setting
-from carla_agent.safety.occupancy import NO_STRIP, STRIP_SLACK, Occupancies, Occupancy, Strip, beside, hold
-from carla_agent.safety.rules import CLEARANCE, SURELY, Extent, braking_travel, extent_of
+from carla_agent.safety.occupancy import STRIP_SLACK, Occupancies, Occupancy, beside, hold
+from carla_agent.safety.ownership import NO_STRIP, Strip
+from carla_agent.safety.rules import CLEARANCE, OWNING_SPEED, SURELY, Extent, braking_travel, extent_of
 from carla_agent.safety.stop import Cell, Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 
@@ -83,13 +84,15 @@ def check_traffic(
             room = -math.inf
             if not row.is_behind:
                 room = _room_to(setting, stop, row, (row.right, row.left), least)
+                if room == math.inf and row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row):
+                    room = -math.inf  # The whole strip counts, so that the ego can go on without braking.
                 # With room ahead it may have come in. Without, it must have kept out of what the ego holds.
                 if room >= 0 or (is_seen and _has_come_in(setting, ego, stop, others[index], row, doubted)):
                     held = NO_STRIP
             strip = beside(row.y, (row.right, row.left), held, wanted)
             if room < 0 and (strip[0] > stop.right or stop.left > strip[1]):
                 violation = _refusal_for(setting, ego, row, is_seen)
-            if not row.is_behind and (room >= 0 or violation):
+            if not row.is_behind and (room >= 0 or violation) and room > -math.inf:
                 least = min(least, room)
         if violation and not finding.violation:
             finding = Finding(violation, index if is_seen else NOBODY)
@@ -114,8 +117,12 @@ def _refusal_for(setting: Setting, ego: Ego, row: Occupancy, is_seen: bool) -> i
         return (Violation.HIDDEN_BEHIND if row.is_behind else Violation.HIDDEN_AHEAD).value
     if row.is_behind:
         return Violation.CLOSE_BEHIND.value
-    is_beside = row.rear < ego.s + setting.capability.half_length
-    return (Violation.CLOSE_BESIDE if is_beside else Violation.CLOSE_AHEAD).value
+    return (Violation.CLOSE_BESIDE if _is_beside(setting, ego, row) else Violation.CLOSE_AHEAD).value
+
+
+@light_kernel
+def _is_beside(setting: Setting, ego: Ego, row: Occupancy) -> bool:
+    return row.rear < ego.s + setting.capability.half_length
 
 
 @light_kernel

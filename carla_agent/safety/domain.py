@@ -48,6 +48,10 @@ OVERLOAD = 2.25
 """The ego's own tyres may carry a band's cornering, and this many times the tyres' error of it more."""
 
 
+OVERSWING = 1.21
+"""A stop may load the tyres this many times more than the step before it."""
+
+
 class FirstStep(NamedTuple):
     """What a command does to the nominal car."""
 
@@ -103,7 +107,7 @@ def check_step(
         allowed -= max(real - most_real, 0.0)
     # A stop turns the wheels back slowly, so the cornering that their angle leads to counts already.
     coming = (wheel - limits.steering_lead / 2) / max(steering_per_curvature(setting.car, ego.speed), 0.1)
-    allowed = min(allowed, ego.speed**2 * abs(step.bend) + capability.swerve)
+    allowed = min(allowed, ego.speed**2 * abs(step.bend) + capability.swerve, most_real / OVERSWING)
     if max(step.cornering, ego.speed**2 * coming) > allowed:
         too_fast = step.speed**2 * abs(step.bend) > limits.cornering / 2
         return (Violation.CORNERING if too_fast else Violation.STEERING).value, math.inf

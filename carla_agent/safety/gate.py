@@ -23,7 +23,8 @@ from carla_agent.safety.bands import CRAWL, band_for, handed_down
 from carla_agent.safety.capability import Setting, full_braking, least_acceleration, most_acceleration
 from carla_agent.safety.clearance import check_traffic, verge_in_use
 from carla_agent.safety.nearest import nearest_verified
-from carla_agent.safety.occupancy import NO_STRIP, STRIP_SLACK, Strip
+from carla_agent.safety.occupancy import STRIP_SLACK
+from carla_agent.safety.ownership import NO_STRIP, Strip
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, followed, on_the_ego, write_error
 from carla_agent.safety.stop import Stop
 from carla_agent.safety.stopping import stopping_reference
@@ -54,7 +55,7 @@ class Verdict(NamedTuple):
 
 
 class Gate(Compiled):
-    """At each step call `observe`, and then `decide`. Only these two change it."""
+    """At each step call `observe`, and then `decide`. Questions change nothing."""
 
     setting: Final[Setting]
 
@@ -64,6 +65,8 @@ class Gate(Compiled):
     started: bool
     least_pedals: float
     """The least acceleration that the last commands may have left, m/s². `now` has the most."""
+    asked: tuple[float, float]
+    """The least and the most acceleration of commands that acted for a part of this step, m/s²."""
     broken: int
     """The rule that the ego broke in the last step."""
     present: Strip
@@ -93,6 +96,7 @@ class Gate(Compiled):
         self.setting, self.stop = setting, Stop()
         self.now = Verifier(setting, self.stop, shields)
         self.started, self.least_pedals, self.broken = False, -setting.capability.braking, 0
+        self.asked = math.inf, -math.inf
         self.present, self.doubted, self.in_doubt, self.verge = NO_STRIP, False, False, 0.0
         self.reference, self.band, self.steer = on_the_ego(STANDING_EGO, 0.0, 0.0), CRAWL, math.nan
         self.error = np.zeros(ERROR_STATES)
@@ -107,12 +111,13 @@ class Gate(Compiled):
         else:
             self.reference, self.started = on_the_ego(ego, ego.lateral.wheel_angle, 0.0), True
             self.band = band_for(self.setting.bands, ego.speed, False)
+        certified = stop.end > 0 and not self.in_doubt
         if self.broken:  # The stored stop was laid out for a car that keeps its rules.
             stop.clear()
         stop.take_step()
         now.ego, now.others, now.band, self.doubted = ego, seen.others, self.band, self.in_doubt
         self.present = (stop.right, stop.left) if stop.end else self._strip_to_stop_in()
-        now.traffic.update(ego, seen.others, self.present, stop.end > 0 and not self.doubted)
+        now.traffic.update(ego, seen.others, self.present, certified)
 
     @light_kernel
     def correct_wheel(self, seen: Perceiver, angle: float) -> None:
@@ -120,6 +125,11 @@ class Gate(Compiled):
         ego = seen.ego
         lateral = Lateral(*ego.lateral[:4], angle)
         seen.ego = self.now.ego = Ego(ego.s, ego.speed, lateral, ego.distance, ego.sight, ego.blind)
+
+    @light_kernel
+    def note_pedals(self, acceleration: float) -> None:
+        """Before `observe`: this acted for a part of the step. Its mean does not say where the pedals end."""
+        self.asked = min(self.asked[0], acceleration), max(self.asked[1], acceleration)
 
     @kernel
     def decide(self, proposal: Reference) -> Verdict:
@@ -166,9 +176,11 @@ class Gate(Compiled):
         setting, now, earlier = self.setting, self.now, self.reference
         capability, before = setting.capability, now.ego
         self.reference = followed(setting.car, setting.curvature, earlier, before, ego)
-        least, self.least_pedals = least_acceleration(capability, self.least_pedals, applied.acceleration)
+        self.note_pedals(applied.acceleration)
+        (lowest, highest), self.asked = self.asked, (math.inf, -math.inf)
+        least, self.least_pedals = least_acceleration(capability, self.least_pedals, lowest)
         braking = full_braking(capability, before.speed, before.speed * before.lateral.yaw_rate)
-        most, now.pedals = most_acceleration(capability, now.pedals, max(applied.acceleration, -braking))
+        most, now.pedals = most_acceleration(capability, now.pedals, max(highest, -braking))
         step = LastStep(before, self.band, applied.steer - earlier.steer, least, most)
         self.broken = watch_ego(setting, step, self.error, ego, self.reference, self.stop)
 

@@ -1,34 +1,22 @@
-"""Whose the road is: what each vehicle occupies by the rules, and what it has to leave to the ego.
-
-A strip is a range of `y`, as (right, left).
-"""
+"""Whose the road is: what each vehicle occupies by the rules, and what it has to leave to the ego."""
 
 import math
 from typing import Final
 
 import numpy as np
 
-from carla_agent.arrays import Array, Compiled, Row, Rows, kernel, light_kernel
+from carla_agent.arrays import Compiled, Row, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Ego, Track
+from carla_agent.road.edges import curvature_range, stretch
 from carla_agent.road.frame import mean_curvature
-from carla_agent.road.lanes import lane_bounds, line_at, narrowest_edges, nearest_lane
+from carla_agent.road.lanes import lane_bounds, narrowest_edges, nearest_lane
 from carla_agent.safety.capability import Setting
-from carla_agent.safety.hidden import IS_HIDDEN, KNOWN_TO, look_along_lanes
-from carla_agent.safety.rules import OWNING_SPEED, POSSIBLY, Extent, extent_of, safe_gap
-from carla_agent.safety.stopping import LANE_INSET
-
-Strip = tuple[float, float]
-
-NO_STRIP = math.inf, -math.inf
+from carla_agent.safety.hidden import Shadows
+from carla_agent.safety.ownership import NO_STRIP, Strip, is_in, overlaps, owned_by, owned_lanes
+from carla_agent.safety.rules import POSSIBLY, Extent, extent_of, safe_gap
 
 STRIP_SLACK = 0.1
 """The ego holds its stop's strip and this much more to either side, so that small corrections are free, m."""
-
-CHANGING_SPEED = 0.4
-"""A vehicle that moves sideways faster, m/s, also owns the lane that it heads for, but never the ego's."""
-
-LEAST_VIEW = 30.0
-"""The lanes ahead are searched for twice the way of a stop, and this much more, m."""
 
 
 class Occupancy(Row):
@@ -57,116 +45,105 @@ OCCUPANCY = Occupancy.dtype()
 
 
 class Occupancies(Compiled):
-    """A row for each track. With occlusion, two for each lane follow: the worst that may be hidden there."""
+    """A row for each track. With occlusion, the worst that may be hidden follows.
+
+    That is a fast vehicle behind in each lane, and then those that may stand in the shadows ahead.
+    """
 
     setting: Final[Setting]
     rows: Rows
     seen: int
     """The number of tracks."""
-    views: Final[Array]
-    """(2, lanes, 2): behind and ahead. See `look_along_lanes`."""
-    free_until: Final[Array]
-    """For each lane, the `s` short of which no hidden vehicle stands."""
+    shadows: Final[Shadows]
 
     def __init__(self, setting: Setting) -> None:
-        lanes = setting.lanes.lines.shape[1] - 1 if setting.rules.occlusion else 0
         self.setting, self.rows, self.seen = setting, np.zeros(0, OCCUPANCY), 0
-        self.views, self.free_until = np.zeros((2, lanes, 2)), np.full(lanes, -math.inf)
+        self.shadows = Shadows(setting)
 
     @kernel
     def update(self, ego: Ego, others: Rows, present: Strip, certified: bool) -> None:
         """Take in a step. `present` is the strip of the stop that the ego has now."""
-        setting, earlier, lanes = self.setting, self.rows, len(self.free_until)
-        rows = np.zeros(len(others) + 2 * lanes, OCCUPANCY)
+        setting, earlier, shadows = self.setting, self.rows, self.shadows
+        lanes, fastest = len(shadows.behind), 0.0
+        if lanes:
+            fastest = _fastest_behind(setting, ego)
+            if not ego.blind:
+                right, left = narrowest_edges(setting.lanes, ego.s, ego.s)
+                gap = max(
+                    _safe_gap_at(setting, ego, fastest, right), _safe_gap_at(setting, ego, fastest, left)
+                )
+                shadows.look_behind(ego, others, min(setting.capability.half_length + gap, ego.sight))
+                shadows.look_ahead(ego, others, present)
+        rows = np.zeros(len(others) + lanes + len(shadows.ahead), OCCUPANCY)
         for index in range(len(others)):
             track, row = others[index], rows[index]
             extent = extent_of(setting.rules, track, setting.curvature, POSSIBLY)
             _place_seen(setting, ego, track, extent, row)
-            known = track.earlier_row >= 0 and (track.sightings > 1 or track.hidden_steps > 0)
+            known = track.earlier_row >= 0
             held = _held_by(earlier[track.earlier_row]) if known else NO_STRIP
-            if (track.lost_steps or not certified) and not row.is_behind:  # It may since have come in ahead.
-                held = NO_STRIP
-            _inherit(setting, ego, row, (extent.right, extent.left), held, present, known, certified)
-        if lanes:
-            self._place_hidden(ego, others, present, rows[len(others) :])
-        for index in range(2 * lanes):
-            row, known = rows[len(others) + index], len(earlier) > 0
-            held = _held_by(earlier[self.seen + index]) if known else NO_STRIP
+            is_back = track.sightings == 1 and not (track.hidden_steps or track.lost_steps)
+            if (track.lost_steps or is_back or not certified) and not row.is_behind:
+                held = NO_STRIP  # It may since have come in ahead.
+            body = extent.right, extent.left
+            _inherit(setting, ego, row, body, held, present, known, certified and not is_back)
+        for lane in range(lanes):
+            row, known = rows[len(others) + lane], len(earlier) > 0
+            _place_hidden(setting, ego, lane, shadows.behind[lane], fastest, row)
+            held = _held_by(earlier[self.seen + lane]) if known else NO_STRIP
             _inherit(setting, ego, row, (row.right, row.left), held, present, known, certified)
+        for index in range(len(shadows.ahead)):
+            row, shadow = rows[len(others) + lanes + index], shadows.ahead[index]
+            row.rear, row.front, row.right, row.left = shadow[0], shadow[0], shadow[1], shadow[2]
+            row.y, row.s_per_metre = (row.right + row.left) / 2, 1.0
+            row.held_right, row.held_left = NO_STRIP
         self.rows, self.seen = rows, len(others)
 
-    @kernel
-    def _place_hidden(self, ego: Ego, others: Rows, present: Strip, rows: Rows) -> None:
-        setting, views = self.setting, self.views
-        rules, tail = setting.rules, ego.s - setting.capability.half_length
-        bend = abs(mean_curvature(setting.curvature, ego.s - ego.sight, ego.s))
-        fastest = min(rules.top_speed, math.sqrt(rules.braking / max(bend, 1e-9)))  # Or it could not be here.
-        gap = safe_gap(rules, fastest, ego.speed)
-        ahead = ego.speed**2 / setting.capability.braking + LEAST_VIEW
-        if not ego.blind:
-            look_along_lanes(setting, ego, others, -1, min(ego.s - tail + gap, ego.sight), views[0])
-            look_along_lanes(setting, ego, others, 1, min(ahead, ego.sight), views[1])
-        for lane in range(len(self.free_until)):
-            behind, standing = rows[2 * lane], rows[2 * lane + 1]
-            for row in (behind, standing):
-                row.right, row.left = _owned_lanes(setting, lane, lane, ego.s)
-                row.y, row.s_per_metre = (row.right + row.left) / 2, 1.0
-            behind.is_behind, behind.most_speed, behind.front = (
-                True,
-                fastest,
-                min(views[0, lane, KNOWN_TO], tail),
-            )
-            behind.shares_lane = _overlaps(_body_of(setting, ego), behind.right, behind.left)
-            behind.keeps_behind = behind.shares_lane or not views[0, lane, IS_HIDDEN]
-            # By rule 2 nothing has since come to stand in the ego's way where that was seen to be free.
-            free = self.free_until[lane] if _overlaps(present, standing.right, standing.left) else -math.inf
-            self.free_until[lane] = max(free, views[1, lane, KNOWN_TO])
-            standing.rear = standing.front = self.free_until[lane] if views[1, lane, IS_HIDDEN] else math.inf
+
+@light_kernel
+def _fastest_behind(setting: Setting, ego: Ego) -> float:
+    """The traffic's top speed, or what the gentlest part of a bend allows."""
+    least, most = curvature_range(setting.curvature, ego.s - ego.sight, ego.s)
+    return min(setting.rules.top_speed, math.sqrt(setting.rules.braking / max(least, -most, 1e-9)))
+
+
+@light_kernel
+def _safe_gap_at(setting: Setting, ego: Ego, speed: float, y: float) -> float:
+    """`safe_gap` in `s`, which is more on the inside of a bend."""
+    gap = safe_gap(setting.rules, speed, ego.speed)
+    bend = mean_curvature(setting.curvature, ego.s - gap, ego.s)
+    return gap * max(stretch((bend, bend), y, 0.0), 1.0)
+
+
+@light_kernel
+def _place_hidden(setting: Setting, ego: Ego, lane: int, front: float, speed: float, row: Occupancy) -> None:
+    row.right, row.left = owned_lanes(setting, lane, lane, ego.s)
+    row.y, row.s_per_metre, row.most_speed = (row.right + row.left) / 2, 1.0, speed
+    row.is_behind, row.front = True, min(front, ego.s - setting.capability.half_length)
+    row.shares_lane = is_in(setting, ego, row.right, row.left)
+    row.keeps_behind = row.shares_lane or front == -math.inf
 
 
 @light_kernel
 def _place_seen(setting: Setting, ego: Ego, track: Track, extent: Extent, row: Occupancy) -> None:
-    rules, capability, lanes = setting.rules, setting.capability, setting.lanes
+    rules, capability = setting.rules, setting.capability
     row.rear, row.front, row.y = extent.rear, extent.front, track.measured_y
     row.least_speed, row.most_speed, row.s_per_metre = (
         extent.least_speed,
         extent.most_speed,
         extent.s_per_metre,
     )
-    s, error = max(track.measured_s, ego.s), rules.position_error
-    right, left = NO_STRIP
-    edges = narrowest_edges(lanes, track.measured_s, track.measured_s)
-    if extent.most_speed >= OWNING_SPEED and edges[0] - error <= row.y <= edges[1] + error:
-        lowest = nearest_lane(lanes, row.y - error, track.measured_s)
-        highest = nearest_lane(lanes, row.y + error, track.measured_s) if error else lowest
-        right, left = _owned_lanes(setting, lowest, highest, s)
-        row.shares_lane = _overlaps(_body_of(setting, ego), right, left)
-        own, entered = nearest_lane(lanes, ego.lateral.y, ego.s), _lane_entered(setting, track)
-        if entered != own and not lowest <= entered <= highest:
-            lowest, highest = min(lowest, entered), max(highest, entered)
-            right, left = _owned_lanes(setting, lowest, highest, s)
-        if extent.rear < ego.s + capability.half_length and right < ego.lateral.y < left:
-            # The ego's own lane is not owned against it from beside or behind.
-            right = right if lowest < own else _owned_lanes(setting, own + 1, highest, s)[0]
-            left = left if highest > own else _owned_lanes(setting, lowest, own - 1, s)[1]
+    right, left, row.shares_lane = owned_by(setting, ego, track, extent)
     row.right, row.left = min(right, extent.right), max(left, extent.left)
 
     gap = ego.s - capability.half_length - extent.front
-    row.keeps_behind = is_following(setting, ego, track) or gap >= safe_gap(
-        rules, extent.most_speed, ego.speed
+    is_in_line = is_following(setting, ego, track)
+    # One that can no longer brake has to steer past, and the ego must not move into its way.
+    closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
+    can_brake = closing**2 <= 2 * rules.braking * max(gap + 2 * rules.position_error, 0.0)
+    row.keeps_behind = (is_in_line and can_brake) or gap >= _safe_gap_at(
+        setting, ego, extent.most_speed, row.y
     )
-    row.is_behind = gap > 0 or row.keeps_behind
-
-
-@light_kernel
-def _lane_entered(setting: Setting, track: Track) -> int:
-    """The next lane, if a vehicle is moving from its own lane's middle towards it; else its own."""
-    lanes, s, y, sideways = setting.lanes, track.measured_s, track.measured_y, track.measured_lateral_speed
-    right, left = lane_bounds(lanes, nearest_lane(lanes, y, s), s)
-    is_leaving = sideways * (2 * y - right - left) > 0
-    if is_leaving and abs(sideways) > max(CHANGING_SPEED, setting.rules.speed_error):
-        y += math.copysign((left - right) / 2, sideways)
-    return nearest_lane(lanes, y, s)
+    row.is_behind = gap > 0 or is_in_line
 
 
 @light_kernel
@@ -177,16 +154,6 @@ def is_following(setting: Setting, ego: Ego, track: Track) -> bool:
         offset < max(track.width / 2, setting.capability.half_width)
         and track.measured_s + track.length / 2 < ego.s
     )
-
-
-@light_kernel
-def _owned_lanes(setting: Setting, lowest: int, highest: int, s: float) -> Strip:
-    """Where lanes are too narrow for the ego and its tube, the ego has that much of its neighbours' too."""
-    lanes = setting.lanes
-    right, left = line_at(lanes, lowest, s), line_at(lanes, highest + 1, s)
-    width = (left - right) / (highest + 1 - lowest) if highest >= lowest else math.inf
-    lent = max(setting.capability.half_width + setting.tube + LANE_INSET - width / 2, 0.0)
-    return right + lent, left - lent
 
 
 @light_kernel
@@ -226,7 +193,7 @@ def hold(row: Occupancy, strip: Strip) -> None:
 def beside(y: float, owned: Strip, held: Strip, wanted: Strip) -> Strip:
     """The part of `wanted` that is to one side of what a vehicle at `y` owns, or that the ego holds."""
     right, left = wanted
-    if not _overlaps(wanted, owned[0], owned[1]):
+    if not overlaps(wanted, owned[0], owned[1]):
         return wanted
     if 2 * y > right + left:
         covered = held[0] <= max(owned[0], right)
@@ -238,17 +205,6 @@ def beside(y: float, owned: Strip, held: Strip, wanted: Strip) -> Strip:
 @light_kernel
 def _held_by(row: Occupancy) -> Strip:
     return row.held_right, row.held_left
-
-
-@light_kernel
-def _body_of(setting: Setting, ego: Ego) -> Strip:
-    half = setting.capability.half_width + setting.capability.half_length * abs(ego.lateral.heading)
-    return ego.lateral.y - half, ego.lateral.y + half
-
-
-@kernel
-def _overlaps(strip: Strip, right: float, left: float) -> bool:
-    return right < strip[1] and left > strip[0]
 
 
 @kernel

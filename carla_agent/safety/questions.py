@@ -5,11 +5,12 @@ import math
 from carla_agent.arrays import light_kernel
 from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import curvature_at
+from carla_agent.road.lanes import lane_bounds
 from carla_agent.safety.bands import band_for
 from carla_agent.safety.domain import check_step, first_step
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import on_the_ego
-from carla_agent.safety.stop import choose_path, lay_out_stop
+from carla_agent.safety.stop_layout import choose_path, lay_out_stop
 from carla_agent.vehicle.single_track import steady_state
 
 
@@ -31,14 +32,17 @@ def stop_length(gate: Gate, speed: float, wide: bool) -> float:
 @light_kernel
 def view_ahead(gate: Gate, lane: int) -> float:
     """How far from the ego's centre no unseen vehicle can stand in a lane, m."""
-    traffic, ego = gate.now.traffic, gate.now.ego
-    if len(traffic.rows) == traffic.seen:
-        return ego.sight
-    return min(ego.sight, traffic.rows[traffic.seen + 2 * lane + 1].rear - ego.s)
+    setting, ego, shadows = gate.setting, gate.now.ego, gate.now.traffic.shadows.ahead
+    view, half = ego.sight, setting.capability.half_width + setting.tube
+    for row in range(len(shadows)):
+        right, left = lane_bounds(setting.lanes, lane, shadows[row, 0])
+        if shadows[row, 1] - half < (right + left) / 2 < shadows[row, 2] + half:
+            view = min(view, shadows[row, 0] - ego.s)
+    return view
 
 
 @light_kernel
 def hides_follower(gate: Gate, lane: int) -> bool:
     """Whether a vehicle may be hidden behind in a lane, without a safe gap."""
     traffic = gate.now.traffic
-    return len(traffic.rows) > traffic.seen and not traffic.rows[traffic.seen + 2 * lane].keeps_behind
+    return len(traffic.rows) > traffic.seen and not traffic.rows[traffic.seen + lane].keeps_behind

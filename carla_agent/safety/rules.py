@@ -1,7 +1,7 @@
 """What other vehicles are taken to do. docs/guarantee.md proves what follows from these rules.
 
 1. Speed. A vehicle brakes and speeds up within `Rules.braking`, and does not reverse.
-2. Lanes. A moving vehicle owns the lane that it is in, but for any part where the ego was first. It moves
+2. Lanes. A moving vehicle owns the lane that it is in or changes to, except where the ego was first. It moves
    into the ego's way only behind the ego, or so far ahead that the ego can drive a step and still stop.
 3. Following. A vehicle behind the ego keeps clear of it. The ego enters its lane only with a `safe_gap`.
 4. Sight. Where the sensor cannot look, there may be a standing vehicle ahead, and one at top speed behind.

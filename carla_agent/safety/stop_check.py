@@ -31,6 +31,9 @@ CHECKS = "the nominal car keeps to the stop's path", "its tyres carry no more th
 POINTS, DIMENSIONS = 2**14, 9
 """For each road. About a third of them lie in the domain."""
 
+MOST_COASTING = 15
+"""Steps."""
+
 FRICTIONS = 1.0, 0.6, 0.25
 RADII = math.inf, 40.0, -120.0, 500.0
 
@@ -82,23 +85,30 @@ def _drive_stops(now: Verifier, cube: Array, used: Array, speeds: Array) -> None
         heading *= abs(heading) * min(MOST_CRAWL_HEADING, MOST_SIDEWAYS_SPEED / max(speed, 1.0))
         angle = min(max(steady.wheel_angle + wheel**3 * 0.03, -capability.lock), capability.lock)
         state = Lateral(steady.y, heading, steady.side_speed, steady.yaw_rate, angle)
-        now.ego, now.pedals = Ego(s, speed, state, 0.0, math.inf, False), pedals * capability.grip / 2
-        command = on_the_ego(now.ego, angle + steer**3 * 2 * car.steering_lead, pedal**3 * capability.grip)
-        if not now.lay_out(command, False, family > 0)[3]:
+        ego = Ego(s, speed, state, 0.0, math.inf, False)
+        command = on_the_ego(ego, angle + steer**3 * 2 * car.steering_lead, pedal**3 * capability.grip)
+        for late, coasting in ((True, 0), (False, 0), (True, 1 + index % MOST_COASTING)):
+            now.ego, now.pedals = ego, pedals * capability.grip / 2
+            if now.lay_out(command, False, family > 0)[3]:
+                break
+            stray, load = _drive_stop(now, command.steer, command.acceleration, late, coasting)
+            used[0, index], used[1, index] = max(used[0, index], stray), max(used[1, index], load)
             speeds[index] = speed
-            for late in (True, False):
-                stray, load = _drive_stop(now, command.steer, command.acceleration, late)
-                used[0, index], used[1, index] = max(used[0, index], stray), max(used[1, index], load)
 
 
 @kernel
-def _drive_stop(now: Verifier, steer: float, acceleration: float, late: bool) -> tuple[float, float]:
-    """With the brakes as `late` as they may be, or else as early."""
-    setting, stop, ego, pedals = now.setting, now.stop, now.ego, now.pedals
+def _drive_stop(
+    now: Verifier, steer: float, acceleration: float, late: bool, coasting: int
+) -> tuple[float, float]:
+    """With the brakes as `late` as they may be, or else as early.
+
+    For the first `coasting` steps the stop is put off, as far as the gate verifies that on the same path.
+    """
+    setting, stop, ego, pedals = now.setting, now.stored, now.ego, now.pedals
+    stop.copy_from(now.stop)
     car, capability, band, used, load = setting.car, setting.capability, stop.band, 0.0, 0.0
     tube = setting.bands[band].tube if band != CRAWL else setting.bands[band].tube * 0.8
-    stop.first = 0
-    for _ in range(MOST_STEPS):
+    for step in range(MOST_STEPS):
         if late:
             mean, pedals = most_acceleration(capability, pedals, acceleration)
         else:
@@ -118,5 +128,13 @@ def _drive_stop(now: Verifier, steer: float, acceleration: float, late: bool) ->
         stop.take_step()
         reference = stopping_reference(setting, ego, state, band, stop, True)
         steer, acceleration = reference.steer, reference.acceleration
+        if step < coasting and band != CRAWL:
+            now.ego, now.pedals = ego, pedals
+            _, _, kept, violation = now.lay_out(
+                on_the_ego(ego, steer, 0.0), True, setting.bands[band].is_wide
+            )
+            if not violation and kept != CRAWL:
+                stop.copy_from(now.stop)
+                acceleration, band, tube = 0.0, kept, max(tube, setting.bands[kept].tube)
         band = handed_down(setting.bands, band, end + STEP * acceleration / 2)
     return used, load

@@ -27,6 +27,9 @@ STEADY_SPEED = 8.0
 SETTLING = 2.5
 """In time constants of the side slip."""
 
+USUAL_YAWING = 1.1
+"""The time constant of the yaw over that of the side slip."""
+
 LONGEST = 400.0
 """m."""
 
@@ -54,11 +57,19 @@ def path_at(path: StopPath, s: float) -> tuple[float, float, float]:
 
 
 @kernel
+def sluggishness(car: SingleTrack) -> float:
+    """From 1 up. A car whose yaw settles more slowly than its side slip has to be steered gently."""
+    yawing = car.inertia / (car.front_axle**2 * car.front_stiffness + car.rear_axle**2 * car.rear_stiffness)
+    slipping = car.mass / (car.front_stiffness + car.rear_stiffness)
+    return max(yawing / slipping / USUAL_YAWING, 1.0) ** 2
+
+
+@kernel
 def curvature_step(car: SingleTrack, band: Band, speed: float) -> float:
     """By how much the reference's share of the steering rate can change its curvature in a step, 1/m."""
     # At speed, the first response to the wheel is the front tyres' force alone.
     gain = max(steering_per_curvature(car, speed), speed**2 * car.mass / car.front_stiffness)
-    return band.steering_lead * (1 - math.exp(-STEP / car.lag)) / gain
+    return band.steering_lead * (1 - math.exp(-STEP / car.lag)) / (gain * sluggishness(car))
 
 
 @kernel
@@ -75,7 +86,7 @@ def shortest_path(
     most, least = max(min(share * to_left, swerve), curvature), min(-min(share * to_right, swerve), curvature)
     steepest = STEERING_RATE_SHARE * curvature_step(car, band, pace) / (STEP * pace)
     # The side slip of a car on soft tyres takes long to build up and to die away.
-    settling = SETTLING * car.mass * pace / (car.front_stiffness + car.rear_stiffness)
+    settling = SETTLING * sluggishness(car) * car.mass * pace / (car.front_stiffness + car.rear_stiffness)
     steepest = min(steepest, capability.swerve / (settling * pace**3))
 
     length = max(3 * STEP, settling) * pace

@@ -21,8 +21,8 @@ DRIFT_TIME = 0.8
 RETURN_RATE, RETURN_SPEED, RETURN_COURSE = 0.9, 0.8, 0.15
 """It closes the way into that lane at this rate, but no faster or steeper than this; 1/s, m/s and rad."""
 
-FRONT_SHARE = 0.85
-"""The most of `most_load` that a stop asks of the front tyres."""
+FRONT_SHARE, LEAST_FRONT = 0.85, 1.04
+"""A stop asks the front tyres for this share of `most_load`, or for that of the band's cornering if more."""
 
 LANE_INSET = 0.1
 """Between its tube and the lane's line, m."""
@@ -58,10 +58,9 @@ def stopping_reference(
         ego.speed > STEADY_SPEED - 1
     ):  # A heavy car answers slowly, and its front tyres must not make up for that.
         front = axle_forces(car, advance(car, state, steer, ego.speed, end, 0.0), end)[0]
-        most = (
-            most_load(capability, bands[band]) * car.mass * car.rear_axle / (car.front_axle + car.rear_axle)
-        )
-        excess = math.copysign(max(abs(front) - FRONT_SHARE * most, 0.0), front)
+        most = max(FRONT_SHARE * most_load(capability, bands[band]), LEAST_FRONT * bands[band].cornering)
+        most *= car.mass * car.rear_axle / (car.front_axle + car.rear_axle)
+        excess = math.copysign(max(abs(front) - most, 0.0), front)
         if excess:
             nudged = axle_forces(car, advance(car, state, steer - 1e-3, ego.speed, end, 0.0), end)[0]
             steer = within_steering(setting, state, band, steer - 1e-3 * excess / max(front - nudged, 1.0))

@@ -14,9 +14,11 @@ from carla_agent.safety.capability import Setting, full_braking, most_accelerati
 from carla_agent.safety.centring import centred
 from carla_agent.safety.clearance import check_road, check_traffic
 from carla_agent.safety.domain import check_step, first_step
-from carla_agent.safety.occupancy import NO_STRIP, Occupancies, Strip
+from carla_agent.safety.occupancy import Occupancies
+from carla_agent.safety.ownership import NO_STRIP, Strip
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, write_error
-from carla_agent.safety.stop import STRIP_RESERVE, Stop, choose_path, lay_out_stop
+from carla_agent.safety.stop import STRIP_RESERVE, Stop
+from carla_agent.safety.stop_layout import choose_path, lay_out_stop, strays_from
 from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_tyres
 from carla_agent.sets.online import holds
 from carla_agent.sets.table import top_level
@@ -129,7 +131,11 @@ class Verifier(Compiled):
         # A reference that was moved is off the path.
         keeps_path = keeps_path and reference.lateral == offered.lateral and CRAWL not in (band, stored.band)
         if keeps_path:
-            stop.band, stop.path, stop.tube = band, stored.path, max(limits.tube, stored.tube)
+            if strays_from(setting, ego, reference.lateral, stored):
+                return reference, steer, band, Violation.STEERING.value
+            stop.tube = stored.tube + max(limits.tube - setting.bands[stored.band].tube, 0.0)
+            stop.tube += stored.cells[max(stored.first - 1, 0)].late
+            stop.band, stop.path = band, stored.path
         else:
             choose_path(setting, ego, reference, band, step, stop)
         violation = lay_out_stop(setting, ego, reference, step, load, pedals, stop)

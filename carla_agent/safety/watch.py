@@ -8,6 +8,7 @@ import numpy as np
 from carla_agent.arrays import Array, Rows, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.scene import Ego, Track
+from carla_agent.road.frame import curvature_at
 from carla_agent.safety.bands import CRAWL, lateral_table
 from carla_agent.safety.capability import Setting, with_turned_wheels
 from carla_agent.safety.clearance import room_behind
@@ -61,7 +62,8 @@ def watch_ego(
         return Violation.OUTSIDE_SETS.value
     if band != CRAWL and not holds(table, top_level(table), error, 0.0):
         return Violation.OUTSIDE_SETS.value
-    if stop.end and ego.s > stop.cells[stop.first].s + CLEARANCE / 2:
+    due = stop.cells[stop.first]
+    if stop.end and (ego.s > due.s + CLEARANCE / 2 or ego.speed > due.speed + 2 * DYING_SPEED):
         return Violation.LONGITUDINAL_DISTURBANCE.value
     if before.blind or ego.blind:  # A state that was reckoned tells nothing of disturbances.
         return Violation.NONE.value
@@ -83,10 +85,8 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
     rules = setting.rules
     for row in range(len(others)):
         track = others[row]
-        apart = (
-            track.measured_y - track.half_width > stop.left
-            or track.measured_y + track.half_width < stop.right
-        )
+        half = track.half_width - rules.position_error
+        apart = track.measured_y - half > stop.left or track.measured_y + half < stop.right
         if apart or track.hidden_steps or track.lost_steps:
             continue
         if track.measured_s + track.length / 2 < ego.s:
@@ -107,14 +107,11 @@ def watch_traffic(setting: Setting, ego: Ego, others: Rows, stop: Stop) -> Findi
 def _cannot_keep_clear(setting: Setting, ego: Ego, track: Track) -> bool:
     """Whether a follower can now neither brake nor steer clear of an ego that goes on as it does."""
     rules, capability = setting.rules, setting.capability
-    gap = max(
-        ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error, 0.0
-    )
+    gap = ego.s - capability.half_length - track.measured_s - track.length / 2 + rules.position_error
+    gap = max(gap, 0.0) * (1 + abs(curvature_at(setting.curvature, ego.s) * track.measured_y))
     closing = max(track.measured_speed - rules.speed_error - ego.speed, 0.0)
     if closing**2 <= 2 * rules.braking * gap:
         return False
-    if track.sightings == 1:  # By rule 4, one that comes into range can do it by braking.
-        return True
     time = (closing - math.sqrt(closing**2 - 2 * rules.braking * gap)) / rules.braking
     ego_half = capability.half_width + capability.half_length * abs(math.sin(ego.lateral.heading))
     drift = track.measured_lateral_speed - ego.speed * math.sin(ego.lateral.heading)

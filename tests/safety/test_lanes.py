@@ -11,6 +11,7 @@ from tests.safety.driving import drive, lead_over
 WIDTH = 3.75
 LORRY = {"length": 16.5, "width": 2.5}
 GO_LEFT = shielded(y=lane_change(WIDTH, 4))
+OUTAGES = [{"at": 1 + step / 2, "duration": 0.1} for step in range(20)]
 
 
 def left_side(record):
@@ -86,3 +87,18 @@ def test_a_driver_that_fails_astride_a_line_is_stopped_within_one_lane():
     )
     assert abs(record.trace["y"][50]) < 0.2
     assert record.trace["speed"][-1] < 0.01 and abs(record.trace["y"][-1]) > 0.9
+
+
+def test_a_lane_is_not_won_bit_by_bit_through_outages():
+    behind = {"lane": 1, "s": -9, "speed": 25}
+    record = drive(12, {"speed": 25}, [behind], lane_width=WIDTH, driver=GO_LEFT, outages=OUTAGES)
+    assert record.summary.certified_share < 1
+    assert left_side(record).max() < 0 and record.trace["speed"].min() > 22
+
+
+@pytest.mark.parametrize("s", [0, -9])
+@pytest.mark.parametrize(("vehicle", "speed"), [("sedan", 8), ("sedan", 30), ("van", 30), ("truck", 22)])
+def test_pushing_into_a_lane_that_is_taken_costs_no_speed(vehicle, speed, s):
+    other, driver = {"lane": 1, "s": s, "speed": speed}, shielded(y=lane_change(WIDTH / 2, 4))
+    record = drive(10, {"speed": speed, "vehicle": vehicle}, [other], lane_width=WIDTH, driver=driver)
+    assert record.summary.refused_share > 0.3 and record.trace["acceleration"].min() > -1

@@ -7,6 +7,7 @@ from carla_agent import Command, EgoState, Mission, Observation, Road, Shield, T
 from carla_agent.baselines.reckless import FullThrottle
 from carla_agent.safety.violations import PHRASES, Violation
 from carla_agent.shield import ShieldedDriver
+from carla_agent.world.settings import SensorSettings
 from tests.safety.driving import CRUISE, drive, named, new_shield, seen
 
 OFFENDERS = {
@@ -103,3 +104,40 @@ def test_brakes_that_fail_for_a_moment_void_the_stored_stop(weak_steps):
         certified.append(decision.certified)
     assert certified[0] and speed > 1  # Nothing can avoid the collision, but it is not called safe.
     assert not any(certified[-10:])
+
+
+def test_a_car_that_is_faster_than_its_stop_has_it_is_not_certified():
+    """It is told what really acted, so its model is right. But that was not the stop's braking."""
+    shield, parked = new_shield(), {"parked": (52.0, 0.0, 0.0)}
+    decisions = [shield.step(seen(0.0, 25.0, **parked), CRUISE)]
+    while decisions[-1].command.acceleration > -7:
+        applied = [CRUISE]
+        decisions.append(shield.step(seen(len(decisions) / 10, 25.0, **parked), CRUISE, applied))
+    last = shield.step(seen(len(decisions) / 10, 25.0, **parked), CRUISE, [CRUISE])
+    assert decisions[0].certified and not last.certified
+
+
+def test_throttle_at_the_end_of_a_step_counts_as_throttle():
+    def margin(*ticks):
+        shield = new_shield()
+        shield.step(seen(0.0, 20.0, parked=(90.0, 0.0, 0.0)), CRUISE)
+        applied = [Command(0.0, tick) for tick in ticks]
+        return shield.step(seen(0.1, 20.0, parked=(90.0, 0.0, 0.0)), Command(0.0, -6.0), applied).stop_margin
+
+    assert margin(-4.0, 4.0) < margin(0.0, 0.0) - 0.5
+
+
+def test_an_amended_step_keeps_the_stop_for_its_most_throttle():
+    shield = new_shield()
+    shield.step(seen(0.0, 20.0), Command(0.0, 4.0))
+    end = shield.picture().stop[-1, 0]
+    assert not shield.amend(CRUISE, 1.5) and shield.amend(Command(0.0, -6.0), 0.5)
+    assert shield.picture().stop[-1, 0] == pytest.approx(end)
+
+
+def test_noise_explains_a_fast_car_that_seems_to_appear_in_the_egos_way():
+    shield = Shield(
+        Mission(load_vehicle("sedan"), Road(3, 3.0), 30.0, sensor=SensorSettings(position_noise=0.2))
+    )
+    shield.step(seen(0.0, 10.0), CRUISE)
+    assert shield.step(seen(0.1, 10.0, racer=(-15.0, 2.1, 35.0)), CRUISE).certified
