@@ -95,7 +95,7 @@ class Loop:
                     return Ending("off-road")
                 if step == last or (player and player.is_over):
                     return Ending("completed")
-                if wanted is False:
+                if wanted is not None and not wanted:
                     return Ending("stopped")
                 signals.check()
                 step += 1
