@@ -22,8 +22,7 @@ from carla_agent.library.design import (
 from carla_agent.sets.family import Family
 from carla_agent.sets.synthesis import NoFamilyError, Shape, synthesize
 from carla_agent.vehicle.embedding import LateralBand, crawl_system, longitudinal_system
-from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.vehicle.single_track import SATURATION, steering_lead
+from carla_agent.vehicle.parameters import SATURATION, Vehicle
 
 Size = TypeVar("Size")
 Found = TypeVar("Found")
@@ -205,7 +204,7 @@ def _embedding(vehicle: Vehicle, band: LateralDesign) -> LateralBand:
 def _embedding_with(vehicle: Vehicle, band: LateralDesign, allowance: Allowance) -> LateralBand:
     return replace(
         _embedding(vehicle, band),
-        steering_lead=(1 - allowance.steering_rate_share) * steering_lead(vehicle),
+        steering_lead=(1 - allowance.steering_rate_share) * vehicle.steering.lead,
         wheel_error=SATURATION,
         cornering=allowance.cornering,
     )

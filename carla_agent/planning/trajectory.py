@@ -23,7 +23,7 @@ from carla_agent.planning.rollout import pedal_for, roll_out
 from carla_agent.planning.shaping import path_to
 from carla_agent.planning.speed import Motion
 from carla_agent.planning.steering import bearable_acceleration, drive_along, inside_edges, steer_along
-from carla_agent.planning.tuning import TUNING, Tuning
+from carla_agent.planning.tuning import Tuning
 from carla_agent.planning.words import HeldBack, Mode, Proposal
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import nearest_lane
@@ -59,11 +59,11 @@ class TrajectoryPlanner(Compiled):
     """The manoeuvre's, before it took this step."""
 
     def __init__(
-        self, mission: Mission, setting: Setting, changes_lanes: bool = True, tuning: Tuning = TUNING
+        self, mission: Mission, setting: Setting, changes_lanes: bool = True, tuning: Tuning | None = None
     ) -> None:
         self.setting, self.limits, self.top_speed = (
             setting,
-            limits_for(mission, setting, tuning),
+            limits_for(mission, setting, tuning or Tuning()),
             mission.vehicle.max_speed,
         )
         self.route = route_for(mission.road, self.limits, setting.bands)

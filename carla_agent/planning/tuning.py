@@ -134,6 +134,3 @@ class Tuning(Constants):
 
     def __init__(self, **changes: float) -> None:
         super().__init__(**{name: getattr(Tuning, name) for name in Tuning.__annotations__} | changes)
-
-
-TUNING = Tuning()

@@ -5,12 +5,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from carla_agent.constants import GRAVITY, TOP_SPEED
+from carla_agent.constants import GRAVITY, STEP, TOP_SPEED
 from carla_agent.files.model import Section
 from carla_agent.vehicle.carla_car import CarlaCar
 
 TRUCK_MASS, TRUCK_TOP_SPEED = 7500.0, 25.0
 """Europe's trucks have a limiter at 90 km/h; kg and m/s."""
+SATURATION = 5e-4
+"""How far the steering's rate limit may hold the wheels back from its lag model, mean over a step, rad."""
 CAR_HEIGHT, TRUCK_HEIGHT = 0.42, 0.65
 """The usual height of the centre of mass, as a share of the track."""
 
@@ -48,6 +50,14 @@ class Steering(Section):
     """rad/s."""
     lag: float = Field(default=0.05, ge=0.01, le=0.5)
     """Time constant, s."""
+
+    @property
+    def lead(self) -> float:
+        """How far a command may lead the wheels while they still count as a plain lag, rad.
+
+        Up to rate × lag the rate limit is idle. A lead of d more holds them back by d² / (2 rate) rad s.
+        """
+        return self.max_rate * self.lag + math.sqrt(2 * self.max_rate * SATURATION * STEP)
 
 
 class Brakes(Section):

@@ -12,9 +12,6 @@ from carla_agent.vehicle.parameters import Vehicle
 
 SUBSTEPS = 10
 
-SATURATION = 5e-4
-"""How far the steering's rate limit may hold the wheels back from its lag model, mean over a step, rad."""
-
 KINEMATIC_SPEED = 1.5
 """Below it the tyres' slip is nothing, and the motion follows from geometry, m/s."""
 
@@ -48,17 +45,8 @@ def single_track(vehicle: Vehicle) -> SingleTrack:
     """The nominal car of a vehicle file."""
     geometry = vehicle.front_axle, vehicle.rear_axle, vehicle.centre_of_mass_offset
     tyres = vehicle.tyres.front_stiffness, vehicle.tyres.rear_stiffness
-    steering = vehicle.steering.lag, vehicle.steering.max_rate, steering_lead(vehicle)
+    steering = vehicle.steering.lag, vehicle.steering.max_rate, vehicle.steering.lead
     return SingleTrack(*map(float, (vehicle.mass, vehicle.yaw_inertia, *geometry, *tyres, *steering)))
-
-
-def steering_lead(vehicle: Vehicle) -> float:
-    """How far a command may lead the wheels while they still count as a plain lag, rad.
-
-    Up to rate × lag the rate limit is idle. A lead of d more holds the wheels back by d² / (2 rate) rad s.
-    """
-    steering = vehicle.steering
-    return steering.max_rate * steering.lag + math.sqrt(2 * steering.max_rate * SATURATION * STEP)
 
 
 @kernel
@@ -89,13 +77,13 @@ def advance(
     lf, lr, h = car.front_axle, car.rear_axle, STEP / SUBSTEPS
     decay = math.exp(-h / car.lag)
     front_braking = car.mass * max(start - end, 0.0) / STEP * lr / (lf + lr)  # Along the turned wheels, N.
-    saturates = abs(steer - wheel) > car.steering_lead + 1e-9
+    first, saturates = wheel, abs(steer - wheel) > car.steering_lead + 1e-9
     for substep in range(SUBSTEPS):
         speed = start + (end - start) * (substep + 0.5) / SUBSTEPS
         angle = steer + (wheel - steer) * (1 - decay) * car.lag / h  # The mean over the substep.
         before, wheel = wheel, steer + (wheel - steer) * decay
         if saturates:
-            wheel = turned_wheel(car, state.wheel_angle, steer, h * (substep + 1))[0]
+            wheel = turned_wheel(car, first, steer, h * (substep + 1))[0]
             angle = (before + wheel) / 2
         # Each axle damps its own sideways sliding, ever more stiffly as the car slows.
         rolling = max(speed, 0.01)

@@ -211,7 +211,7 @@ def test_a_truck_alone_in_a_lane_is_certified_or_told_at_once_why_not(carla, ser
     _, x, _, speed, certified = script.drive(5)
     assert certified.mean() == pytest.approx(float(width > 2.8), abs=0.03)  # its engine is not the file's
     assert x[-1] > 105
-    assert (speed.max() < 2.7) == (width == 3.0)
+    assert (speed.max() < 2.7) == (width < 3.5)
 
 
 def before_a_kink(carla, server, width, x):

@@ -15,8 +15,7 @@ from carla_agent.library.design import (
 from carla_agent.library.verification import physics
 from carla_agent.library.verification.families import Claim, root
 from carla_agent.library.verification.margins import Margin, tightest
-from carla_agent.vehicle.parameters import Vehicle
-from carla_agent.vehicle.single_track import SATURATION, steering_lead
+from carla_agent.vehicle.parameters import SATURATION, Vehicle
 
 CRAWL_HEADING = 0.12
 """The largest error of the heading in the crawl band, rad."""
@@ -60,7 +59,7 @@ def lateral_margins(
     steering = vehicle.steering
     lead = steering.lag * steering.max_rate
     if cornering:
-        lead = (1 - rate_share) * steering_lead(vehicle)
+        lead = (1 - rate_share) * vehicle.steering.lead
         pushes = step[:, :, 6:] @ physics.axle_errors(
             vehicle, band.tyres * cornering, (1 + band.tyres) * SATURATION
         )
