@@ -4,10 +4,10 @@ The contestants take turns, so that all meet the same load. A turn is whole epis
 """
 
 import argparse
-import multiprocessing
 import resource
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
@@ -26,8 +26,6 @@ WORLDS, STEPS = 128, 600
 def actions_for(policy: str, worlds: int, seed: int) -> np.ndarray:
     """One for each step and world. A random policy soon stands, and an eager one keeps the gate busy."""
     random = np.random.default_rng(seed)
-    if policy == "discrete":
-        return random.integers(5, size=(STEPS, worlds))
     low, high = {"steady": (0, 0), "random": (-1, 1), "eager": ([0, -0.2], [1, 0.2])}[policy]
     return random.uniform(low, high, (STEPS, worlds, 2)).astype(np.float32)
 
@@ -39,7 +37,7 @@ def take_turn(env: Any, policy: str, seed: int) -> np.ndarray:
     steps, started = 0, np.array([0, time.perf_counter(), time.process_time()])
     if is_vector:
         env.reset(seed=seed * WORLDS)
-        steps = sum(env.step(action)[4]["_collision"].sum() for action in actions)
+        steps = sum(np.sum(env.step(action)[4].get("_collision", 0)) for action in actions)
     for episode in range(0 if is_vector else 16 if env.spec.name == "Highway" else 1):
         env.reset(seed=seed * WORLDS + episode)
         for (action,) in actions:
@@ -49,23 +47,20 @@ def take_turn(env: Any, policy: str, seed: int) -> np.ndarray:
     return np.array([steps, time.perf_counter(), time.process_time()]) - started
 
 
-def megabytes(worlds: int) -> float:
-    """The peak of a process in which so many worlds have begun their second episode."""
-    envs = gymnasium.make_vec(ID, worlds, shield=True, max_episode_steps=STEPS - 10)
-    envs.reset(seed=0)
-    for action in actions_for("random", worlds, 0):
-        envs.step(action)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def memory() -> Iterator[tuple[str, str]]:
+    """The process's peak as worlds are added, and driven into their second episode. Compiling would count."""
+    kept = []
+    for count in range(1, 4):
+        kept.append(envs := gymnasium.make_vec(ID, WORLDS, shield=True, max_episode_steps=STEPS - 10))
+        take_turn(envs, "random", count)
+        yield str(count * WORLDS), f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turns", type=int, default=3)
     turns = parser.parse_args().turns
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        gymnasium.make_vec(ID, 1, shield=True).reset()  # Compiling would count as memory.
-        rows = [(str(worlds), f"{pool.apply(megabytes, (worlds,)):.0f}") for worlds in (1, 128, 256, 512)]
-    print_table("Memory", ("shielded worlds", "MB"), rows)
+    print_table("Memory", ("shielded worlds", "MB"), list(memory()))
 
     vector = gymnasium.make_vec(ID, WORLDS, shield=True)
     contestants = {
@@ -73,7 +68,6 @@ def main() -> None:
         "1 shielded world, random": (gymnasium.make(ID, shield=True), "random"),
         f"{WORLDS} shielded worlds, random": (vector, "random"),
         f"{WORLDS} shielded worlds, eager": (vector, "eager"),
-        f"{WORLDS} worlds, discrete": (gymnasium.make_vec(ID, WORLDS, actions="discrete"), "discrete"),
     }
     for env, _ in contestants.values():  # This loads the kernels.
         env.reset(seed=0)
