@@ -23,9 +23,9 @@ def follow(
     least = min(tuning.least_gap + 0.3 * final_speed, gap / 2)
     roomy = least + max(standstill - 0.1 - least, 0.0) * max(1 - final_speed / tuning.queue_speed, 0.0)
     needed = braking_to_keep(gap - least, speed, lead)
-    needed = min(
-        braking_to_keep(gap - roomy, speed, lead), needed + tuning.pulling_out_braking * min(speed / 2, 1.0)
-    )
+    # A lead that is still fast may yet let go, and those behind should not be made to brake for nothing.
+    extra = tuning.pulling_out_braking * min(speed / 2, 1.0, max(2 - lead.speed / tuning.queue_speed, 0.0))
+    needed = min(braking_to_keep(gap - roomy, speed, lead), needed + extra)
     demand = keep_stop(outlook, gap, speed, lead, tuning.stop_horizon, 0.0)
     if lead.braking > 0:  # It may not let go, and that is worth firm braking.
         foreseen = speed**2 / max(2 * (gap - standstill) + lead.speed**2 / lead.braking, 0.1)
