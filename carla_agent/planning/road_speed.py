@@ -17,6 +17,9 @@ BAND_RESERVE = 0.7
 LEAST_KINK = 0.05
 """Edges that take less than this from a straight body's room are smooth, m."""
 
+SHARP_BEND = 1 / 30
+"""1/m."""
+
 TOO_FAST_GRIP, SLIDING_GRIP = 0.4, 0.8
 """The shares of the grip for braking when too fast for a bend, and when too fast even for the tyres."""
 
@@ -48,7 +51,7 @@ def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
 
 
 def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:
-    """For each knot: whether a kink within half a car's length leaves room only for a creeping car's tube."""
+    """For each knot: whether a kink or a sharp bend close by leaves room only for a creeping car."""
     table, half_length = road.lane_table, limits.half_length
     s = table.start + table.spacing * np.arange(len(table.lines))
     behind, ahead = (lines_along(table, s + way)[:, [0, -1]] for way in (-half_length, half_length))
@@ -57,9 +60,11 @@ def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:
     between = np.minimum(chord[:, 1] - here[:, 0], here[:, 1] - chord[:, 0])
     tight = between < np.diff([behind, here, ahead]).min(axis=(0, 2)) - LEAST_KINK
     needed = 2 * (limits.half_width + limits.side_clearance - limits.tuning.side_margin)
-    for knot in np.flatnonzero(tight):
-        bend = abs(curvature_at(road.centre_line.curvature, s[knot]))
-        tight[knot] = between[knot] - bend * half_length**2 < needed
+    curvature = road.centre_line.curvature
+    cells = np.floor((s - curvature.start) / curvature.spacing).astype(int)
+    bend = np.abs(curvature.values.take(cells, mode="wrap" if curvature.closed else "clip"))
+    # In a sharp bend the body's ends swing out, and the gate adds about as much again.
+    tight = (tight | (bend > SHARP_BEND)) & (between - 2 * bend * half_length**2 < needed)
     reach = math.ceil(half_length / table.spacing)
     return np.convolve(tight, np.ones(2 * reach + 1))[reach:-reach] > 0
 

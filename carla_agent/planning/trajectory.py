@@ -144,7 +144,7 @@ class TrajectoryPlanner(Compiled):
         steer = steer_along(
             setting, reference.lateral, path, path.clock, ego.s, ego.speed, wanted, unverified
         )
-        if outlook.creeps and gate.verdict.refusal and wanted > outlook.acceleration:
+        if ego.speed < self.limits.tuning.standing and gate.verdict.refusal and wanted > outlook.acceleration:
             # A noisy sensor lets the gate open only now and then, and an ego that eases on would miss that.
             wanted = max(wanted, pedal_for(outlook, path, manoeuvre.lane, manoeuvre.pedal, now, 1.0)[0])
         holds = max(reference.speed, ego.speed) < self.limits.tuning.at_rest and wanted <= 0

@@ -21,7 +21,7 @@ from carla_agent.world.settings import Mission
 USABLE_GRIP = 0.92
 """The share of friction × g that the tyres are asked for."""
 
-CORNERING_GRIP, THROTTLE_GRIP = 0.44, 0.6
+CORNERING_GRIP, THROTTLE_GRIP = 0.5, 0.6
 """The shares of that grip which a reference may use for cornering, and for speeding up."""
 
 LINEAR_GRIP, LINEAR_GRIP_PER_ERROR = 0.14, 1.5

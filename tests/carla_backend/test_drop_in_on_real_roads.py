@@ -223,7 +223,7 @@ def before_a_kink(carla, server, width, x):
 
 def test_it_slows_gently_for_a_kink_in_a_narrow_lane_and_creeps_through(carla, server):
     script = before_a_kink(carla, server, 3.2, 90)
-    _, x, _, speed, _ = script.drive(22)
+    _, x, _, speed, _ = script.drive(26)
     assert (x[-1] > 145, script.agent.stop_reason) == (True, "")
     assert (speed[:-5] - speed[5:]).max() < 1
 

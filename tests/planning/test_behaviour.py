@@ -179,6 +179,10 @@ def test_speed_is_lowered_for_curvature_and_friction(radius, friction):
     assert abs(record.trace["y"] - record.road.lane_centre(0)).max() < 0.3
 
 
+def test_the_bundled_snowy_bend_is_certified_from_its_start():
+    assert drive("slippery-bend", "agent.planner=trajectory").summary.certified_share == 1
+
+
 def test_the_whole_range_of_speeds_is_certified():
     record = drive(
         "slippery-bend", "road.radius=null", "road.friction=1", "ego.speed=0", "ego.set_speed=36.1"

@@ -16,7 +16,9 @@ def test_with_endless_grip_it_is_the_reference_s_car_at_every_speed(name, speed)
     step, nominal, state = bicycle_step(vehicle), np.zeros(5), np.r_[np.zeros(6), speed]
     for k in range(20):
         steer = min(0.3, vehicle.wheelbase / max(speed, 0.1) ** 2) * np.sin(k / 3)
-        nominal = advance(single_track(vehicle), nominal, steer, speed, speed, 0.002)
+        nominal = advance(
+            single_track(vehicle)._replace(steering_lead=np.inf), nominal, steer, speed, speed, 0.002
+        )
         state = step(state, [steer, 0], 0.002, 1000)[0].full().ravel()
         assert np.all(np.abs(state[:5] - nominal) < [2e-3, 2e-4, 6e-3, 4e-3, 1e-9])
     assert state[5:] == pytest.approx([2 * speed, speed])
@@ -33,6 +35,9 @@ def test_on_a_wet_road_its_tyres_give_way_as_the_plant_s_do():
     for _ in range(15):
         ego = plant.step(Command(0.02, 0))
         after, cornering = step(state, [0.02, 0], 0, 0.4)
-        state, linear = after.full().ravel(), advance(single_track(vehicle), linear, 0.02, 20.0, 20.0, 0.0)
+        state, linear = (
+            after.full().ravel(),
+            advance(single_track(vehicle)._replace(steering_lead=np.inf), linear, 0.02, 20.0, 20.0, 0.0),
+        )
     assert abs(state[2] - ego.lateral_speed) < abs(linear[2] - ego.lateral_speed) / 4
     assert float(cornering) == pytest.approx(ego.speed * ego.yaw_rate, rel=0.05)
