@@ -66,7 +66,7 @@ class Tuning(Constants):
     """The most by which cornering may jump where the road's curvature does."""
     slowing_share: float = 0.7
     """Of the comfortable braking, for what can be seen from afar."""
-    road_preview: float = 1.5
+    road_preview: float = 1.25
     """The pedal lags by about this much."""
 
     # The place in the lane.
