@@ -47,8 +47,14 @@ def _place(outlook: Outlook, order: Rows, lane: int, astride: bool) -> tuple[flo
     if left - right < 2 * room:  # In a bend the nose runs wide, and the rear axle cuts in.
         least, most = curvature_range(outlook.route.curvature, s - limits.half_length, farthest)
         swept = (limits.half_length + limits.pivot) ** 2 - 2 * limits.pivot**2
-        # Only a creeping ego has room beside its tube for that.
-        return (right + left) / 2 + (most if most > -least else least) * swept / 4 * outlook.creeps, False
+        y = (right + left) / 2 + (most if most > -least else least) * swept / 4
+        if outlook.creeps:
+            return y, False
+        right, left = narrowest_edges(guide.table, s - limits.half_length, s + limits.half_length)
+        slack = max((left - right) / 2 - room, 0.0) / 2  # Until it creeps, its tube has to fit where it is.
+        return min(
+            max(y, (right + left) / 2 - slack), (right + left) / 2 + slack
+        ) if left - right < 3 * room else y, False
     to_edge = limits.half_width + limits.creep_clearance + 0.04 if outlook.creeps else room
     lowest = min(max(middle - reach, right + to_edge), left - to_edge)
     highest = max(min(middle + reach, left - to_edge), lowest)

@@ -64,12 +64,15 @@ def steer_along(
 
 @light_kernel
 def inside_edges(setting: Setting, limits: Limits, reference: Reference, ego: Ego) -> Reference:
-    """A first reference may lie a little beside the ego, to keep its tube on a narrow road."""
+    """The reference may lie a little beside the ego, to keep its tube off an edge close by."""
     right, left = narrowest_edges(setting.lanes, ego.s - limits.half_length, ego.s + limits.half_length)
     y, room = reference.lateral.y, min(limits.half_width + limits.side_clearance, (left - right) / 2)
-    shift = min(max(min(max(y, right + room), left - room) - y, -FIRST_OFFSET), FIRST_OFFSET)
+    inside = min(
+        max(min(max(y, right + room), left - room), ego.lateral.y - FIRST_OFFSET),
+        ego.lateral.y + FIRST_OFFSET,
+    )
     return Reference(
-        Lateral(y + shift * (reference.lateral == ego.lateral), *reference.lateral[1:]), *reference[1:]
+        Lateral(y if right + room <= y <= left - room else inside, *reference.lateral[1:]), *reference[1:]
     )
 
 

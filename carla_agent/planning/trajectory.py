@@ -30,6 +30,7 @@ from carla_agent.road.lanes import nearest_lane
 from carla_agent.safety.capability import Setting, holding
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference
+from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import course
 from carla_agent.world.decision import PlanPicture
 from carla_agent.world.settings import Mission
@@ -100,6 +101,7 @@ class TrajectoryPlanner(Compiled):
                 self.route.guide.table, reference.lateral.y + 0.7 * drift, ego.s
             )
             manoeuvre.state, manoeuvre.settled_for, self.steps = State.KEEP.value, math.inf, 0
+        if is_new or (gate.verdict.refusal == Violation.OFF_ROAD.value and not outlook.creeps):
             reference = inside_edges(self.setting, self.limits, reference, ego)
         is_due, self.steps = self.steps % tuning.decision_steps == 0, self.steps + 1
 
