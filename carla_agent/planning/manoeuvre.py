@@ -51,6 +51,7 @@ class Manoeuvre(Compiled):
     origin: int
     """The one that it began in."""
     pedal: int
+    """`BY_LAW`, unless an evasion brakes fully or presses on."""
     to_pass: bool
     last_side: int
     settled_for: float
