@@ -96,13 +96,13 @@ class Kernel(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         cached = isinstance(self._cache, KernelCache)
-        with self._cache.turn(sig) if cached else contextlib.nullcontext(), _collector_paused():
+        with self._cache.turn(sig) if cached else contextlib.nullcontext(), collector_paused():
             return super().compile(sig)
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and searching them for garbage takes a tenth of its time."""
+def collector_paused() -> Iterator[None]:
+    """No garbage is collected meanwhile. Searching the compiler's objects takes a tenth of its time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

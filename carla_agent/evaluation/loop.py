@@ -3,10 +3,10 @@
 import gc
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from carla_agent.compiling.kernels import collector_paused
 from carla_agent.constants import STEP
 from carla_agent.errors import DriverError, SimulatorError
 from carla_agent.evaluation.judging.boxes import Boxes
@@ -69,7 +69,8 @@ class Loop:
         draws = self.keep_pictures and hasattr(driver, "picture")
         last = step_count(scenario) - 1
         step, player = 0, getattr(simulator, "player", None)  # of an OpenSCENARIO file
-        with _manual_collection():
+        # Garbage is collected between steps, since a pause inside the driver would count as its time.
+        with collector_paused():
             while True:
                 if not math.isfinite(sum(truth.ego)):
                     raise SimulatorError(f"the simulator's ego is not finite at t = {truth.t:.1f} s")
@@ -109,15 +110,3 @@ def _copied(picture: PlanPicture | None) -> PlanPicture | None:
     if picture is None:
         return None
     return PlanPicture(active=picture.active, **{name: getattr(picture, name).copy() for name in SHAPES})
-
-
-@contextmanager
-def _manual_collection() -> Iterator[None]:
-    """Garbage is collected between steps, since a pause inside the driver would count as its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
