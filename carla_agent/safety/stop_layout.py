@@ -25,7 +25,7 @@ from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance, cour
 TOLERANCE_PER_METRE, TOLERANCE_PER_SLOPE = 0.05, 0.25
 """And this share of the path's way across more. The share grows with the path's first slope."""
 
-SWAY = 0.015
+SWAY = 0.02
 """And this share of its half length more, for each m/s² of cornering that the stop has to take back, s²/m."""
 
 TRAILING, SLIP_ERROR = 0.8, 0.6
@@ -195,7 +195,8 @@ def _lateness(setting: Setting, band: Band, jump: float, speed: float) -> float:
         return math.inf
     per_step = min(curvature_step(setting.car, band, pace), band.cornering / pace**2 / 3)
     way = pace * STEP * (jump / per_step + 2)
-    return LATENESS * max(jump - per_step / 3, 0.0) * way * (way + setting.capability.half_length / 2)
+    missed = sluggishness(setting.car) * max(jump - per_step / 3, 0.0)
+    return LATENESS * missed * way * (way + setting.capability.half_length / 2)
 
 
 @kernel
