@@ -25,7 +25,7 @@ from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance, cour
 TOLERANCE_PER_METRE, TOLERANCE_PER_SLOPE = 0.05, 0.25
 """And this share of the path's way across more. The share grows with the path's first slope."""
 
-SWAY = 0.02
+SWAY = 0.021
 """And this share of its half length more, for each m/s² of cornering that the stop has to take back, s²/m."""
 
 TRAILING, SLIP_ERROR = 0.8, 0.6
