@@ -4,6 +4,7 @@ import contextlib
 import enum
 import hashlib
 import multiprocessing
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -58,7 +59,8 @@ class KernelCache(FunctionCache):
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
+        # A class whose module was imported again cannot be stored, and its kernel is then compiled anew.
+        with contextlib.suppress(OSError, pickle.PicklingError):
             super().save_overload(sig, data)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

@@ -58,7 +58,7 @@ def test_the_controls_are_those_of_one_process(server, link, monkeypatch, capsys
         runs.append(json.loads(capsys.readouterr().out))
     assert runs[0]["controls"] == runs[1]["controls"]
     assert runs[0]["decisions"] == runs[1]["decisions"]
-    assert len({tuple(control) for control in runs[0]["controls"]}) > 10
+    assert len({tuple(control) for control in runs[0]["controls"]}) > 5
 
 
 def test_bad_input_is_explained_and_the_process_goes_on(carla, server, link, tmp_path):

@@ -88,9 +88,9 @@ def test_all_over_the_domain_the_nominal_car_keeps_to_the_stops_path(name):
     assert min(margin.inequalities for margin in margins) > 3000
 
 
-def test_that_check_fails_for_a_car_that_turns_far_more_slowly(monkeypatch):
-    def sluggish(vehicle):
-        return single_track(vehicle)._replace(inertia=8 * vehicle.yaw_inertia)
+def test_that_check_fails_for_a_car_whose_tail_breaks_away(monkeypatch):
+    def unstable(vehicle):
+        return single_track(vehicle)._replace(rear_stiffness=vehicle.tyres.rear_stiffness / 5)
 
-    monkeypatch.setattr("carla_agent.safety.capability.single_track", sluggish)
+    monkeypatch.setattr("carla_agent.safety.capability.single_track", unstable)
     assert not all(margin.passed for margin in check_stop(load_vehicle("sedan"), 2**10))
