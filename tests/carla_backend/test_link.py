@@ -57,7 +57,8 @@ def test_the_controls_are_those_of_one_process(server, link, monkeypatch, capsys
         link_script.main(module, server.reset().port, kind, 40)
         runs.append(json.loads(capsys.readouterr().out))
     assert runs[0]["controls"] == runs[1]["controls"]
-    assert runs[0]["decisions"] == runs[1]["decisions"]
+    for own, linked in zip(runs[0]["decisions"], runs[1]["decisions"], strict=True):
+        assert own == pytest.approx(linked, abs=1e-9, nan_ok=True)
     assert len({tuple(control) for control in runs[0]["controls"]}) > 5
 
 

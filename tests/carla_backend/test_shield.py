@@ -65,7 +65,7 @@ def test_a_safe_control_that_changes_at_every_tick_comes_back_itself(carla, serv
 def test_full_throttle_ends_on_the_road_behind_a_parked_car(carla, server, tick, steer):
     script = Script(carla, server, tick)
     script.spawn(200)
-    x, y, speed, _ = script.drive(11 + 20 * tick, lambda _: carla.VehicleControl(1.0, steer))
+    x, y, speed, _ = script.drive(12 + 20 * tick, lambda _: carla.VehicleControl(1.0, steer))
     assert 180 < x.max() < 200 - LENGTH
     assert y.max() < EDGE_Y + SHOULDER - HALF_WIDTH
     assert speed[-1] < 1
