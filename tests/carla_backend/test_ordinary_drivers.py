@@ -8,7 +8,7 @@ import pytest
 
 from carla_agent import OvertakingAgent
 from carla_agent.carla.script.shield import COLLISION_AHEAD
-from tests.road.maps import arc, document, exit_ramp, road, section
+from tests.road.maps import arc, document, exit_ramp, lane, road, section
 
 pytestmark = pytest.mark.carla
 LANE = 5.25j
@@ -68,10 +68,10 @@ def test_an_exit_is_taken_with_a_certified_stop_on_it(server, restless):
 def test_town04s_ramp_is_taken(server, restless, town04_file):
     server.reset(town04=town04_file)
     script = restless.Script(server, 15.3 - 10j, -90, town="Town04", tick=0.1, speed=8).shielded()
-    lane = [script.world.get_map().get_waypoint(script.car.get_location())]
+    ramp = [script.world.get_map().get_waypoint(script.car.get_location())]
     for _ in range(60):
-        lane.append(max(lane[-1].next(2.0), key=lambda at: at.next(10.0)[0].transform.location.x))
-    way = restless.way_through(*(complex(at.transform.location.x, at.transform.location.y) for at in lane))
+        ramp.append(max(ramp[-1].next(2.0), key=lambda at: at.next(10.0)[0].transform.location.x))
+    way = restless.way_through(*(complex(at.transform.location.x, at.transform.location.y) for at in ramp))
     assert restless.refusals(script.drive(12, script.restless(way, 8))) == []
     assert script.place.real > 35
 
@@ -147,8 +147,8 @@ def test_the_grip_is_taken_from_the_wheels_when_a_script_changes_them(
     carla, server, restless, friction, driver
 ):
     script = restless.Script(server, 100 + LANE, tick=0.1).shielded()
-    for lane in (LANE, 1.75j):
-        script.spawn(restless.TESLA, 250 + lane)
+    for y in (LANE, 1.75j):
+        script.spawn(restless.TESLA, 250 + y)
     with pytest.warns(UserWarning, match="substeps"):
         agent = OvertakingAgent(script.car, 90)
     script.set_friction(friction, speed=20)
@@ -176,3 +176,13 @@ def test_a_prop_beside_the_lane_is_passed_and_debris_is_driven_over(server, rest
     way = restless.way_through(LANE * along, (400 + LANE) * along)
     assert restless.refusals(script.shielded().drive(8, script.restless(way, 12))) == []
     assert (script.place / along).real > 170
+
+
+def test_what_stands_across_the_hard_shoulder_is_not_driven_into(server, restless):
+    town = document(road(lanes=section(lane(-1) + lane(-2) + lane(-3, "shoulder", 5))))
+    script = restless.Script(server, 100 + LANE, town=town, tick=0.1, speed=10).shielded()
+    parked = script.spawn(restless.TESLA, 165 + 9.8j, 90)
+    way = restless.way_through(LANE, 110 + LANE, 145 + 9.5j, 400 + 9.5j)
+    log = script.drive(9, script.restless(way, 10))
+    assert f"actor {parked.id}" in {decision.culprit for *_, decision in log}
+    assert script.place.real < 161.5

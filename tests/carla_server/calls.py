@@ -12,6 +12,8 @@ from tests.carla_server.knobs import Knobs
 from tests.carla_server.scenery import environment_objects, parked_boxes
 
 FREE_RUNNING_STEP = 0.02
+SYNCHRONOUS_FROM = 100.0
+"""An empty world's clock jumps there, so that no rounding depends on how long it has run freely, s."""
 LANE = '<lane id="{}" type="driving"><width sOffset="0" a="3.5" b="0" c="0" d="0"/></lane>'
 HIGHWAY = f"""<OpenDRIVE><header revMajor="1" revMinor="4"><geoReference>+lat_0=0 +lon_0=0</geoReference>
 </header><road id="1" length="3000" junction="-1">
@@ -104,6 +106,8 @@ class Calls:
         return self.settings
 
     def call_set_episode_settings(self, settings):
+        if settings[0] and not self.settings[0] and self.episode.elapsed and not self.episode.cars:
+            self.episode.elapsed = max(self.episode.elapsed, SYNCHRONOUS_FROM)
         self.settings = settings
         return self.frame
 

@@ -34,6 +34,17 @@ def test_the_paved_table_adds_the_shoulders_to_the_lanes(lanes, right, left):
     assert narrowest_edges(mirrored.paved_table, 0.0, 100.0) == pytest.approx((-3.5 - left, 3.5 + right))
 
 
+@pytest.mark.parametrize(("behind", "width"), [(HARD_SHOULDER, 1), (DRIVING, 0)])
+def test_a_part_of_a_shoulder_goes_on_through_a_junction_that_omits_it(behind, width):
+    text = document(
+        road(1, length=200, lanes=section(HARD_SHOULDER)),
+        road(10, (200, 0, 0), 40, links=(1, 2), junction=9),
+        road(2, (240, 0, 0), lanes=section(behind)),
+    )
+    paved = load_road(text, (100, 3), 1.0, "map.xodr").paved_table
+    assert narrowest_edges(paved, 90.0, 130.0) == pytest.approx((-3.5 - width, 3.5))
+
+
 class OnTheShoulder:
     def __init__(self, mission):
         pass

@@ -30,8 +30,11 @@ _ACTOR_REACH = 2.5
 """A box of the level that is this near to an actor is that actor's, m."""
 _CHAOS_WHEEL = ("friction_force_multiplier", "max_steer_angle", "wheel_radius", "max_brake_torque")
 """What CARLA 0.10 and 1.0 call the first fields of a `Wheel`."""
-_PHYSICS_INTERVAL = 0.5
-"""The ego's physics cost a call to the server, so they are read only this often, s."""
+_PHYSICS_INTERVAL = 0.499
+"""The ego's physics cost a call to the server, so they are read only this often, s.
+
+It is no multiple of a usual tick, so that the clock's rounding does not decide.
+"""
 
 
 class VehicleReader:

@@ -27,8 +27,11 @@ _JUMP, _JUMP_ANGLE = 1.5, 0.5
 """A car that is this far (m) or turned this much (rad) from where its motion led was put there."""
 _HARDEST_ACCELERATION = 10.0
 """m/s²."""
-_RETRY, _QUICK_RETRY = 1.0, 0.4
-"""A car that is off its road looks for another this often; the latter once it may be turning off, s."""
+_RETRY, _QUICK_RETRY = 0.999, 0.399
+"""A car that is off its road looks for another this often; the latter once it may be turning off, s.
+
+Neither is a multiple of a usual tick, so that the clock's rounding does not decide.
+"""
 _READ_ON = 600.0
 """A road that was read only in part is read on this far before that part's end, m."""
 _DRIFT, _DRIFT_AHEAD = 6.0, 100.0

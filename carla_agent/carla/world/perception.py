@@ -10,6 +10,7 @@ from carla_agent.carla.world.footprints import Footprint, with_least_size
 from carla_agent.carla.world.frames import Body, Box
 from carla_agent.carla.world.side_speed import SideSpeed
 from carla_agent.carla.world.things import Thing, Things
+from carla_agent.road.lanes import narrowest_edges
 from carla_agent.road.road import Road
 from carla_agent.vehicle.parameters import Vehicle
 from carla_agent.world.state import LATERAL_SPEED, TRAFFIC_COLUMNS, YAW, EgoState, Observation, Traffic
@@ -99,10 +100,17 @@ class Perception:
         if cosine > -_SAME_WAY:  # oncoming cars drift about in their own lanes
             towards = row[LATERAL_SPEED] * math.copysign(1, road.edges(s)[0] - y)
             allowance = max(allowance, towards * _APPROACH_TIME)
-        if gap > max(allowance, 0.0) or s - along > road.end + road.lane_width:
+        if s - along > road.end + road.lane_width:
+            return None
+        if gap > max(allowance, 0.0) and not self._is_paved(s - along, s + along, y - across, y + across):
             return None
         height = self._height(s)
         return row if thing.footprint.is_in_the_way(0.0 if height is None else pose.z - height) else None
+
+    def _is_paved(self, rear: float, front: float, right: float, left: float) -> bool:
+        """Whether a box reaches into the lanes or a hard shoulder, on which a stop may end."""
+        edges = (narrowest_edges(self._road.paved_table, s, s) for s in (rear, front))
+        return any(right < most and left > least for least, most in edges)
 
     def _height(self, s: float) -> float | None:
         cell = round(s / _HEIGHT_CELL)

@@ -11,6 +11,7 @@ import numpy as np
 
 from carla_agent.road.opendrive.elements import Cubics, length_of, number, posted_limit, speed_limit, stepwise
 from carla_agent.road.opendrive.reference_line import ReferenceLine
+from carla_agent.road.survey.passages import link_through
 from carla_agent.road.survey.pieces import LanePiece, MapError, Outline
 
 DRIVING_TYPES = (
@@ -21,6 +22,8 @@ SHOULDER_TYPES = ("stop", "shoulder")
 _SAMPLE_STEP = 0.5
 _KERB = 0.05
 """A shoulder that lies higher or lower than this is not for driving on, m."""
+_JUNCTION_SHOULDER = 1.0
+"""CARLA's maps omit the shoulders in junctions. So much counts of one that is there on both sides, m."""
 _MOST_LANES = 40
 _JOINT_GAP = 1.0
 """Lanes of linked roads are one lane where their ends are this close along the road, m."""
@@ -152,7 +155,12 @@ class Strip(LanePiece):
             lanes[place] if 0 <= place < len(lanes) and self.extents[place].is_shoulder else 0 * lanes[0]
             for place in (self.place - 1, self.place + 1)
         ]
-        return np.column_stack(widths if self.road.keeps_left else widths[::-1])
+        given = np.column_stack(widths if self.road.keeps_left else widths[::-1])
+        link = link_through(self) if self.in_junction else None
+        if link is None or link.is_turning:
+            return given
+        through = np.minimum(link.start.shoulders[-1], link.end.shoulders[0])
+        return np.maximum(given, np.minimum(through, _JUNCTION_SHOULDER))
 
     @cached_property
     def abreast(self) -> tuple["Strip", ...]:
