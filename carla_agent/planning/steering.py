@@ -11,7 +11,7 @@ from carla_agent.planning.limits import Limits
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.road.frame import mean_curvature
 from carla_agent.road.lanes import narrowest_edges
-from carla_agent.safety.bands import CRAWL, band_for
+from carla_agent.safety.bands import band_for
 from carla_agent.safety.capability import Setting, full_braking
 from carla_agent.safety.domain import check_step, first_step, pedal_range
 from carla_agent.safety.reference import Reference, course_correction
@@ -92,9 +92,9 @@ def bearable_acceleration(
     load = check_step(setting, ego, Reference(state, 0.0, ego.speed, steer, wanted), band, step, step)[1]
     if math.isinf(load):  # No pedal would make this steering acceptable.
         return wanted
-    least, most = pedal_range(capability, ego.speed, LOAD_RESERVE * load)
-    turned = LOAD_RESERVE * max(abs(state.wheel_angle), abs(step.after.wheel_angle), 1e-6)
-    return min(max(wanted, least), most, capability.thrust / turned if band != CRAWL else math.inf)
+    turned = LOAD_RESERVE * max(abs(state.wheel_angle), abs(step.after.wheel_angle))
+    least, most = pedal_range(setting, ego, state, band, LOAD_RESERVE * load, turned)
+    return min(max(wanted, least), most)
 
 
 @light_kernel

@@ -31,8 +31,10 @@ class Band(Row):
 
     slowest: float
     fastest: float
+    covered: float
+    """The cornering that its `W` is built for, m/s²."""
     cornering: float
-    """The most for the reference, m/s²."""
+    """The most for the reference on this road, m/s²."""
     steering_lead: float
     """How far the reference's command may lead its wheels, rad."""
     tube: float
@@ -66,9 +68,8 @@ def sets_of(tracking: Library, cornering: Library) -> Sets:
 def bands_of(tracking: Library, cornering: Library, car: SingleTrack, length: float, crawled: float) -> Rows:
     """For a body of this length, which rolls at most `crawled` metres once a stop is down to a crawl."""
     count, crawl = len(cornering.lateral), tracking.design.bands[CRAWL]
-    rows = [
-        (0.0, crawl.fastest, tracking.allowances[CRAWL].cornering, car.steering_lead, CRAWL_TUBE, False, 0, 0)
-    ]
+    slow = tracking.allowances[CRAWL].cornering
+    rows = [(0.0, crawl.fastest, slow, slow, car.steering_lead, CRAWL_TUBE, False, 0, 0)]
     for library, is_wide in ((tracking, False), (cornering, True)):
         families, first = prepare(library)[0], len(library.lateral) - count
         entered, allowed = _crawling_reach(families[first].family, car, length, crawled), np.inf
@@ -77,7 +78,7 @@ def bands_of(tracking: Library, cornering: Library, car: SingleTrack, length: fl
             reach = families[index].body_reach(length)
             # A stop may be slower than it is counted to be.
             allowed = min(allowed, allowance.cornering)
-            limits = allowed, allowance.steering_rate_share * car.steering_lead
+            limits = allowed, allowed, allowance.steering_rate_share * car.steering_lead
             links = is_wide, len(rows) - 1 if index > first else CRAWL, count + 1 + index - first
             # A stop begins within level 1 of its own band, and enters each slower one.
             rows.append((design.slowest, design.fastest, *limits, max(reach[1], entered), *links))

@@ -15,6 +15,7 @@ from carla_agent.road.frame import CurvatureTable
 from carla_agent.road.lanes import LaneTable
 from carla_agent.safety.bands import Sets, bands_of, sets_of
 from carla_agent.safety.rules import Rules, rules_for
+from carla_agent.safety.tyre_load import Tyres, spare_grip
 from carla_agent.vehicle.single_track import SingleTrack, single_track
 from carla_agent.world.settings import Mission
 
@@ -24,8 +25,11 @@ USABLE_GRIP = 0.92
 CORNERING_GRIP, THROTTLE_GRIP = 0.5, 0.6
 """The shares of that grip which a reference may use for cornering, and for speeding up."""
 
-LINEAR_GRIP, LINEAR_GRIP_PER_ERROR = 0.14, 1.5
-"""Tyres soften as they corner. So wide bands get this share of it, and more the more error `W` covers."""
+CORNERING_BRAKES, LEAST_PEDAL = 0.22, 0.15
+"""Steady cornering leaves the first share of it for braking, and a swerve the second."""
+
+SCRUB_GRIP = 0.5
+"""Two wheels that are turned alike work against each other. Above a crawl that may take this share of it."""
 
 STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7
 """Tyres at their limit lose a third of their cornering stiffness, and a fast car may then weave. So above
@@ -72,12 +76,9 @@ class Capability(Constants):
     acceleration_error: float
     feedback: float
     """The most that the controller adds to the reference's acceleration."""
-    side_force: float
-    tyre_error: float
-    free_load: float
-    """Up to this share of a band's cornering the tyres can brake fully."""
-    least_pedal: float
-    """And at all of it, with this share of the grip. Both grow with the tyres' error that `W` covers."""
+    tyres: Tyres
+    front_share: float
+    """Of the weight. Two driven wheels have this share of the tyres' spare grip."""
     swerve: float
     """The most cornering beyond the road's own. A harder swerve would set a fast car weaving."""
     thrust: float
@@ -127,10 +128,15 @@ def _capability_of(mission: Mission, library: Library) -> Capability:
         min(vehicle.braking_without_lock(UNLOCKED_GRIP * friction, each), 2 * grip)
         for each in (0.0, CORNERING_GRIP * grip)
     )
-    tyre_error = vehicle.uncertainty.tyre_stiffness
+    tyre_error, side_force = float(vehicle.uncertainty.tyre_stiffness), float(vehicle.uncertainty.side_force)
+    front_share = vehicle.rear_axle / vehicle.wheelbase
+    # At a wheel angle δ, the inner and the outer wheel each slip by δ² track / (2 wheelbase).
+    scrub = (
+        vehicle.track / (2 * vehicle.wheelbase) * vehicle.tyres.front_stiffness / (front_share * vehicle.mass)
+    )
     # What `W` allows for on the front axle, over the mass.
     front_force = vehicle.uncertainty.yaw_moment * vehicle.yaw_inertia / (vehicle.mass * vehicle.front_axle)
-    front_force += tyre_error * library.allowances[0].cornering * vehicle.rear_axle / vehicle.wheelbase
+    front_force += tyre_error * library.allowances[0].cornering * front_share
     return Capability(
         half_length=vehicle.length / 2,
         half_width=vehicle.width / 2,
@@ -146,24 +152,25 @@ def _capability_of(mission: Mission, library: Library) -> Capability:
         acceleration=min(vehicle.limits.acceleration, TRACTION * grip),
         acceleration_error=vehicle.uncertainty.acceleration,
         feedback=library.design.longitudinal.acceleration,
-        side_force=vehicle.uncertainty.side_force,
-        tyre_error=tyre_error,
-        free_load=min(max(1.5 * tyre_error, 0.1), 0.3),
-        least_pedal=min(0.2 + 1.5 * tyre_error, 0.5),
+        tyres=Tyres(GRAVITY * friction * vehicle.tyres.lateral.peak, tyre_error, side_force),
+        front_share=front_share,
         swerve=SWERVE_SHARE * library.allowances[0].cornering * math.sqrt(min(friction, 1.0)),
         thrust=THRUST_SHARE * front_force,
         lock=lock,
-        rolling_lock=min((1 - library.design.bands[0].steering_share) * lock, ROLLING_LOCK),
+        rolling_lock=min(
+            (1 - library.design.bands[0].steering_share) * lock,
+            ROLLING_LOCK,
+            math.sqrt(SCRUB_GRIP * GRAVITY * friction / scrub),
+        ),
     )
 
 
 def _within_grip(bands: Rows, capability: Capability) -> Rows:
     """A copy whose cornering this road bears."""
-    bands, wide = bands.copy(), bands["is_wide"]
-    cornering = bands["cornering"].clip(max=CORNERING_GRIP * capability.grip)
-    linear = (LINEAR_GRIP + LINEAR_GRIP_PER_ERROR * capability.tyre_error) * capability.grip
-    cornering[wide] = cornering[wide].clip(max=np.maximum(cornering[~wide][1:], linear))
-    bands["cornering"] = cornering
+    bands, covered = bands.copy(), bands["covered"][:, None]
+    tried = np.minimum(covered, CORNERING_GRIP * capability.grip) * np.arange(1, 101) / 100
+    borne = spare_grip(capability.tyres, covered, tried) >= CORNERING_BRAKES * capability.grip
+    bands["cornering"] = np.where(borne, tried, tried[:, :1]).max(axis=1)
     return bands
 
 
@@ -192,7 +199,7 @@ def brakes_give(capability: Capability, speed: float) -> float:
 @kernel
 def full_braking(capability: Capability, speed: float, cornering: float) -> float:
     """The deceleration to command for a step: the brakes', or what the tyres can spare."""
-    sideways = (1 + capability.tyre_error) * abs(cornering) + capability.side_force
+    sideways = (1 + capability.tyres.error) * abs(cornering) + capability.tyres.side_force
     return min(
         brakes_give(capability, speed),
         braking_share(speed) * capability.grip,

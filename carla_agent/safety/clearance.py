@@ -15,7 +15,7 @@ from carla_agent.safety.stop import Cell, Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 
 LEAST_EDGE_GAP = 0.2
-"""In doubt the tube may cross an edge, but the body comes no nearer to it than this, m."""
+"""In doubt the tube may cross an edge. The body still keeps this gap, or half the gap that it has, m."""
 
 BACKWARDS = 0.75
 """A length back from the centre counts for this share of itself, which covers the outside of any bend."""
@@ -32,10 +32,8 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, verge: float) -> tuple[in
     if stop.right < right or stop.left > left:  # Only then is it worth looking step by step.
         s = ego.s
         for cell in stop.cells[stop.first : stop.end]:
-            ends = s - cell.half_length, cell.s + cell.half_length + CLEARANCE
-            right, left = narrowest_edges(setting.paved, *ends)
-            in_box = right - verge <= cell.y - cell.half_width and cell.y + cell.half_width <= left + verge
-            if not in_box and _beyond_edges(setting, cell, s, ends) > verge:
+            if _beyond_edges(setting, cell, s, verge) > verge:
+                right, left = narrowest_edges(setting.paved, *_ends_of(cell, s))
                 narrow = 0 < left - right < 2 * (setting.capability.half_width + cell.margin)
                 return (Violation.TOO_NARROW if narrow else Violation.OFF_ROAD).value, 0.0
             s = cell.s
@@ -47,20 +45,37 @@ def check_road(setting: Setting, ego: Ego, stop: Stop, verge: float) -> tuple[in
 
 
 @light_kernel
-def _beyond_edges(setting: Setting, cell: Cell, start: float, ends: tuple[float, float]) -> float:
-    """How far the body, and not only the box around it, may cross an edge on its way from `start`."""
+def _ends_of(cell: Cell, start: float) -> tuple[float, float]:
+    return start - cell.half_length, cell.s + cell.half_length + CLEARANCE
+
+
+@light_kernel
+def _beyond_edges(setting: Setting, cell: Cell, start: float, harmless: float) -> float:
+    """How far a cell may cross an edge on the way from `start`. Up to `harmless`, its box will do."""
+    ends = _ends_of(cell, start)
+    right, left = narrowest_edges(setting.paved, *ends)
+    box = max(right - cell.y, cell.y - left) + cell.half_width
+    if box <= harmless:
+        return box
     size = setting.capability.half_length, setting.capability.half_width
     centre = start - CLEARANCE, cell.s + CLEARANCE
     return beyond_edges(setting.paved, setting.curvature, size, ends, centre, cell.y, cell.sine, cell.margin)
 
 
 @light_kernel
-def verge_in_use(setting: Setting, ego: Ego, present: Strip) -> float:
-    """How far the `present` stop is beyond an edge, as far as the body stays on the road or where it is."""
-    right, left = narrowest_edges(setting.paved, ego.s, ego.s)
-    body = max(right - ego.lateral.y, ego.lateral.y - left) + setting.capability.half_width
-    most = setting.tube + (body + STRIP_SLACK if body > 0 else -min(LEAST_EDGE_GAP, -body / 2))
-    return max(min(max(right - present[0], present[1] - left), most), 0.0)
+def verge_in_use(setting: Setting, ego: Ego, stop: Stop) -> float:
+    """How far a stop reaches beyond the edges, as far as its body stays on the road or where it is, m."""
+    needed, allowed, margin, s = 0.0, 0.0, 0.0, ego.s
+    for step in range(stop.first, stop.end):
+        cell = stop.cells[step]
+        beyond = _beyond_edges(setting, cell, s, -cell.margin)
+        if step == stop.first:
+            body = beyond - cell.margin
+            allowed = body + STRIP_SLACK if body > 0 else max(body / 2, -LEAST_EDGE_GAP)
+        if beyond > needed:
+            needed, margin = beyond, cell.margin
+        s = cell.s
+    return max(min(needed + STRIP_SLACK, margin + allowed), 0.0)
 
 
 @light_kernel

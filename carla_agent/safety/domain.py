@@ -13,6 +13,7 @@ from carla_agent.perception.scene import Ego
 from carla_agent.road.frame import mean_curvature
 from carla_agent.safety.bands import CRAWL, Band
 from carla_agent.safety.capability import (
+    LEAST_PEDAL,
     THROTTLE_GRIP,
     USABLE_GRIP,
     Capability,
@@ -22,6 +23,7 @@ from carla_agent.safety.capability import (
 )
 from carla_agent.safety.reference import Reference
 from carla_agent.safety.stop_path import STEADY_SPEED
+from carla_agent.safety.tyre_load import spare_grip
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import (
     KINEMATIC_SPEED,
@@ -38,11 +40,11 @@ MOST_HEADING, MOST_CRAWL_HEADING = 0.4, 0.7
 MOST_SIDEWAYS_SPEED = 4.0
 """m/s."""
 
-THROTTLE_SLIP = 0.9
-"""The share of a band's cornering that `THROTTLE_GRIP` on two wheels takes away."""
-
 LAUNCH_SPEED, LAUNCH_LOAD = 14.0, 0.2
 """Below this speed (m/s) and share of a band's cornering, the throttle may use all the grip."""
+
+THRUST_LOST = 0.4
+"""The tyres' error and turned wheels' thrust share a part of `W`. Full cornering takes this much of it."""
 
 OVERLOAD = 2.25
 """The ego's own tyres may carry a band's cornering, and this many times the tyres' error of it more."""
@@ -89,19 +91,27 @@ def axle_cornering(car: SingleTrack, state: Lateral, speed: float) -> float:
     return load * (car.front_axle + car.rear_axle) / car.mass
 
 
+@kernel
+def _coming_load(load: float, state: Lateral, speed: float) -> float:
+    """A fast car turns before its tyres slip, so its yaw rate foretells their load."""
+    return max(load, speed * abs(state.yaw_rate))
+
+
 @light_kernel
 def check_step(
     setting: Setting, ego: Ego, reference: Reference, band: int, step: FirstStep, own: FirstStep
 ) -> tuple[int, float]:
-    """How a step leaves the domain, if it does; and the share of the band's cornering in use.
+    """How a step leaves the domain, if it does; and the load that limits its pedals.
 
     `step` is the reference's. `own` is the ego's for a driver's own command, and else the same.
     """
     capability, limits = setting.capability, setting.bands[band]
     acceleration, wheel, allowed = reference.acceleration, abs(step.after.wheel_angle), limits.cornering
-    real, most_real = axle_cornering(setting.car, ego.lateral, ego.speed), most_load(capability, limits)
+    real = _coming_load(axle_cornering(setting.car, ego.lateral, ego.speed), ego.lateral, ego.speed)
+    most_real = most_load(capability, limits)
     dryness = min(capability.grip / (USABLE_GRIP * GRAVITY), 1.0)  # Nearer their limit, tyres soften more.
-    if own.cornering > max(allowed + dryness * (most_real - allowed), real):
+    carried = _coming_load(own.cornering, own.after, own.speed)
+    if carried > max(allowed + dryness * (most_real - allowed), real):
         return Violation.STEERING.value, math.inf
     if ego.speed > STEADY_SPEED:  # The reference gives way before the ego's own tyres begin to slide.
         allowed -= max(real - most_real, 0.0)
@@ -116,18 +126,11 @@ def check_step(
     if max(turned, abs(reference.steer)) > lock + 1e-9:
         return Violation.STEERING.value, math.inf
 
-    load = max(max(step.cornering, own.cornering, real) / limits.cornering, wheel / capability.lock)
-    least, most = pedal_range(capability, ego.speed, load)
-    least = max(least, -full_braking(capability, ego.speed, ego.speed * reference.lateral.yaw_rate))
-    if own.cornering > limits.cornering:  # Beyond what the sets cover, little is left for the pedals.
-        least, most = (
-            least * (limits.cornering / own.cornering) ** 2,
-            most * (limits.cornering / own.cornering) ** 2,
-        )
-    if band == CRAWL and dryness > 1 - 1e-9:  # Turned wheels that crawl carry next to nothing.
-        most = max(most, THROTTLE_GRIP * capability.grip)
-    if band != CRAWL and turned * most > capability.thrust:
-        most = capability.thrust / turned
+    # Soft tyres slip more than their force calls for, and `real` and `carried` are worked out from the slip.
+    tyres = capability.tyres
+    load = max(step.cornering, (1 - tyres.error) * max(carried, real) - tyres.side_force)
+    load = max(load, limits.cornering * wheel / capability.lock)
+    least, most = pedal_range(setting, ego, reference.lateral, band, load, turned)
     # Asking for more than the brakes give is harmless.
     given = max(acceleration, -brakes_give(capability, ego.speed))
     bearable = least - 1e-6 <= given <= most and acceleration >= -capability.braking - 1e-6
@@ -137,7 +140,7 @@ def check_step(
 @kernel
 def most_load(capability: Capability, band: Band) -> float:
     """What the ego's own tyres may carry."""
-    return (1 + OVERLOAD * capability.tyre_error) * band.cornering
+    return (1 + OVERLOAD * capability.tyres.error) * band.cornering
 
 
 @kernel
@@ -148,16 +151,27 @@ def is_too_steep(band: int, heading: float, speed: float) -> bool:
 
 
 @kernel
-def pedal_range(capability: Capability, speed: float, load: float) -> tuple[float, float]:
-    """The least and most acceleration while the tyres carry this share of a band's cornering, m/s².
+def spare_braking(capability: Capability, band: Band, load: float) -> float:
+    """What the tyres can spare under a load, m/s². It may be more than the brakes give."""
+    return max(spare_grip(capability.tyres, band.covered, load), LEAST_PEDAL * capability.grip)
 
-    Tyres that brake or drive hard lose cornering stiffness, and `W` then covers less cornering.
-    """
-    least = capability.least_pedal
-    braking = min(
-        max(1 - (1 - least) * (load - capability.free_load) / (1 - capability.free_load), least), 1.0
+
+@light_kernel
+def pedal_range(
+    setting: Setting, ego: Ego, state: Lateral, band: int, load: float, wheel: float
+) -> tuple[float, float]:
+    """The least and the most acceleration under a load, with wheels that are turned this far, m/s²."""
+    capability, limits = setting.capability, setting.bands[band]
+    spare, full = (
+        spare_braking(capability, limits, load),
+        full_braking(capability, ego.speed, ego.speed * state.yaw_rate),
     )
-    throttle = THROTTLE_GRIP * math.sqrt(min(max((1 - load) / THROTTLE_SLIP, least**2), 1.0))
-    if speed < LAUNCH_SPEED and load < LAUNCH_LOAD:
-        throttle = 1.0
-    return -braking * capability.grip, throttle * capability.grip
+    if band == CRAWL and capability.grip >= USABLE_GRIP * GRAVITY:  # Crawling wheels carry next to nothing.
+        spare = math.inf
+    most = min(capability.front_share * spare, THROTTLE_GRIP * capability.grip)
+    if ego.speed < LAUNCH_SPEED and load < LAUNCH_LOAD * limits.cornering:
+        most = capability.grip
+    if band == CRAWL:
+        return -full, most
+    thrust = capability.thrust * (1 - THRUST_LOST * min(load / limits.cornering, 1.0))
+    return -min(spare, full), thrust / wheel if wheel * most > thrust else most

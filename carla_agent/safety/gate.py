@@ -116,7 +116,7 @@ class Gate(Compiled):
             stop.clear()
         stop.take_step()
         now.ego, now.others, now.band, self.doubted = ego, seen.others, self.band, self.in_doubt
-        self.present = (stop.right, stop.left) if stop.end else self._strip_to_stop_in()
+        self.present = self._present_strip()
         now.traffic.update(ego, seen.others, self.present, certified)
 
     @light_kernel
@@ -140,7 +140,7 @@ class Gate(Compiled):
         now, earlier = self.now, self.reference
         verdict, self.in_doubt = self._choose(proposal, earlier, False), False
         if not verdict.verified:
-            verge = verge_in_use(self.setting, now.ego, self.present)
+            verge = verge_in_use(self.setting, now.ego, self._present_stop())
             self.verge = min(verge, self.verge) if self.doubted else verge  # Or it would creep outwards.
             now.in_doubt, now.verge = self.present, self.verge
             second = self._choose(proposal, earlier, True)
@@ -184,16 +184,25 @@ class Gate(Compiled):
         step = LastStep(before, self.band, applied.steer - earlier.steer, least, most)
         self.broken = watch_ego(setting, step, self.error, ego, self.reference, self.stop)
 
-    @light_kernel
-    def _strip_to_stop_in(self) -> Strip:
-        """Without a stored stop: the strip that the ego needs to end its sideways motion, and some slack."""
+    @kernel
+    def _present_stop(self) -> Stop:
+        """The stored stop, or else an unverified one that begins now. It is empty outside the domain."""
         setting, now, ego = self.setting, self.now, self.now.ego
+        if self.stop.end:
+            return self.stop
         steer = stopping_reference(setting, ego, ego.lateral, now.band, self.stop, False).steer
         for wide in (False, True):
             if not now.lay_out(on_the_ego(ego, steer, 0.0), False, wide)[3]:
-                return now.stop.right - STRIP_SLACK / 2, now.stop.left + STRIP_SLACK / 2
-        half = setting.capability.half_width + setting.tube
-        return ego.lateral.y - half, ego.lateral.y + half
+                return now.stop
+        return self.stop
+
+    @kernel
+    def _present_strip(self) -> Strip:
+        """With some slack if that stop is a new one."""
+        stop, y = self._present_stop(), self.now.ego.lateral.y
+        slack = 0.0 if self.stop.end else STRIP_SLACK / 2
+        half = self.setting.capability.half_width + self.setting.tube
+        return (stop.right - slack, stop.left + slack) if stop.end else (y - half, y + half)
 
     @light_kernel
     def _choose(self, proposal: Reference, earlier: Reference, in_doubt: bool) -> Verdict:

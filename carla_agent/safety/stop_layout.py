@@ -15,10 +15,10 @@ from carla_agent.safety.capability import (
     most_acceleration,
     with_turned_wheels,
 )
-from carla_agent.safety.domain import FirstStep, is_too_steep, most_load, pedal_range
+from carla_agent.safety.domain import FirstStep, is_too_steep, most_load, spare_braking
 from carla_agent.safety.reference import Reference
 from carla_agent.safety.stop import MOST_STEPS, PATH_TOLERANCE, Cell, Stop
-from carla_agent.safety.stop_path import LONGEST, curvature_step, path_at, shortest_path, sluggishness
+from carla_agent.safety.stop_path import curvature_step, longest_path, path_at, shortest_path, sluggishness
 from carla_agent.safety.violations import Violation
 from carla_agent.vehicle.single_track import Lateral, SingleTrack, advance, course, pivot_distance, travelled
 
@@ -45,8 +45,8 @@ STRAY_TIME, STRAY_SHARE, LEAST_STRAY = 0.4, 0.5, 0.01
 
 REST_POINTS = 4
 
-LOAD_MEMORY = 0.9
-"""A fast car sways on after a swerve: this share of the tyres' load counts as left after a step."""
+SWAYING_SPEED = 3.0
+"""A car sways on after a swerve. In a step its tyres' load falls by this over its speed, m/s."""
 
 
 @light_kernel
@@ -86,10 +86,11 @@ def lay_out_stop(
 ) -> int:
     """Fill the cells of a stop that has its path; return the violation if it leaves the domain.
 
-    `load` is the first step's share of the band's cornering, and `pedals` its `most_acceleration`.
+    `load` is the first step's, and `pedals` its `most_acceleration`.
     """
     capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
     sharpest = 1.05 * math.tan(capability.rolling_lock) / (car.front_axle + car.rear_axle)
+    tightest = math.tan(capability.lock) / (car.front_axle + car.rear_axle)
     s, speed, bend, braking, band, path = (
         ego.s,
         ego.speed,
@@ -99,12 +100,14 @@ def lay_out_stop(
         stop.path,
     )
     state, y, heading = reference.lateral, reference.lateral.y, reference.lateral.heading
-    tube, rolled, late = stop.tube, 0.0, 0.0
+    tube, rolled, late, cornering = stop.tube, 0.0, 0.0, 0.0
     share = TOLERANCE_PER_METRE + TOLERANCE_PER_SLOPE * abs(path.slope)
     stop.right, stop.left, stop.nose = math.inf, -math.inf, -math.inf
     is_out_of_bend = band != CRAWL and path.s >= s and path.curvature * bend < 0
     if is_out_of_bend and first.speed**2 * (abs(path.curvature) + BEND_SHARE * abs(bend)) > capability.swerve:
         return Violation.STEERING.value
+    if band != CRAWL and path.s >= s and path.length >= longest_path(first.speed):
+        return Violation.CORNERING.value
     for step in range(MOST_STEPS):
         pedal = with_turned_wheels(pedals[0], first.after.wheel_angle) if stop.band == CRAWL else pedals[0]
         next_speed = max(speed + STEP * (pedal + capability.acceleration_error), 0.0)
@@ -125,16 +128,13 @@ def lay_out_stop(
             bend, band = curvature_at(road, s), handed_down(bands, band, next_speed)
             own_bend = bend / max(1 - bend * y, 0.5)
             curvature += own_bend
-            cornering = next_speed**2 * curvature
+            before, cornering = cornering, next_speed**2 * curvature
             if bend != earlier:
-                late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * (1 + load**2)
+                late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * (
+                    1 + (load / bands[band].cornering) ** 2
+                )
             too_sharp = abs(curvature) > sharpest and step
-            if (
-                abs(cornering) > bands[band].cornering
-                or too_sharp
-                or late > MOST_LATENESS
-                or path.length >= LONGEST
-            ):
+            if abs(cornering) > bands[band].cornering or too_sharp or late > MOST_LATENESS:
                 return Violation.CORNERING.value
             next_heading = (
                 _trailed(car, heading, slope, own_bend, cornering, distance) if step else first.after.heading
@@ -146,8 +146,12 @@ def lay_out_stop(
                 + askew * capability.half_length
                 + share * (abs(next_y - path.y) + abs(path.slope) * capability.half_length)
             )
-            load *= LOAD_MEMORY if step else 1.0
-            load = max(load, abs(cornering) / bands[band].cornering, abs(curvature) / sharpest)
+            load *= max(1 - SWAYING_SPEED / max(speed, 1.0), 0.0) if step else 1.0
+            # The braking is for the next step, in which the cornering changes on.
+            coming = max(abs(cornering), abs(2 * cornering - before) if step else 0.0)
+            load = max(
+                load, min(coming, bands[band].cornering), bands[band].cornering * abs(curvature) / tightest
+            )
         if is_too_steep(stop.band, next_heading, next_speed) or s < start:
             return Violation.HEADING.value
 
@@ -162,7 +166,7 @@ def lay_out_stop(
         stop.nose = max(stop.nose, s + cell.half_length)
         braking = full_braking(capability, speed, cornering)
         if speed >= bands[1].slowest:
-            braking = min(braking, -pedal_range(capability, speed, load)[0])
+            braking = min(braking, spare_braking(capability, bands[band], load))
         pedals = most_acceleration(capability, pedals[1], -braking)
         if speed == 0 and pedals[0] + capability.acceleration_error <= 0:
             stop.first, stop.end = 0, step + 1

@@ -30,8 +30,8 @@ SETTLING = 2.5
 USUAL_YAWING = 1.1
 """The time constant of the yaw over that of the side slip."""
 
-LONGEST = 400.0
-"""m."""
+LONGEST_TIME, LONGEST_WAY = 4.0, 15.0
+"""See `longest_path`; s and m."""
 
 
 class StopPath(NamedTuple):
@@ -73,6 +73,12 @@ def curvature_step(car: SingleTrack, band: Band, speed: float) -> float:
 
 
 @kernel
+def longest_path(speed: float) -> float:
+    """A longer one is outside the domain: it would take more road than other drivers can expect, m."""
+    return LONGEST_WAY + LONGEST_TIME * speed
+
+
+@kernel
 def shortest_path(
     capability: Capability, car: SingleTrack, band: Band, start: Lateral, s: float, speed: float, bend: float
 ) -> StopPath:
@@ -90,7 +96,7 @@ def shortest_path(
     steepest = min(steepest, capability.swerve / (settling * pace**3))
 
     length = max(3 * STEP, settling) * pace
-    while length < LONGEST:
+    while length < longest_path(speed):
         # The curvature is the parabola `curvature` + b u + c u² in the share u of the length.
         b, c = -6 * slope / length - 4 * curvature, 6 * slope / length + 3 * curvature
         peak = curvature - b * b / (4 * c) if 0 < -b * c < 2 * c * c else 0.0

@@ -10,7 +10,7 @@ from carla_agent.constants import STEP
 from carla_agent.perception.scene import STANDING_EGO, Ego
 from carla_agent.perception.tracking import no_tracks
 from carla_agent.safety.bands import CRAWL, band_for
-from carla_agent.safety.capability import Setting, full_braking, most_acceleration
+from carla_agent.safety.capability import LEAST_PEDAL, Setting, full_braking, most_acceleration
 from carla_agent.safety.centring import centred
 from carla_agent.safety.clearance import check_road, check_traffic
 from carla_agent.safety.domain import check_step, first_step
@@ -169,9 +169,7 @@ def fit_to_sets(
 
     # The speed rises during the step, and until the brakes have overcome the throttle.
     mean, left = max(pedals[0] + capability.acceleration_error, 0.0), max(pedals[1], 0.0)
-    rising = STEP * mean + capability.braking_lag * left**2 / (
-        left + capability.least_pedal * capability.braking
-    )
+    rising = STEP * mean + capability.braking_lag * left**2 / (left + LEAST_PEDAL * capability.braking)
     band = band_for(bands, ego.speed + rising, wide)
     if ego.speed + STEP * acceleration / 2 < bands[1].slowest:  # The crawl's model has no sharp upper end.
         band = CRAWL

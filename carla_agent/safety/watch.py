@@ -27,9 +27,6 @@ SPEED_RESOLUTION = 0.003
 SCRUB_DRAG = 0.4
 """Wheels that are turned far drag, and the speed jumps by a few cm/s as they turn back, m/s² per rad."""
 
-LOCKING_SPEED = 1.0
-"""Below it braked wheels may lock, and stop the car within a step, m/s."""
-
 DYING_SPEED = 0.05
 """Tyres take the last of the speed away gradually. The way that this costs is within `CLEARANCE`, m/s."""
 
@@ -70,8 +67,9 @@ def watch_ego(
     if band != CRAWL and not explained(table, earlier_error, feedback, error):
         return Violation.LATERAL_DISTURBANCE.value
     bound = setting.capability.acceleration_error + SPEED_RESOLUTION / STEP
-    bound += SCRUB_DRAG * abs(before.lateral.wheel_angle)
-    slowest = before.speed + STEP * (least - bound) if before.speed > LOCKING_SPEED else 0.0
+    bound += SCRUB_DRAG * max(abs(before.lateral.wheel_angle), abs(body.wheel_angle))
+    # At a crawl, wheels that lock or swing may stop the car early, which harms no stop.
+    slowest = before.speed + STEP * (least - bound) if band != CRAWL else 0.0
     most = with_turned_wheels(most, before.lateral.wheel_angle) if band == CRAWL else most
     fastest = max(before.speed + STEP * (most + bound), 0.0)
     if not slowest <= ego.speed <= fastest + (DYING_SPEED if fastest < 2 * DYING_SPEED else 0.0):
