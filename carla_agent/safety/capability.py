@@ -31,6 +31,9 @@ CORNERING_BRAKES, LEAST_PEDAL = 0.22, 0.15
 SCRUB_GRIP = 0.5
 """Two wheels that are turned alike work against each other. Above a crawl that may take this share of it."""
 
+STIFFEST = 25.0
+"""Side force over load for each radian. Stiffer tyres only stand in for wheels that do not slip."""
+
 STABLE_SPEED, FADING, FAST_GRIP = 25.0, 0.06, 0.7
 """Tyres at their limit lose a third of their cornering stiffness, and a fast car may then weave. So above
 this speed (m/s) the share of the grip for braking falls by this much for each m/s, down to the last."""
@@ -131,9 +134,8 @@ def _capability_of(mission: Mission, library: Library) -> Capability:
     tyre_error, side_force = float(vehicle.uncertainty.tyre_stiffness), float(vehicle.uncertainty.side_force)
     front_share = vehicle.rear_axle / vehicle.wheelbase
     # At a wheel angle δ, the inner and the outer wheel each slip by δ² track / (2 wheelbase).
-    scrub = (
-        vehicle.track / (2 * vehicle.wheelbase) * vehicle.tyres.front_stiffness / (front_share * vehicle.mass)
-    )
+    stiffness = min(vehicle.tyres.front_stiffness / (front_share * vehicle.mass), STIFFEST * GRAVITY)
+    scrub = stiffness * vehicle.track / (2 * vehicle.wheelbase)
     # What `W` allows for on the front axle, over the mass.
     front_force = vehicle.uncertainty.yaw_moment * vehicle.yaw_inertia / (vehicle.mass * vehicle.front_axle)
     front_force += tyre_error * library.allowances[0].cornering * front_share

@@ -1,6 +1,6 @@
 """The domain in which the stop's model holds: speed, heading, steering, and the load on the tyres.
 
-`W` covers the tyres' error up to each band's cornering. Loads are given as the steady cornering in which the
+Loads are given as the steady cornering in which the
 busier axle would carry the same force, m/s².
 """
 

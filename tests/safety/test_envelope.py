@@ -2,9 +2,9 @@
 
 import pytest
 
-from carla_agent import Command
+from carla_agent import Command, Observation
 from tests.safety.drivers import lane_change, shielded
-from tests.safety.driving import drive, new_shield, seen
+from tests.safety.driving import CRUISE, drive, new_shield, seen
 
 
 def is_untouched(record):
@@ -36,6 +36,17 @@ def test_a_restless_wheel(speed, period):
 @pytest.mark.parametrize("speed", [0.0, 1.9, 2.5, 6.0])
 def test_pulling_away_at_full_throttle(speed):
     assert not new_shield().step(seen(0.0, speed), Command(0.0, 8.0)).overridden
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.25])
+def test_a_driver_who_starts_near_the_edge_is_left_alone_there(gap):
+    shield = new_shield()
+    for step in range(10):
+        now = seen(step / 10, 15.0)
+        ego = now.ego._replace(y=6 - 1.61 / 2 - gap)
+        decision = shield.step(Observation(now.t, ego, now.traffic), CRUISE)
+        assert (decision.overridden, decision.reason) == (False, "stop leaves the road")
+    assert shield.step(Observation(1.0, ego._replace(s=15.0), now.traffic), Command(0.02, 0.0)).overridden
 
 
 def test_a_gust_beyond_the_model_is_reported_and_changes_no_command():

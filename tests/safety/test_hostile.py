@@ -51,6 +51,29 @@ def test_weaving_on_soft_tyres_stays_within_the_disturbance_bound(seed):
     assert (summary.outcome, summary.certified_share) == ("completed", 1)
 
 
+@pytest.mark.parametrize(
+    ("generator", "seed", "driver"),
+    [
+        ("hostile", 402201, "RandomSteering"),
+        ("hostile", 408504, "RandomSteering"),
+        ("hostile-wide", 400220, "Weave"),
+        ("hostile-wide", 401224, "FullThrottle"),
+        ("hostile-wide", 404204, "NotANumber"),
+        ("hostile-wide", 404678, "FullThrottle"),
+    ],
+)
+def test_braking_or_throttle_in_a_bend_stays_within_it_too(generator, seed, driver):
+    choice = DriverChoice(f"carla_agent.baselines.reckless:{driver}", shield=True)
+    summary = episode(seed, choice, generator).summary
+    assert (summary.outcome, summary.certified_share) == ("completed", 1)
+
+
+@pytest.mark.parametrize("seed", [403555, 407129, 407788])
+def test_a_truck_without_room_for_its_tube_stays_on_a_tight_bend(seed):
+    record = episode(seed, SHIELDED, "hostile-wide")
+    assert not record.trace["certified"][0] and record.summary.outcome == "completed"
+
+
 def test_a_start_that_noise_leaves_in_doubt_is_still_gated():
     """The planner would swerve in behind a braking car, which the sensor's error puts too near to certify."""
     record = episode(18529, AGENT)
