@@ -90,30 +90,54 @@ def check_traffic(
     setting, finding, least = traffic.setting, Finding(Violation.NONE.value, NOBODY), math.inf
     wanted, doubted = (stop.right - STRIP_SLACK, stop.left + STRIP_SLACK), in_doubt[0] < in_doubt[1]
     for index in range(len(traffic.rows)):
-        row, strip, violation = traffic.rows[index], wanted, Violation.NONE.value
-        is_seen = index < traffic.seen
+        row, strip, is_seen = traffic.rows[index], wanted, index < traffic.seen
         if row.right < wanted[1] and row.left > wanted[0] and not row.keeps_behind:
-            held = in_doubt if doubted else (row.held_right, row.held_left)
-            if (doubted or row.is_behind) and held[0] < held[1]:  # Moving away from it is always free.
-                held = (-math.inf, held[1]) if 2 * row.y > wanted[0] + wanted[1] else (held[0], math.inf)
-            room = -math.inf
-            if not row.is_behind:
-                room = _room_to(setting, stop, row, (row.right, row.left), least)
-                if room == math.inf and row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row):
-                    room = -math.inf  # The whole strip counts, so that the ego can go on without braking.
-                # With room ahead it may have come in. Without, it must have kept out of what the ego holds.
-                if room >= 0 or (is_seen and _has_come_in(setting, ego, stop, others[index], row, doubted)):
-                    held = NO_STRIP
+            room, held = _room_ahead(setting, ego, stop, row, least), _held_against(row, wanted, in_doubt)
+            # With room ahead it may have come in. Without, it must have kept out of what the ego holds.
+            is_checked = is_seen and not row.is_behind
+            if room >= 0 or (is_checked and _has_come_in(setting, ego, stop, others[index], row, doubted)):
+                held = NO_STRIP
             strip = beside(row.y, (row.right, row.left), held, wanted)
-            if room < 0 and (strip[0] > stop.right or stop.left > strip[1]):
-                violation = _refusal_for(setting, ego, row, is_seen)
-            if not row.is_behind and (room >= 0 or violation) and room > -math.inf:
+            takes_more = strip[0] > stop.right or stop.left > strip[1]
+            if room < 0 and takes_more and not doubted:
+                room = max(room, _room_past(setting, stop, row, strip, least))
+            if room < 0 and takes_more and not finding.violation:
+                finding = Finding(_refusal_for(setting, ego, row, is_seen), index if is_seen else NOBODY)
+            if room >= 0 or (takes_more and room > -math.inf):
                 least = min(least, room)
-        if violation and not finding.violation:
-            finding = Finding(violation, index if is_seen else NOBODY)
         if takes:
             hold(row, strip)
     return finding, least
+
+
+@light_kernel
+def _held_against(row: Occupancy, wanted: Strip, in_doubt: Strip) -> Strip:
+    """The strip that a vehicle has to leave to the ego."""
+    doubted = in_doubt[0] < in_doubt[1]
+    held = in_doubt if doubted else (row.held_right, row.held_left)
+    if (doubted or row.is_behind) and held[0] < held[1]:  # Moving away from it is always free.
+        return (-math.inf, held[1]) if 2 * row.y > wanted[0] + wanted[1] else (held[0], math.inf)
+    return held
+
+
+@light_kernel
+def _room_ahead(setting: Setting, ego: Ego, stop: Stop, row: Occupancy, enough: float) -> float:
+    """`_room_to` all that a vehicle owns; −inf if it is not ahead."""
+    if row.is_behind:
+        return -math.inf
+    room = _room_to(setting, stop, row, (row.right, row.left), enough)
+    # Beside a moving vehicle the stop's whole strip counts, so that the ego can go on without braking.
+    is_alongside = row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row)
+    return -math.inf if room == math.inf and is_alongside else room
+
+
+@light_kernel
+def _room_past(setting: Setting, stop: Stop, row: Occupancy, free: Strip, enough: float) -> float:
+    """The same for a slow vehicle that keeps out of `free`. A turned ego's nose is there before its tail."""
+    if row.is_behind or row.most_speed >= OWNING_SPEED or free[0] >= free[1]:
+        return -math.inf
+    rest = (row.right, free[0]) if 2 * row.y <= stop.right + stop.left else (free[1], row.left)
+    return _room_to(setting, stop, row, rest, enough)
 
 
 @light_kernel
