@@ -4,7 +4,6 @@ import copy
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -81,7 +80,7 @@ class Guard(Compiled):
 
     def __init__(self, mission: Mission, setting: Setting) -> None:
         self.perceiver, self.gate = Perceiver(mission), Gate(setting, True)
-        self.rescuer = TrajectoryPlanner(replace(mission, goal=None), setting, changes_lanes=False)
+        self.rescuer = TrajectoryPlanner(mission, setting)
         self.controller = SetTheoreticController(mission)
         self.command, self.passing = Command(0.0, 0.0), NO_COMMAND
         self.wheel, self.easing, self.eased_for = math.nan, 0, Finding(0, NOBODY)
@@ -169,7 +168,7 @@ class Guard(Compiled):
         """The agent's least harmful action. It gains no speed, and brakes at least as the driver wants."""
         speed = self.perceiver.ego.speed
         start = Reference(reference.lateral, 0.0, speed, reference.steer, min(self.command.acceleration, 0.0))
-        plan = self.rescuer.plan(self.gate, start, speed).reference
+        plan = self.rescuer.rescue(self.gate, start)
         acceleration = plan.acceleration
         if wanted.acceleration < 0:
             acceleration = min(acceleration, max(wanted.acceleration, -self.rescuer.limits.firm_braking))

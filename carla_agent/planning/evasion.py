@@ -39,7 +39,7 @@ def is_threatened(outlook: Outlook, path: Path) -> bool:
     """Whether a vehicle may be coming into the ego's side, or calls for hard braking."""
     limits, y = outlook.limits, path_at(path, path.clock)[0]
     for vehicle in outlook.traffic:
-        if vehicle.is_lane_end or is_follower(limits, vehicle, y):
+        if is_follower(limits, vehicle, y):
             continue
         gap, comes_over = (
             abs(vehicle.x) - vehicle.half_length - limits.half_length,

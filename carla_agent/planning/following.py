@@ -29,7 +29,7 @@ def follow(
     demand = keep_stop(outlook, gap, speed, lead, tuning.stop_horizon, 0.0)
     if lead.braking > 0:  # It may not let go, and that is worth firm braking.
         foreseen = speed**2 / max(2 * (gap - standstill) + lead.speed**2 / lead.braking, 0.1)
-        needed = max(needed, min(foreseen, limits.firm_braking))
+        needed = max(needed, min(foreseen, max(limits.firm_braking, tuning.foreseen_braking)))
     return wish, min(demand, -needed) if needed > 0.9 * limits.acceleration else demand
 
 

@@ -138,12 +138,13 @@ def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego: Ego, c
 @kernel
 def _forecast_along(limits: Limits, track: Track, forecast: Forecast) -> None:
     forecast.x, forecast.half_length, forecast.speed = track.x, track.half_length, max(track.speed, 0.0)
-    forecast.braking, forecast.standstill_gap = track.braking, limits.standstill_gap
+    # Braking that stands well out of the noise counts in full.
+    braking = min(2 * track.braking, max(-track.acceleration, 0.0), limits.rules.braking)
+    forecast.braking, forecast.standstill_gap = braking, limits.standstill_gap
     # Gentle braking is soon over; hard braking, or any close to rest, is expected to end in a stop.
-    lasts = 0.5 + 0.1 * track.braking**2 if track.braking > 0 else 0.0
-    if forecast.speed < track.braking * max(lasts, STOPPING_TIME):
-        lasts = forecast.speed / track.braking
-    forecast.braking_time = lasts
+    lasts = 0.5 + 0.1 * braking**2 if braking > 0 else 0.0
+    stops = forecast.speed < braking * max(lasts, STOPPING_TIME)
+    forecast.braking_time = forecast.speed / braking if stops else lasts
 
 
 @light_kernel

@@ -23,38 +23,50 @@ STEPS, PERIOD = 36, 0.3
 @kernel
 def plan_change(outlook: Outlook, gate: Gate, present: Path, origin: int, lane: int) -> tuple[Path, int]:
     """A path from the `present` one to a lane, and why it must not begin."""
-    limits, tuning, room = outlook.limits, outlook.limits.tuning, 0.0
-    path = path_to(outlook, present, outlook.places[lane], tuning.change_acceleration, tuning.change_jerk)
-    if is_too_long(outlook, path, path.target):
-        path, room = (
-            creeping_path(outlook, present, lane, path.target) if outlook.creeps else (path, -math.inf)
-        )
+    tuning, target = outlook.limits.tuning, outlook.places[lane]
+    path = path_to(outlook, present, target, tuning.change_acceleration, tuning.change_jerk)
+    room = -math.inf if is_too_long(outlook, path, target) else 0.0
+    objection = _judge(outlook, gate, present, origin, path, lane, room)
+    if outlook.creeps and (room < 0 or objection in (HeldBack.NO_ROOM.value, HeldBack.LEAD_TOO_CLOSE.value)):
+        path, room = creeping_path(outlook, present, lane, target)
+        objection = _judge(outlook, gate, present, origin, path, lane, room)
+    return path, objection
+
+
+@kernel
+def _judge(outlook: Outlook, gate: Gate, present: Path, origin: int, path: Path, lane: int, room: float) -> int:
+    """The first objection to `path`, which leaves this `room` to what stands."""
+    limits, tuning = outlook.limits, outlook.limits.tuning
     points = roll_out(outlook, path, lane, BY_LAW, STEPS, PERIOD)
     objection = objection_to(outlook, points, path.target, 1.0)
     if objection:
-        return path, objection
+        return objection
     if hides_follower(gate, lane) or outlook.speed_for_view(view_ahead(gate, lane)) < outlook.speed - 1:
-        return path, HeldBack.NOT_IN_VIEW.value
+        return HeldBack.NOT_IN_VIEW.value
     if path.pace > tuning.creep_speed:
         room = min(room, room_along(outlook, points[: int(path.duration / PERIOD) + 2], True).to_edges)
     if room < -tuning.side_margin - limits.rules.position_error / 4:
-        return path, HeldBack.NO_ROOM.value
+        return HeldBack.NO_ROOM.value
 
     staying = roll_out(outlook, present, origin, BY_LAW, STEPS, PERIOD)
     bearable = limits.acceleration + (1 - outlook.politeness) * limits.firm_braking
     if _hardest_braking(points) > max(bearable, _hardest_braking(staying)) + 0.3:
-        return path, HeldBack.LEAD_TOO_CLOSE.value
+        return HeldBack.LEAD_TOO_CLOSE.value
+    if outlook.politeness == 1 and _hardest_braking(points) > tuning.follower_braking + 0.3:
+        for vehicle in outlook.traffic:
+            if vehicle.lane == lane and 0 < -vehicle.x < tuning.braking_headway * vehicle.speed + limits.half_length + vehicle.half_length:
+                return HeldBack.FOLLOWER_TOO_CLOSE.value
     # With nowhere else to go, the ego noses into a queue, and finishes when that moves on.
     noses_in = outlook.merging_from != NO_LANE and staying[-1].speed < tuning.standing
     if _falls_short(outlook, points, path) and not noses_in:
-        return path, HeldBack.NO_ROOM.value
+        return HeldBack.NO_ROOM.value
     if is_too_fast(outlook.route, outlook.s, outlook.y, outlook.speed):
-        return path, HeldBack.TOO_FAST.value
+        return HeldBack.TOO_FAST.value
     # A slow or merging ego could wait for ever for so long a gap.
     is_caught = (
         outlook.speed > tuning.queue_speed and outlook.politeness == 1 and would_be_caught(outlook, lane)
     )
-    return path, (HeldBack.FASTER_FOLLOWER if is_caught else HeldBack.NO).value
+    return (HeldBack.FASTER_FOLLOWER if is_caught else HeldBack.NO).value
 
 
 @kernel

@@ -68,12 +68,11 @@ class Manoeuvre(Compiled):
         """Unless `by_choice`, a lane is left only when it must be."""
         wanted = max(abs(aims.wish.sides[0]), abs(aims.wish.sides[1])) > 0 and (by_choice or aims.must_move)
         self.held_back = HeldBack.NO.value
-        if self.is_crossing() and (self.path.clock >= self.path.duration or self._has_to_wait()):
-            self._settle()
+        self._settle()
         if self.state in (State.KEEP.value, State.PREPARE.value):
             self.state = (State.PREPARE if wanted else State.KEEP).value
         if self.state == State.KEEP.value:
-            self._keep_place(self.outlook.places[self.lane])
+            self._move_to(self.outlook.places[self.lane])
         elif self.state == State.PREPARE.value:
             self._prepare(gate, aims)
         elif self.state == State.CHANGE.value:
@@ -81,6 +80,13 @@ class Manoeuvre(Compiled):
             if turns_back:
                 self._begin(State.ABORT.value, path, self.origin)
         self._creep_round(gate)
+
+    @light_kernel
+    def stay(self) -> None:
+        """In place of `decide`, for a planner that leaves its lane only to evade."""
+        self._settle()
+        if not self.is_crossing():
+            self._keep_place(self.outlook.places[self.lane])
 
     @kernel
     def evade(self) -> None:
@@ -117,7 +123,7 @@ class Manoeuvre(Compiled):
             if objection == HeldBack.NOT_IN_VIEW.value and not self.held_back:
                 place = self._peeking_place(side)
             self.held_back = self.held_back or objection
-        self._keep_place(place)
+        self._move_to(place)
 
     @kernel
     def _creep_round(self, gate: Gate) -> None:
@@ -132,19 +138,28 @@ class Manoeuvre(Compiled):
             self.path = creeping_path(outlook, self.path, self.lane, place)[0]
 
     @kernel
+    def _move_to(self, place: float) -> None:
+        """`_keep_place`, or a sharper path for an ego that creeps."""
+        outlook = self.outlook
+        is_far = abs(place - outlook.y) > 0.5
+        if outlook.creeps and (is_far or self.path.pace <= outlook.limits.tuning.creep_speed) and self._aim_at(place):
+            self.path = creeping_path(outlook, self.path, self.lane, place)[0]
+        self._keep_place(place)
+
+    @light_kernel
     def _keep_place(self, place: float) -> None:
         """Bend the path to a place in the lane, if that has moved."""
-        outlook, limits, tuning = self.outlook, self.outlook.limits, self.outlook.limits.tuning
-        y, rate, _ = path_at(self.path, self.path.clock)
-        if not abs(place - self.aim) > 0.02 + limits.rules.position_error / 6:
-            return
-        self.aim = place
-        if outlook.creeps and (abs(place - y) > 0.5 or self.path.pace <= tuning.creep_speed):
-            self.path = creeping_path(outlook, self.path, self.lane, place)[0]
-        else:  # A lane that swings across the road has to be kept up with.
-            urgency = 1 + 4 * abs(rate)
+        if self._aim_at(place):  # A lane that swings across the road has to be kept up with.
+            tuning, urgency = self.outlook.limits.tuning, 1 + 4 * abs(path_at(self.path, self.path.clock)[1])
             jerk = min(urgency * tuning.shift_jerk, tuning.urgent_jerk)
-            self.path = path_to(outlook, self.path, place, urgency * tuning.shift_acceleration, jerk)
+            self.path = path_to(self.outlook, self.path, place, urgency * tuning.shift_acceleration, jerk)
+
+    @light_kernel
+    def _aim_at(self, place: float) -> bool:
+        """Whether that is a new aim, and no mere noise."""
+        is_new = abs(place - self.aim) > 0.02 + self.outlook.limits.rules.position_error / 6
+        self.aim = place if is_new else self.aim
+        return is_new
 
     @light_kernel
     def _peeking_place(self, side: int) -> float:
@@ -175,11 +190,11 @@ class Manoeuvre(Compiled):
 
     @light_kernel
     def _settle(self) -> None:
-        self.state, self.origin, self.aim = State.KEEP.value, self.lane, self.path.target
+        if self.is_crossing() and (self.path.clock >= self.path.duration or self._has_to_wait()):
+            self.state, self.origin, self.aim = State.KEEP.value, self.lane, self.path.target
 
     @light_kernel
     def take_step(self, clock: float) -> None:
         """The reference has got to this clock of the path."""
-        path = self.path
-        self.path = Path(path.coefficients, path.duration, path.target, path.pace, clock)
+        self.path = Path(*self.path[:5], clock)
         self.settled_for += 0.0 if self.is_crossing() else STEP

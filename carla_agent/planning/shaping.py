@@ -3,20 +3,11 @@
 import math
 
 from carla_agent.arrays import kernel, light_kernel
+from carla_agent.planning.limits import Limits
 from carla_agent.planning.outlook import Outlook
-from carla_agent.planning.path import Path, fit_path, state_at_pace
+from carla_agent.planning.path import Path, fit_path, path_at, quintic, state_at_pace, trailing
 from carla_agent.planning.rollout import AT_PACE, roll_out, room_along
 from carla_agent.safety.domain import MOST_CRAWL_HEADING
-
-SHORT_OF_MIDDLE = (0.0, 0.12, 0.3, 0.7)
-"""To try when pulling out, since a turned car's nose reaches beyond the lane, m."""
-
-AMPLE_ROOM = 0.25
-"""Beyond what the gate needs, m."""
-
-FRONT_LOADING = 13.0
-"""A quintic whose first acceleration is at most 20 × its way / duration² does not overshoot."""
-
 
 @light_kernel
 def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float) -> Path:
@@ -36,26 +27,36 @@ def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, je
 
 @kernel
 def creeping_path(outlook: Outlook, path: Path, lane: int, target: float) -> tuple[Path, float]:
-    """The shortest with ample room to the edges and to what stands, or else the roomiest; and its room."""
-    limits, pace = outlook.limits, outlook.limits.tuning.creep_speed
-    _, rate, bend = state_at_pace(path, outlook.speed, pace)
-    y, best, most = outlook.y, path, -math.inf
-    for short in SHORT_OF_MIDDLE:
-        way, duration = target - math.copysign(min(short, abs(target - y)), target - y) - y, 1.5
-        while duration < 20 and most < AMPLE_ROOM + 1.5 * limits.rules.position_error:
-            if outlook.speed < pace / 2:  # So slow a car can turn its wheels first.
-                bend = FRONT_LOADING * (way - rate * duration / 2) / duration**2
-                bend = min(max(bend, -limits.creep_acceleration), limits.creep_acceleration)
-                rate = pace * math.sin(outlook.heading + limits.pivot * bend / pace**2)
-            tried = fit_path(
-                (y, rate, bend), y + way, limits.creep_acceleration, limits.creep_jerk, pace, duration
-            )
-            points = roll_out(outlook, tried, lane, AT_PACE, 40, max(tried.duration / 30, 0.45))
-            found = room_along(outlook, points, True)
-            room = min(max(found.to_edges, 30 * found.to_edges), found.to_vehicles - limits.creep_clearance)
-            for point in points:
-                room = min(room, 10 * (MOST_CRAWL_HEADING - 0.1 - abs(point.heading)))
-            if room > most + (0.05 if short else 0.02):
-                best, most = tried, room
-            duration = 1.2 * tried.duration
-    return best, most
+    """The sharpest way round an obstacle, and the room that it leaves beyond what the gate needs.
+
+    The nose goes straight to `target` and the body trails it, so nothing swings further over than that.
+    """
+    limits, pace, sine = outlook.limits, outlook.limits.tuning.creep_speed, math.sin(outlook.heading)
+    length, sharpest = limits.half_length + limits.pivot, limits.creep_acceleration / pace**2
+    y, axle_y = outlook.y + limits.half_length * sine, outlook.y - limits.pivot * sine
+    turning = (state_at_pace(path, outlook.speed, pace)[1] / pace - sine) / limits.pivot
+    best, most, room, duration = path, -math.inf, -math.inf, 1.5
+    while duration < 20 and most < -0.01:
+        if outlook.speed < pace / 2:  # So slow a car can turn its wheels first.
+            turning = (2 * (target - y) / duration / pace - sine) / length
+        rate = pace * (sine + length * min(max(turning, -sharpest), sharpest))
+        nose, duration = quintic((y, rate, 0.0), target, duration, pace), 1.1 * duration
+        if _can_steer(limits, nose, trailing(nose, axle_y, length / pace, 1.0)):
+            tried = trailing(nose, axle_y, length / pace, limits.half_length / length)
+            found = room_along(outlook, roll_out(outlook, tried, lane, AT_PACE, 60, 0.3), True)
+            if found.to_edges > most + 0.01:  # A sharp start swings the tail out.
+                best, most = tried, found.to_edges
+                room = min(30 * max(most, 0.0) + most, found.to_vehicles - limits.creep_clearance)
+    return best, room
+
+
+@light_kernel
+def _can_steer(limits: Limits, nose: Path, axle: Path) -> bool:
+    for sample in range(21):
+        clock = nose.duration * sample / 20
+        _, rate, bend = path_at(axle, clock)
+        jerk = (path_at(nose, clock)[2] - bend) / axle.trail[2]
+        too_steep = abs(rate) > nose.pace * math.sin(MOST_CRAWL_HEADING - 0.1)
+        if too_steep or abs(bend) > 1.01 * limits.creep_acceleration or abs(jerk) > limits.creep_jerk:
+            return False
+    return True

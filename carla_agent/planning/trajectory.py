@@ -16,7 +16,7 @@ from carla_agent.planning.lane_choice import NO_WISH, is_passing
 from carla_agent.planning.limits import Limits, limits_for
 from carla_agent.planning.manoeuvre import Manoeuvre, State
 from carla_agent.planning.outlook import Outlook
-from carla_agent.planning.path import Path, clock_rate, path_at
+from carla_agent.planning.path import Path, clock_rate, path_at, quintic, resting_path
 from carla_agent.planning.placement import place_in_lanes
 from carla_agent.planning.road_speed import Route, route_for
 from carla_agent.planning.rollout import pedal_for, roll_out
@@ -70,7 +70,7 @@ class TrajectoryPlanner(Compiled):
         self.route = route_for(mission.road, self.limits, setting.bands)
         self.outlook, self.aims = Outlook(self.limits, self.route), Aims(mission)
         self.manoeuvre, self.changes_lanes, self.asked_lane = Manoeuvre(self.outlook), changes_lanes, NO_LANE
-        self.steps, self.mode, self.planned_path = 0, Mode.CRUISE.value, Path((0.0,) * 6, 0.0, 0.0, 1.0, 0.0)
+        self.steps, self.mode, self.planned_path = 0, Mode.CRUISE.value, resting_path(0.0)
 
     @kernel
     def propose(self, gate: Gate, set_speed: float) -> Proposal:
@@ -81,25 +81,39 @@ class TrajectoryPlanner(Compiled):
     @kernel
     def plan(self, gate: Gate, reference: Reference, set_speed: float) -> Proposal:
         """The next step of a nominal car that is at `reference`."""
-        ego, outlook, aims, manoeuvre, tuning = (
-            gate.now.ego,
-            self.outlook,
-            self.aims,
-            self.manoeuvre,
-            self.limits.tuning,
-        )
-        if (
-            max(reference.speed, ego.speed) < tuning.at_rest
-        ):  # A standing car cannot close an error, and need not.
-            reference = Reference(
-                reference.lateral, 0.0, ego.speed, reference.steer, max(reference.acceleration, 0.0)
-            )
-        is_new = manoeuvre.lane == NO_LANE
+        ego, outlook, aims, manoeuvre = gate.now.ego, self.outlook, self.aims, self.manoeuvre
+        reference, is_due = self._look(gate, reference, set_speed)
+        aims.move_mark(outlook, manoeuvre.lane, ego.distance)
+        if ego.blind:
+            aims.wish, outlook.mark_x = NO_WISH, math.nan
+        elif is_due:
+            origin = manoeuvre.origin if manoeuvre.state == State.CHANGE.value else manoeuvre.lane
+            aims.weigh(outlook, origin, manoeuvre.lane, self.asked_lane)
+        if is_due:
+            manoeuvre.decide(gate, aims, self.changes_lanes)
+        manoeuvre.evade()
+        return self._drive(gate, reference)
+
+    @kernel
+    def rescue(self, gate: Gate, reference: Reference) -> Reference:
+        """As `plan`, but with no aims: it keeps its lane and speed, or evades. It compiles much sooner."""
+        reference, is_due = self._look(gate, reference, reference.speed)
+        if is_due:
+            self.manoeuvre.stay()
+        self.manoeuvre.evade()
+        return self._drive(gate, reference).reference
+
+    @kernel
+    def _look(self, gate: Gate, reference: Reference, set_speed: float) -> tuple[Reference, bool]:
+        """Renew the outlook, and the path if need be. Returns the reference to plan from, and whether a decision is due."""
+        ego, outlook, manoeuvre, tuning = gate.now.ego, self.outlook, self.manoeuvre, self.limits.tuning
+        lateral, is_new = reference.lateral, manoeuvre.lane == NO_LANE
+        # A standing car cannot close an error, and need not.
+        if max(reference.speed, ego.speed) < tuning.at_rest:
+            reference = Reference(lateral, 0.0, ego.speed, reference.steer, max(reference.acceleration, 0.0))
         if is_new:
-            drift = ego.speed * math.sin(course(self.setting.car, reference.lateral, ego.speed))
-            manoeuvre.lane = manoeuvre.origin = nearest_lane(
-                self.route.guide.table, reference.lateral.y + 0.7 * drift, ego.s
-            )
+            soon = lateral.y + 0.7 * (ego.speed * math.sin(course(self.setting.car, lateral, ego.speed)))
+            manoeuvre.lane = manoeuvre.origin = nearest_lane(self.route.guide.table, soon, ego.s)
             manoeuvre.state, manoeuvre.settled_for, self.steps = State.KEEP.value, math.inf, 0
         if is_new or (gate.verdict.refusal == Violation.OFF_ROAD.value and not outlook.creeps):
             reference = inside_edges(self.setting, self.limits, reference, ego)
@@ -108,26 +122,10 @@ class TrajectoryPlanner(Compiled):
         outlook.update(gate, reference, manoeuvre.lane, min(set_speed, self.top_speed), is_due)
         if is_due:
             place_in_lanes(outlook)
-        if (
-            is_new
-            or not outlook.is_open(manoeuvre.lane)
-            or abs(path_at(manoeuvre.path, manoeuvre.path.clock)[0] - reference.lateral.y) > ASTRAY
-        ):
+        is_astray = abs(path_at(manoeuvre.path, manoeuvre.path.clock)[0] - outlook.y) > ASTRAY
+        if is_new or is_astray or not outlook.is_open(manoeuvre.lane):
             self._lay_path_from(reference, ego)
-        aims.move_mark(outlook, manoeuvre.lane, ego.distance)
-        if ego.blind:
-            aims.wish, outlook.mark_x = NO_WISH, math.nan
-        elif is_due:
-            aims.weigh(
-                outlook,
-                manoeuvre.origin if manoeuvre.state == State.CHANGE.value else manoeuvre.lane,
-                manoeuvre.lane,
-                self.asked_lane,
-            )
-        if is_due:
-            manoeuvre.decide(gate, aims, self.changes_lanes)
-        manoeuvre.evade()
-        return self._drive(gate, reference)
+        return reference, is_due
 
     @light_kernel
     def _drive(self, gate: Gate, reference: Reference) -> Proposal:
@@ -178,7 +176,7 @@ class TrajectoryPlanner(Compiled):
             tuning.change_jerk * max(1.0, 2 * abs(rate)),
         )
         manoeuvre.path = path_to(
-            outlook, Path((y, rate, 0.0, 0.0, 0.0, 0.0), 1.0, y, pace, 0.0), target, acceleration, jerk
+            outlook, quintic((y, rate, 0.0), y, 1.0, pace), target, acceleration, jerk
         )
 
     @light_kernel

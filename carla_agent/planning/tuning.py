@@ -41,6 +41,8 @@ class Tuning(Constants):
     """What hard braking aims to leave."""
     pulling_out_braking: float = 2.5
     """The room to steer round a vehicle that stops is worth this much more braking."""
+    foreseen_braking: float = 1.85
+    """And this much braking while that is still fast, even to an ego whose comfort limit is lower."""
     gap_gain: float = 0.4
     """Close to its place, the ego closes the rest at this rate, 1/s."""
     drop_back_speed: float = 2.0
@@ -115,6 +117,8 @@ class Tuning(Constants):
     # Manners.
     follower_braking: float = 2.0
     """The most that a lane change by choice may ask of the follower there."""
+    braking_headway: float = 4.0
+    """Nor does the ego brake harder than that itself while it enters a lane this near ahead of a follower."""
     entry_time: float = 1.5
     """The gaps must hold for this long from when the ego enters a lane, and while a follower closes in."""
     abort_ratio: float = 1.4
