@@ -26,6 +26,7 @@ from carla_agent.planning.shaping import creeping_path, path_to
 from carla_agent.planning.words import HeldBack
 from carla_agent.road.lanes import lane_bounds
 from carla_agent.safety.gate import Gate
+from carla_agent.safety.violations import Violation
 
 
 class State(IntEnum):
@@ -130,11 +131,9 @@ class Manoeuvre(Compiled):
         """An ego that has slowed to a creep on its way round an obstacle, or is held, turns more sharply."""
         outlook, tuning, place = self.outlook, self.outlook.limits.tuning, self.outlook.places[self.lane]
         held = gate.verdict.refusal > 0 and outlook.speed < tuning.standing
-        if (
-            outlook.creeps
-            and (held or self.path.pace > tuning.creep_speed)
-            and is_too_long(outlook, self.path, place)
-        ):
+        at_edge = held and gate.verdict.refusal == Violation.OFF_ROAD.value
+        is_blunt = outlook.creeps and (held or self.path.pace > tuning.creep_speed)
+        if at_edge or (is_blunt and is_too_long(outlook, self.path, place)):
             self.path = creeping_path(outlook, self.path, self.lane, place)[0]
 
     @kernel

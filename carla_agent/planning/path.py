@@ -128,7 +128,7 @@ def clock_at(path: Path, clock: float, y: float) -> float:
 
 @kernel
 def state_at_pace(path: Path, speed: float, pace: float) -> tuple[float, float, float]:
-    """Where the path is now, as the start of one with another pace."""
+    """Where the path is now, as the start of one with another pace. A quicker one takes over no sharp curve."""
     y, rate, bend = path_at(path, path.clock)
     ratio = max(speed, pace) / max(speed, path.pace)
-    return y, ratio * rate, ratio**2 * bend
+    return y, ratio * rate, min(ratio, 1.0) ** 2 * bend

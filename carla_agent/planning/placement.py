@@ -69,11 +69,9 @@ def _place(outlook: Outlook, order: Rows, lane: int, astride: bool) -> tuple[flo
         if not near or vehicle.target_y != vehicle.y or vehicle.right < middle < vehicle.left:
             continue
         least = vehicle.reach + 0.03
-        wanted = (
-            least
-            + (1.4 if outlook.creeps else 0.8) * vehicle.side_error
-            + tuning.comfort_per_speed * closing * (vehicle.x > -bodies and not outlook.creeps)
-        )
+        wanted = least + 0.8 * vehicle.side_error + tuning.comfort_per_speed * closing * (vehicle.x > -bodies)
+        if outlook.creeps:  # All that it can spare goes to what it has to get round.
+            wanted = least + 1.4 * vehicle.side_error * (vehicle.speed < tuning.standing)
         wanted = least if vehicle.is_lane_end else wanted
         if vehicle.y < middle and vehicle.y + least <= highest:
             lowest, low = (
