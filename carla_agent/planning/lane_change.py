@@ -34,7 +34,9 @@ def plan_change(outlook: Outlook, gate: Gate, present: Path, origin: int, lane: 
 
 
 @kernel
-def _judge(outlook: Outlook, gate: Gate, present: Path, origin: int, path: Path, lane: int, room: float) -> int:
+def _judge(
+    outlook: Outlook, gate: Gate, present: Path, origin: int, path: Path, lane: int, room: float
+) -> int:
     """The first objection to `path`, which leaves this `room` to what stands."""
     limits, tuning = outlook.limits, outlook.limits.tuning
     points = roll_out(outlook, path, lane, BY_LAW, STEPS, PERIOD)
@@ -54,7 +56,12 @@ def _judge(outlook: Outlook, gate: Gate, present: Path, origin: int, path: Path,
         return HeldBack.LEAD_TOO_CLOSE.value
     if outlook.politeness == 1 and _hardest_braking(points) > tuning.follower_braking + 0.3:
         for vehicle in outlook.traffic:
-            if vehicle.lane == lane and 0 < -vehicle.x < tuning.braking_headway * vehicle.speed + limits.half_length + vehicle.half_length:
+            if (
+                vehicle.lane == lane
+                and 0
+                < -vehicle.x
+                < tuning.braking_headway * vehicle.speed + limits.half_length + vehicle.half_length
+            ):
                 return HeldBack.FOLLOWER_TOO_CLOSE.value
     # With nowhere else to go, the ego noses into a queue, and finishes when that moves on.
     noses_in = outlook.merging_from != NO_LANE and staying[-1].speed < tuning.standing

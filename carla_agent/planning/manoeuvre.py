@@ -141,7 +141,11 @@ class Manoeuvre(Compiled):
         """`_keep_place`, or a sharper path for an ego that creeps."""
         outlook = self.outlook
         is_far = abs(place - outlook.y) > 0.5
-        if outlook.creeps and (is_far or self.path.pace <= outlook.limits.tuning.creep_speed) and self._aim_at(place):
+        if (
+            outlook.creeps
+            and (is_far or self.path.pace <= outlook.limits.tuning.creep_speed)
+            and self._aim_at(place)
+        ):
             self.path = creeping_path(outlook, self.path, self.lane, place)[0]
         self._keep_place(place)
 

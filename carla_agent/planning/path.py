@@ -49,7 +49,9 @@ def quintic(start: tuple[float, float, float], target: float, duration: float, p
 
 
 @kernel
-def fit_path(start: tuple[float, float, float], target: float, acceleration: float, jerk: float, pace: float) -> Path:
+def fit_path(
+    start: tuple[float, float, float], target: float, acceleration: float, jerk: float, pace: float
+) -> Path:
     """The quickest quintic within the limits, where one is."""
     path = quintic(start, target, 1.0, pace)
     while path.duration < LONGEST and not _is_within(path, max(acceleration, abs(start[2])) + 1e-9, jerk):

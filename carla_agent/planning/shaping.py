@@ -9,6 +9,7 @@ from carla_agent.planning.path import Path, fit_path, path_at, quintic, state_at
 from carla_agent.planning.rollout import AT_PACE, roll_out, room_along
 from carla_agent.safety.domain import MOST_CRAWL_HEADING
 
+
 @light_kernel
 def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float) -> Path:
     """From where `path` is now. Below its pace it is a fixed curve, so that it holds down to rest."""

@@ -173,7 +173,7 @@ def _smoothed(limits: Limits, wish: float, demand: float, now: Motion, period: f
     tuning, last, comfort, firm = limits.tuning, now.acceleration, limits.acceleration, -limits.firm_braking
     easing_to_rest = -math.sqrt(tuning.gentle_jerk * now.speed) - 0.1
     change = min(max(wish, -comfort, easing_to_rest), max(demand, firm, easing_to_rest), comfort) - last
-    is_large = abs(change) > tuning.large_change or demand < last < 0
+    is_large = max(-change, min(wish, demand) - last) > tuning.large_change or demand < last < 0
     most = period * (tuning.jerk if is_large else tuning.gentle_jerk)
     chosen = last + min(max(change * period / (period + tuning.smoothing), -most), most)
     if last < firm:

@@ -175,9 +175,7 @@ class TrajectoryPlanner(Compiled):
             max(tuning.change_acceleration, abs(rate)),
             tuning.change_jerk * max(1.0, 2 * abs(rate)),
         )
-        manoeuvre.path = path_to(
-            outlook, quintic((y, rate, 0.0), y, 1.0, pace), target, acceleration, jerk
-        )
+        manoeuvre.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), target, acceleration, jerk)
 
     @light_kernel
     def _mode(self, ego: Ego, holds: bool, acceleration: float, held_up: bool) -> int:
