@@ -6,18 +6,10 @@ from typing import Final
 from carla_agent.arrays import Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.reader import GOAL
+from carla_agent.planning import lane_choice as choice
 from carla_agent.planning.forecast import NO_LANE
 from carla_agent.planning.gaps import follower_gap, gap_to_take
-from carla_agent.planning.lane_choice import (
-    NO_WISH,
-    Wish,
-    can_pass_before,
-    if_lasting,
-    is_tailgated,
-    lane_speeds,
-    lanes_to_leave,
-    wish_for_speed,
-)
+from carla_agent.planning.lane_choice import NO_WISH, Wish
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.road_speed import road_speed
 from carla_agent.safety.gate import Gate
@@ -42,12 +34,8 @@ class Aims(Compiled):
     def __init__(self, mission: Mission) -> None:
         road, goal = mission.road, mission.goal
         self.home = min(goal.lane, road.lanes - 1) if goal else 0 if road.side == "right" else road.lanes - 1
-        self.goal_by, self.goal_x, self.goal_speed, self.goal_length = (
-            goal.by if goal else 0.0,
-            math.nan,
-            0.0,
-            0.0,
-        )
+        self.goal_by, self.goal_x = goal.by if goal else 0.0, math.nan
+        self.goal_speed = self.goal_length = 0.0
         self.wish, self.must_move = NO_WISH, False
 
     @light_kernel
@@ -74,48 +62,41 @@ class Aims(Compiled):
     @kernel
     def weigh(self, outlook: Outlook, origin: int, lane: int, asked_lane: int) -> None:
         """For an ego that is bound for `lane`, from `origin`."""
-        tuning, y = outlook.limits.tuning, outlook.places[lane]
-        side = _merge(outlook, origin, lane)
+        limits, tuning, side = outlook.limits, outlook.limits.tuning, _merge(outlook, origin, lane)
         self.move_mark(outlook, lane, STEP * outlook.mark_speed)
-        self.must_move = side != 0 or is_tailgated(outlook, y)
+        self.must_move = side != 0 or choice.is_tailgated(outlook)
         if side or asked_lane != NO_LANE:
             side = side or min(max(asked_lane - lane, -1), 1)
             self.wish = Wish((side if outlook.is_open(lane + side) else 0, 0), False, False)
         else:
-            near = far = min(
-                outlook.cruise, road_speed(outlook.limits, outlook.route, outlook.s, outlook.s, y)
-            )
+            allowed = road_speed(limits, outlook.route, outlook.s, outlook.s, outlook.places[lane])
+            near = far = min(outlook.cruise, allowed)
             if outlook.merging_from == NO_LANE and not math.isnan(outlook.mark_x):
-                near = min(
-                    near, self.goal_speed + min(outlook.mark_x / tuning.passing_horizon, tuning.passing_speed)
-                )
-                far = min(
-                    far, self.goal_speed + min(outlook.mark_x / tuning.return_horizon, tuning.passing_speed)
-                )
-            self.wish = wish_for_speed(outlook, lane, self.home, (near, far))
+                fastest = min(near, self.goal_speed + tuning.passing_speed)
+                near = min(fastest, self.goal_speed + outlook.mark_x / tuning.passing_horizon)
+                far = min(fastest, self.goal_speed + outlook.mark_x / tuning.return_horizon)
+            self.wish = choice.wish_for_speed(outlook, lane, self.home, (near, far))
         if self.must_move and outlook.merging_from != lane:  # To give way, either side will do.
             first = self.wish.sides[0] or -1
-            self.wish = Wish(
-                (if_lasting(outlook, lane, first), if_lasting(outlook, lane, -first)),
-                self.wish.to_pass,
-                False,
-            )
+            sides = choice.if_lasting(outlook, lane, first), choice.if_lasting(outlook, lane, -first)
+            self.wish = Wish(sides, self.wish.to_pass, False)
 
 
 @kernel
 def _merge(outlook: Outlook, origin: int, lane: int) -> int:
     """Set the outlook's merge, if it is time for one. Returns the side to which the ego still has to move."""
     limits, tuning = outlook.limits, outlook.limits.tuning
-    ending = origin if lanes_to_leave(outlook, origin) else lane  # One under way is judged as when it began.
-    across = lanes_to_leave(outlook, ending)
+    # One under way is judged as when it began.
+    ending = origin if choice.lanes_to_leave(outlook, origin) else lane
+    across = choice.lanes_to_leave(outlook, ending)
     side, outlook.merging_from, outlook.politeness = min(max(across, -1), 1), NO_LANE, 1.0
     if not (side and outlook.is_open(ending + side)):
         return 0
     to_end = (lane_end(outlook.route.guide, ending, outlook.s) - outlook.s) / abs(across)
     # Beside slow traffic a lane is used for longer, since the merge then takes less road.
-    next_speed = lane_speeds(outlook, outlook.cruise, tuning.passing_horizon)[1][ending + side]
+    next_speed = choice.lane_speeds(outlook, outlook.cruise, tuning.passing_horizon)[1][ending + side]
     is_time = to_end < max(tuning.polite_time * next_speed, tuning.least_merging_distance)
-    passing = side != limits.passing_side and can_pass_before(outlook, ending + side, to_end)
+    passing = side != limits.passing_side and choice.can_pass_before(outlook, ending + side, to_end)
     if ending == lane and (passing or not is_time):
         return 0
     spare = to_end / max(outlook.speed, 10.0) - tuning.urgent_time

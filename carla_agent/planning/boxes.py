@@ -28,11 +28,8 @@ def grown_boxes(limits: Limits, traffic: Rows, steps: int) -> Array:
         lane_left = vehicle.target_y + limits.lane_width / 2
         for step in range(steps + 1):
             box, t = box_at(vehicle, step * STEP), min(step, GROWTH_STEPS) * STEP
-            moved, along, across = (
-                box.rear + vehicle.half_length - vehicle.x,
-                LEAD_WAVER * t,
-                error + drift * t,
-            )
+            moved = box.rear + vehicle.half_length - vehicle.x
+            along, across = LEAD_WAVER * t, error + drift * t
             # It is taken to leave the lane that it is bound for no further than it is expected to.
             right = max(box.right - across, min(lane_right, box.right))
             left = min(box.left + across, max(lane_left, box.left))

@@ -64,11 +64,8 @@ class Corridor:
 @kernel
 def tracking_sets(setting: Setting, band: int) -> tuple[Array, Array, Array]:
     """A `Corridor`'s tables and stages around the gate's reference: one family, that of the speed band."""
-    lateral, longitudinal, stages = (
-        lateral_table(setting.sets, band),
-        setting.sets.longitudinal,
-        np.zeros((1, 4)),
-    )
+    lateral, longitudinal = lateral_table(setting.sets, band), setting.sets.longitudinal
+    stages = np.zeros((1, 4))
     stages[0, LATERAL_TOP], stages[0, LONGITUDINAL_TOP] = top_level(lateral), top_level(longitudinal)
     return lateral, longitudinal, stages
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from carla_agent.arrays import kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.following import braking_to_keep
-from carla_agent.planning.forecast import blocks, box_at, is_follower
+from carla_agent.planning.forecast import blocks, box_at
 from carla_agent.planning.gaps import objection_to
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, path_at
-from carla_agent.planning.rollout import BRAKING, BY_LAW, PRESSING_ON, roll_out, room_along
+from carla_agent.planning.rollout import BRAKING, BY_LAW, PRESSING_ON, hardest_braking, roll_out, room_along
 from carla_agent.planning.shaping import path_to
 from carla_agent.road.lanes import nearest_lane
 
@@ -37,19 +37,13 @@ class Way(NamedTuple):
 @light_kernel
 def is_threatened(outlook: Outlook, path: Path) -> bool:
     """Whether a vehicle may be coming into the ego's side, or calls for hard braking."""
-    limits, y = outlook.limits, path_at(path, path.clock)[0]
+    y = path_at(path, path.clock)[0]
     for vehicle in outlook.traffic:
-        if is_follower(limits, vehicle, y):
-            continue
-        gap, comes_over = (
-            abs(vehicle.x) - vehicle.half_length - limits.half_length,
-            vehicle.target_y != vehicle.y,
-        )
-        if blocks(vehicle, path.target) or (comes_over and blocks(vehicle, y)):
-            needed = braking_to_keep(gap, outlook.speed, box_at(vehicle, 0.0)) if vehicle.x > 0 else 0.0
-            if needed > outlook.stop_braking / 2 or (
-                comes_over and gap < 2 + 3 * abs(vehicle.speed - outlook.speed)
-            ):
+        in_the_way = blocks(vehicle, path.target) or (vehicle.moves_over and blocks(vehicle, y))
+        if in_the_way and not vehicle.follows:
+            needed = braking_to_keep(vehicle.gap, outlook.speed, box_at(vehicle, 0.0)) * (vehicle.x > 0)
+            is_near = vehicle.gap < 2 + 3 * abs(vehicle.speed - outlook.speed)
+            if needed > outlook.stop_braking / 2 or (vehicle.moves_over and is_near):
                 return True
     return False
 
@@ -63,11 +57,8 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
         return best
     here = nearest_lane(outlook.route.guide.table, path_at(now.path, now.path.clock)[0], outlook.s)
     aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance - limits.tuning.side_margin
-    targets = [
-        (now.lane, now.path.target),
-        (here, outlook.places[here] - aside),
-        (here, outlook.places[here] + aside),
-    ]
+    place = outlook.places[here]
+    targets = [(now.lane, now.path.target), (here, place - aside), (here, place + aside)]
     targets += [(lane, outlook.places[lane]) for lane in range(here - 1, here + 2) if outlook.is_open(lane)]
     for index, (lane, target) in enumerate(targets):
         if math.isnan(target) or (index and abs(target - now.path.target) < 0.1):
@@ -87,17 +78,13 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
 @kernel
 def _harm(outlook: Outlook, way: Way) -> tuple[float, bool]:
     """And whether it ends in a contact."""
+    limits, tuning, target = outlook.limits, outlook.limits.tuning, way.path.target
     points = roll_out(outlook, way.path, way.lane, way.pedal, STEPS, STEP)
-    room, harm = room_along(outlook, points, False), 0.0
-    for point in points:
-        harm = max(harm, -point.acceleration - outlook.limits.acceleration)
-    harm += PER_METRE_TOO_NEAR * (
-        min(max(NEAR_MISS - room.to_vehicles, 0.0), 2.0) + max(-room.to_edges, 0.0) / 3
-    )
-    harm += CONTACT * (-room.to_edges > outlook.limits.side_clearance - outlook.limits.tuning.side_margin)
-    if abs(way.path.target - points[0].y) > 1 and objection_to(
-        outlook, points, way.path.target, outlook.limits.tuning.abort_ratio
-    ):
+    room, harm = room_along(outlook, points, False), max(hardest_braking(points) - limits.acceleration, 0.0)
+    too_near = min(max(NEAR_MISS - room.to_vehicles, 0.0), 2.0) + max(-room.to_edges, 0.0) / 3
+    harm += PER_METRE_TOO_NEAR * too_near
+    harm += CONTACT * (-room.to_edges > limits.side_clearance - tuning.side_margin)
+    if abs(target - points[0].y) > 1 and objection_to(outlook, points, target, tuning.abort_ratio):
         harm += NO_GAP
     if room.contact_time < math.inf:
         harm += CONTACT + PER_IMPACT_SPEED * (room.impact_speed - room.contact_time)

@@ -53,9 +53,15 @@ class Forecast(Row):
     y: float
     half_length: float
     half_width: float
+    gap: float
+    """Between its bumper and the ego's, whichever is ahead."""
     speed: float
+    stands: bool
+    follows: bool
+    """It is behind, with the middle of its body in line with the ego's, or the other way round."""
     braking: float
     braking_time: float
+    moves_over: bool
     lateral_speed: float
     """With `lateral_acceleration`, towards `target_y` and never negative."""
     lateral_acceleration: float
@@ -107,44 +113,42 @@ def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego: Ego, c
 
     An ego that `creeps` needs less room beside what stands.
     """
-    lanes, ego_s = guide.centres.shape[1], ego.s
-    forecasts, count = np.zeros(len(others) + lanes, FORECAST), len(others)
-    for row in range(len(others)):
-        _forecast_along(limits, others[row], forecasts[row])
+    lanes, count = guide.centres.shape[1], len(others)
+    forecasts = np.zeros(count + lanes, FORECAST)
+    for row in range(count):
         _forecast_across(limits, guide, others[row], ego.lateral.y, forecasts[row])
+        _forecast_along(limits, others[row], ego.lateral.y, forecasts[row])
         _note_room(limits, guide, others[row], forecasts[row], creeps)
-        if forecasts[row].x < 0 and forecasts[row].target_y == forecasts[row].y:
-            forecasts[row].braking_time = 0.0  # A gap that opens only if it keeps braking is none yet.
-    for row in range(len(others)):
+    for row in range(count):
         _note_company(limits, others[row], forecasts[row], forecasts[:count])
     for lane in range(lanes if len(guide.centres) > 1 else 0):
-        end = lane_end(guide, lane, ego_s)
-        if ego_s <= end < min(ego_s + LANE_END_REACH, guide.end - limits.standstill_gap):
-            right, left = lane_bounds(guide.table, lane, max(end - 30, ego_s))
-            wall = forecasts[count]
-            wall.x, wall.half_length, wall.half_width = end - ego_s + 15, 15.0, (left - right) / 2
-            # It is to block no narrow lane beside it.
-            wall.reach = (
-                wall.half_width + limits.half_width + limits.side_clearance - 2 * limits.tuning.side_margin
-            )
-            wall.right, wall.left = math.inf, -math.inf
+        end, wall = lane_end(guide, lane, ego.s), forecasts[count]
+        if ego.s <= end < min(ego.s + LANE_END_REACH, guide.end - limits.standstill_gap):
+            right, left = lane_bounds(guide.table, lane, max(end - 30, ego.s))
+            wall.x, wall.half_length, wall.gap = end - ego.s + 15, 15.0, end - ego.s - limits.half_length
             wall.y = wall.target_y = (right + left) / 2
-            wall.standstill_gap = 2 * limits.standstill_gap
-            wall.lane, wall.merges_into, wall.is_lane_end = lane, NO_LANE, True
-            count += 1
+            wall.half_width, wall.right, wall.left = (left - right) / 2, math.inf, -math.inf
+            wall.reach = wall.half_width + limits.half_width + limits.side_clearance
+            wall.reach -= 2 * limits.tuning.side_margin  # It is to block no narrow lane beside it.
+            wall.standstill_gap, wall.stands, wall.is_lane_end = 2 * limits.standstill_gap, True, True
+            wall.lane, wall.merges_into, count = lane, NO_LANE, count + 1
     return forecasts[:count]
 
 
-@kernel
-def _forecast_along(limits: Limits, track: Track, forecast: Forecast) -> None:
+@light_kernel
+def _forecast_along(limits: Limits, track: Track, ego_y: float, forecast: Forecast) -> None:
     forecast.x, forecast.half_length, forecast.speed = track.x, track.half_length, max(track.speed, 0.0)
+    forecast.gap = abs(track.x) - track.half_length - limits.half_length
+    forecast.stands, forecast.standstill_gap = track.speed < limits.tuning.standing, limits.standstill_gap
+    in_line = abs(track.y - ego_y) < max(track.half_width, limits.half_width)
+    forecast.follows = in_line and track.x + track.half_length < 0
     # Braking that stands well out of the noise counts in full.
-    braking = min(2 * track.braking, max(-track.acceleration, 0.0), limits.rules.braking)
-    forecast.braking, forecast.standstill_gap = braking, limits.standstill_gap
-    # Gentle braking is soon over; hard braking, or any close to rest, is expected to end in a stop.
-    lasts = 0.5 + 0.1 * braking**2 if braking > 0 else 0.0
-    stops = forecast.speed < braking * max(lasts, STOPPING_TIME)
-    forecast.braking_time = forecast.speed / braking if stops else lasts
+    braking = forecast.braking = min(2 * track.braking, max(-track.acceleration, 0.0), limits.rules.braking)
+    # A gap that opens only if a follower keeps braking is none yet.
+    if braking > 0 and (track.x >= 0 or forecast.moves_over):
+        lasts = 0.5 + 0.1 * braking**2  # Gentle braking is soon over, unless it is close to rest.
+        stops = forecast.speed < braking * max(lasts, STOPPING_TIME)
+        forecast.braking_time = forecast.speed / braking if stops else lasts
 
 
 @light_kernel
@@ -188,10 +192,8 @@ def _forecast_across(
         forecast.target_y += side * 2 * half_lane
         forecast.lane = nearest_lane(guide.table, forecast.target_y, track.s)
     if forecast.target_y != track.y:
-        forecast.lateral_speed, forecast.lateral_acceleration = (
-            abs(track.lateral_speed),
-            SWERVE_SHARE * swerve,
-        )
+        forecast.moves_over, forecast.lateral_speed = True, abs(track.lateral_speed)
+        forecast.lateral_acceleration = SWERVE_SHARE * swerve
         forecast.yaw = track.yaw if abs(track.yaw) < 1 else 0.0
         to_half = max(abs(forecast.target_y - track.y) - half_lane, 0.0)
         fastest = math.sqrt(forecast.lateral_speed**2 + 2 * forecast.lateral_acceleration * to_half)
@@ -202,14 +204,11 @@ def _forecast_across(
 def _note_room(limits: Limits, guide: LaneGuide, track: Track, forecast: Forecast, creeps: bool) -> None:
     # The gate remembers a vehicle's best measurement, so much of the sensor's error does not count; and a
     # creeping ego can wait for a good one.
-    waits = creeps and forecast.speed < limits.tuning.standing
+    waits = creeps and forecast.stands
     forecast.side_error *= 0.5 if waits else 0.7
     room = limits.half_width + (limits.creep_clearance if waits else limits.side_clearance)
-    forecast.reach, forecast.right, forecast.left = (
-        room + forecast.half_width + forecast.side_error,
-        math.inf,
-        -math.inf,
-    )
+    forecast.reach = room + forecast.half_width + forecast.side_error
+    forecast.right, forecast.left = math.inf, -math.inf
     if forecast.lane != NO_LANE and forecast.speed + limits.rules.speed_error >= OWNING_SPEED:
         right, left = lane_bounds(guide.table, forecast.lane, track.s - min(track.x, 0.0))
         room = min(room, (left - right) / 2 - limits.tuning.side_margin)
@@ -222,9 +221,9 @@ def _note_company(limits: Limits, track: Track, vehicle: Forecast, traffic: Rows
     if vehicle.speed < tuning.column_speed:
         for other in traffic:
             members += other.lane == vehicle.lane and abs(other.x - vehicle.x) < tuning.column_reach
-    stands = vehicle.speed < tuning.standing
-    vehicle.in_column = members >= 3 and not stands
-    vehicle.needs_care = (members >= 3 and stands) or max(track.length, track.width) < tuning.person_size
+    is_small = max(track.length, track.width) < tuning.person_size
+    vehicle.in_column = members >= 3 and not vehicle.stands
+    vehicle.needs_care = is_small or (members >= 3 and vehicle.stands)
 
 
 @kernel
@@ -245,36 +244,22 @@ def box_at(forecast: Forecast, t: float) -> Box:
     braked = min(t, forecast.braking_time)
     x = forecast.x + forecast.speed * t - forecast.braking * braked * (t - braked / 2)
     y, half_width, yaw = forecast.y, forecast.half_width, 0.0
-    if forecast.target_y != y:
+    if forecast.moves_over:
         swerved, way = min(t, forecast.swerve_time), abs(forecast.target_y - y)
         reach = forecast.lateral_speed * t + forecast.lateral_acceleration * swerved * (t - swerved / 2)
         drift = forecast.lateral_speed + forecast.lateral_acceleration * swerved if reach < way else 0.0
         course = math.copysign(min(drift / max(forecast.speed, 1.0), 0.5), forecast.target_y - y)
         y += math.copysign(min(reach, way), forecast.target_y - y)
-        yaw = course + (forecast.yaw - course) * forecast.half_length / (
-            forecast.half_length + x - forecast.x
-        )
+        yaw = course + (forecast.yaw - course) / (1 + (x - forecast.x) / forecast.half_length)
         half_width += forecast.half_length * (abs(yaw) - abs(forecast.yaw))
     speed = max(forecast.speed - forecast.braking * braked, 0.0)
     braking = forecast.braking if t < forecast.braking_time else 0.0
-    rear, front = x - forecast.half_length, x + forecast.half_length
-    return Box(
-        rear, front, y - half_width, y + half_width, speed, braking, forecast.braking_time - braked, yaw
-    )
+    body = x - forecast.half_length, x + forecast.half_length, y - half_width, y + half_width
+    return Box(*body, speed, braking, forecast.braking_time - braked, yaw)
 
 
 @kernel
 def blocks(vehicle: Forecast, y: float) -> bool:
     """Whether it will be in the way of an ego that drives along `y`."""
-    return (
-        abs(vehicle.target_y - y) < vehicle.reach
-        or vehicle.right + LANE_TOLERANCE < y < vehicle.left - LANE_TOLERANCE
-    )
-
-
-@kernel
-def is_follower(limits: Limits, vehicle: Forecast, y: float) -> bool:
-    """Whether it is behind an ego at `y`, with the middle of one body in line with the other body."""
-    return vehicle.x + vehicle.half_length < 0 and abs(vehicle.y - y) < max(
-        vehicle.half_width, limits.half_width
-    )
+    in_its_lane = vehicle.right + LANE_TOLERANCE < y < vehicle.left - LANE_TOLERANCE
+    return in_its_lane or abs(vehicle.target_y - y) < vehicle.reach

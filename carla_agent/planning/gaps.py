@@ -4,7 +4,7 @@ import math
 
 from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.planning.following import gap_for_stop
-from carla_agent.planning.forecast import Forecast, blocks, box_at, is_follower, order_along_road
+from carla_agent.planning.forecast import Forecast, blocks, box_at, order_along_road
 from carla_agent.planning.limits import Limits
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.words import HeldBack
@@ -29,21 +29,18 @@ def follower_gap(limits: Limits, length: float, speed: float, ego_speed: float, 
 def _leader_gap(outlook: Outlook, length: float, speed: float, ego_speed: float) -> float:
     """The gap at which the ego may pull in behind a vehicle."""
     limits, tuning = outlook.limits, outlook.limits.tuning
-    least = (
-        gap_for_stop(outlook, max(ego_speed - tuning.tracking_speed, 0.0), speed) - tuning.tracking_distance
-    )
-    polite = max(
-        gap_for_stop(outlook, ego_speed, speed), 0.5 * ego_speed, _paper_gap(limits, length, ego_speed)
-    )
+    tracked = max(ego_speed - tuning.tracking_speed, 0.0)
+    least = gap_for_stop(outlook, tracked, speed) - tuning.tracking_distance
+    roomy = max(ego_speed / 2, _paper_gap(limits, length, ego_speed))
+    polite = max(gap_for_stop(outlook, ego_speed, speed), roomy)
     return least + outlook.politeness * (polite - least)
 
 
 @kernel
 def _paper_gap(limits: Limits, length: float, speed: float) -> float:
     """`CENTRE_DISTANCE` between bumpers, with room for tracking; it shrinks below 10 m/s."""
-    return (CENTRE_DISTANCE + limits.tuning.tracking_distance - limits.half_length - length / 2) * min(
-        speed / 10, 1.0
-    )
+    gap = CENTRE_DISTANCE + limits.tuning.tracking_distance - limits.half_length - length / 2
+    return gap * min(speed / 10, 1.0)
 
 
 @light_kernel
@@ -51,8 +48,7 @@ def objection_to(outlook: Outlook, points: Rows, target: float, tolerance: float
     """Why a plan that moves over to `target` has no gap there. Gaps count `tolerance` times."""
     found = HeldBack.NO.value
     for vehicle in outlook.traffic:
-        is_there = blocks(vehicle, target) and not vehicle.is_lane_end
-        if is_there and not is_follower(outlook.limits, vehicle, points[0].y):
+        if blocks(vehicle, target) and not (vehicle.is_lane_end or vehicle.follows):
             objection = _objection_of(outlook, vehicle, points, tolerance)
             found = objection if objection == HeldBack.LANE_OCCUPIED.value else found or objection
     return found
@@ -63,21 +59,20 @@ def _objection_of(outlook: Outlook, vehicle: Forecast, points: Rows, tolerance: 
     """A follower is taken to ease off only once the ego is in its lane and up to an ordinary speed."""
     limits, tuning, length = outlook.limits, outlook.limits.tuning, 2 * vehicle.half_length
     # A column's speed comes and goes, so the ego steers only towards a gap that is beside it.
-    if tolerance == 1 and vehicle.in_column and abs(vehicle.x) < vehicle.half_length + limits.half_length:
+    if tolerance == 1 and vehicle.in_column and vehicle.gap < 0:
         return HeldBack.LANE_OCCUPIED.value
     entered, slow_until = math.inf, 0.0
     for point in points:
-        slow_until = (
-            point.t if point.speed < limits.lane_change_pace and outlook.politeness == 1 else slow_until
-        )
-    for step in range(len(points) - 2):
-        point, soon = points[step], points[step + 2].y
+        if point.speed < limits.lane_change_pace and outlook.politeness == 1:
+            slow_until = point.t
+    for step in range(len(points) - tuning.entry_steps):
+        point, soon = points[step], points[step + tuning.entry_steps].y
         if not (entered < math.inf or vehicle.right < soon < vehicle.left or blocks(vehicle, soon)):
             continue
         entered, box = min(entered, point.t), box_at(vehicle, point.t)
-        easing = max(entered, slow_until) + tuning.entry_time
-        eased = max(point.t - easing, 0.0) * tuning.follower_braking / 2
-        speed, front = box.speed - eased, box.front - eased * max(point.t - easing, 0.0) / 2
+        eased_for = max(point.t - max(entered, slow_until) - tuning.entry_time, 0.0)
+        eased = eased_for * tuning.follower_braking / 2
+        speed, front = box.speed - eased, box.front - eased * eased_for / 2
         is_behind = box.rear + box.front < 2 * point.x
         if point.t > entered + tuning.entry_time and not (is_behind and speed > point.speed):
             break
@@ -85,10 +80,8 @@ def _objection_of(outlook: Outlook, vehicle: Forecast, points: Rows, tolerance: 
             gap = point.x - limits.half_length - front
             needed = follower_gap(limits, length, speed, point.speed, outlook.politeness)
         else:
-            gap, needed = (
-                box.rear - point.x - limits.half_length,
-                _leader_gap(outlook, length, box.speed, point.speed),
-            )
+            gap = box.rear - point.x - limits.half_length
+            needed = _leader_gap(outlook, length, box.speed, point.speed)
         if gap < 0 and point.t == entered:
             return HeldBack.LANE_OCCUPIED.value
         if tolerance * gap < needed:
@@ -100,9 +93,8 @@ def _objection_of(outlook: Outlook, vehicle: Forecast, points: Rows, tolerance: 
 def gap_to_take(outlook: Outlook, lane: int) -> tuple[float, float]:
     """The x and the speed of the nearest place in a lane with room for the ego; NaN to drive on freely."""
     limits, traffic, cruise = outlook.limits, outlook.traffic, outlook.cruise
-    rows = [
-        row for row in order_along_road(traffic) if traffic[row].lane == lane and not traffic[row].is_lane_end
-    ]
+    order = order_along_road(traffic)
+    rows = [row for row in order if traffic[row].lane == lane and not traffic[row].is_lane_end]
     best, least = (math.nan, 0.0), math.inf
     for gap in range(len(rows) + 1):
         first, last, pace = -math.inf, math.inf, cruise
@@ -115,18 +107,12 @@ def gap_to_take(outlook: Outlook, lane: int) -> tuple[float, float]:
             pace = lead.speed
             room = _leader_gap(outlook, 2 * lead.half_length, lead.speed, min(pace, cruise))
             # A slow ego needs some 12 m to get into a lane, less what its new lead drives meanwhile.
-            last = (
-                lead.x
-                - lead.half_length
-                - limits.half_length
-                - max(room, lead.standstill_gap + 12 - 5 * pace)
-            )
+            room = max(room, lead.standstill_gap + 12 - 5 * pace)
+            last = lead.x - lead.half_length - limits.half_length - room
         if gap > 0:
             follower = traffic[rows[gap - 1]]
-            pace = pace if gap < len(rows) else follower.speed
-            room = follower_gap(
-                limits, 2 * follower.half_length, follower.speed, min(pace, cruise), outlook.politeness
-            )
+            pace, length = pace if gap < len(rows) else follower.speed, 2 * follower.half_length
+            room = follower_gap(limits, length, follower.speed, min(pace, cruise), outlook.politeness)
             first = follower.x + follower.half_length + limits.half_length + room
         if first > last:
             continue

@@ -5,11 +5,10 @@ import math
 from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.planning.forecast import NO_LANE, blocks
 from carla_agent.planning.gaps import objection_to
-from carla_agent.planning.lane_choice import would_be_caught
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path
 from carla_agent.planning.road_speed import is_too_fast
-from carla_agent.planning.rollout import BY_LAW, roll_out, room_along
+from carla_agent.planning.rollout import BY_LAW, hardest_braking, roll_out, room_along
 from carla_agent.planning.shaping import creeping_path, path_to
 from carla_agent.planning.words import HeldBack
 from carla_agent.road.lanes import nearest_lane
@@ -51,29 +50,33 @@ def _judge(
         return HeldBack.NO_ROOM.value
 
     staying = roll_out(outlook, present, origin, BY_LAW, STEPS, PERIOD)
+    braking = hardest_braking(points) - 0.3
     bearable = limits.acceleration + (1 - outlook.politeness) * limits.firm_braking
-    if _hardest_braking(points) > max(bearable, _hardest_braking(staying)) + 0.3:
+    if braking > max(bearable, hardest_braking(staying)):
         return HeldBack.LEAD_TOO_CLOSE.value
-    if outlook.politeness == 1 and _hardest_braking(points) > tuning.follower_braking + 0.3:
-        for vehicle in outlook.traffic:
-            if (
-                vehicle.lane == lane
-                and 0
-                < -vehicle.x
-                < tuning.braking_headway * vehicle.speed + limits.half_length + vehicle.half_length
-            ):
-                return HeldBack.FOLLOWER_TOO_CLOSE.value
     # With nowhere else to go, the ego noses into a queue, and finishes when that moves on.
     noses_in = outlook.merging_from != NO_LANE and staying[-1].speed < tuning.standing
     if _falls_short(outlook, points, path) and not noses_in:
         return HeldBack.NO_ROOM.value
     if is_too_fast(outlook.route, outlook.s, outlook.y, outlook.speed):
         return HeldBack.TOO_FAST.value
-    # A slow or merging ego could wait for ever for so long a gap.
-    is_caught = (
-        outlook.speed > tuning.queue_speed and outlook.politeness == 1 and would_be_caught(outlook, lane)
-    )
-    return (HeldBack.FASTER_FOLLOWER if is_caught else HeldBack.NO).value
+    return _discourtesy(outlook, lane, braking) if outlook.politeness == 1 else HeldBack.NO.value
+
+
+@light_kernel
+def _discourtesy(outlook: Outlook, lane: int, braking: float) -> int:
+    """A follower with room enough still minds an ego that brakes hard in front of it, or holds it up."""
+    tuning = outlook.limits.tuning
+    for vehicle in outlook.traffic:
+        if vehicle.lane == lane and vehicle.x < 0 < vehicle.gap:
+            if braking > tuning.follower_braking and vehicle.gap < tuning.braking_headway * vehicle.speed:
+                return HeldBack.FOLLOWER_TOO_CLOSE.value
+            closing = vehicle.speed - outlook.cruise
+            catches_up = closing > 0 and vehicle.gap < tuning.passing_time * closing + vehicle.speed
+            # A slow ego could wait for ever for so long a gap.
+            if catches_up and outlook.speed > tuning.queue_speed:
+                return HeldBack.FASTER_FOLLOWER.value
+    return HeldBack.NO.value
 
 
 @kernel
@@ -118,11 +121,3 @@ def _falls_short(outlook: Outlook, points: Rows, path: Path) -> bool:
     """Whether the ego comes to rest before it is in its lane."""
     limits, last = outlook.limits, points[-1]
     return last.speed < limits.tuning.standing and abs(last.y - path.target) > 0.15 * limits.lane_width
-
-
-@light_kernel
-def _hardest_braking(points: Rows) -> float:
-    braking = 0.0
-    for point in points:
-        braking = max(braking, -point.acceleration)
-    return braking

@@ -7,7 +7,7 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel, light_kernel
 from carla_agent.planning.following import following_gap
-from carla_agent.planning.forecast import NO_LANE, blocks, is_follower
+from carla_agent.planning.forecast import NO_LANE, blocks
 from carla_agent.planning.outlook import Outlook
 from carla_agent.world.lane_guide import lane_end, lanes_to_cross
 
@@ -37,12 +37,7 @@ def lane_speeds(outlook: Outlook, wanted: float, horizon: float) -> tuple[Array,
         if vehicle.x < 0:
             continue
         speed = max(vehicle.speed - vehicle.braking * vehicle.braking_time, 0.0)
-        surplus = (
-            vehicle.x
-            - vehicle.half_length
-            - limits.half_length
-            - following_gap(outlook, speed, vehicle.standstill_gap)
-        )
+        surplus = vehicle.gap - following_gap(outlook, speed, vehicle.standstill_gap)
         allowed = speed + max(surplus / horizon, -tuning.worthwhile / 2)  # Being too close passes.
         for lane in range(len(places)):
             if vehicle.lane == lane if vehicle.is_lane_end else blocks(vehicle, places[lane]):
@@ -71,27 +66,20 @@ def wish_for_speed(outlook: Outlook, lane: int, home: int, wanted: tuple[float, 
     near, unruled = lane_speeds(outlook, wanted[0], tuning.passing_horizon)
     here = max(near[lane], -1.0)
     right, left = _gain(outlook, near, lane, -1), _gain(outlook, near, lane, 1)
+    if max(right, left) > 0:
+        best = 1 if left > right or (left == right and passing_side > 0) else -1
+        return Wish((best, -best if min(right, left) > 0 else 0), True, False)
     side = 1 if home > lane else -1
-    if (
-        lane != home
-        and max(right, left) == 0
-        and near[lane + side] > here - 0.1
-        and if_lasting(outlook, lane, side)
-    ):
+    if lane != home and near[lane + side] > here - 0.1 and if_lasting(outlook, lane, side):
         far, _ = lane_speeds(outlook, wanted[1], tuning.return_horizon)
         # Going home must not give up a lane beyond that is nearly worth taking.
         tempted = 0 <= lane - side < lanes and near[lane - side] >= here + tuning.worthwhile / 2
         if far[lane + side] > wanted[1] - 0.1 and not tempted:
             return Wish((side, 0), False, False)
-    if max(right, left) == 0:
-        barred = False
-        for other in range(lanes):
-            barred = barred or (
-                (other - lane) * passing_side <= 0 and unruled[other] > here + tuning.worthwhile
-            )
-        return Wish((0, 0), False, barred)
-    best = 1 if left > right or (left == right and passing_side > 0) else -1
-    return Wish((best, -best if min(right, left) > 0 else 0), True, False)
+    barred = False
+    for other in range(lanes):
+        barred |= (other - lane) * passing_side <= 0 and unruled[other] > here + tuning.worthwhile
+    return Wish((0, 0), False, barred)
 
 
 @light_kernel
@@ -127,39 +115,23 @@ def lanes_to_leave(outlook: Outlook, lane: int) -> int:
 @light_kernel
 def can_pass_before(outlook: Outlook, lane: int, to_end: float) -> bool:
     """Whether something stands in `lane`, and an ending lane beside it is long enough to pass it all."""
-    farthest, tuning = 0.0, outlook.limits.tuning
+    farthest = 0.0
     for vehicle in outlook.traffic:
-        if vehicle.lane == lane and vehicle.speed < tuning.standing and vehicle.x < to_end:
+        if vehicle.lane == lane and vehicle.stands and vehicle.x < to_end:
             farthest = max(farthest, vehicle.x + vehicle.half_length)
-    return 0 < farthest < to_end - tuning.return_distance
+    return 0 < farthest < to_end - outlook.limits.tuning.return_distance
 
 
 @light_kernel
-def is_tailgated(outlook: Outlook, y: float) -> bool:
-    """Whether a follower is running into an ego at `y`. Keeping clear is its part, but the ego helps."""
+def is_tailgated(outlook: Outlook) -> bool:
+    """Whether a follower is running into the ego. Keeping clear is its part, but the ego helps."""
     limits = outlook.limits
     for vehicle in outlook.traffic:
-        gap = -vehicle.x - vehicle.half_length - limits.half_length
         closing = vehicle.speed - outlook.speed - 2 * limits.rules.speed_error / 3
-        closes_in = is_follower(limits, vehicle, y) and 0 < gap < limits.tuning.give_way_time * closing
+        closes_in = vehicle.follows and 0 < vehicle.gap < limits.tuning.give_way_time * closing
         # In a queue everyone closes up, and brakes late.
         queueing = vehicle.speed < limits.tuning.queue_speed or vehicle.in_column
-        if closes_in and not queueing and vehicle.braking < closing**2 / (4 * gap):
-            return True
-    return False
-
-
-@light_kernel
-def would_be_caught(outlook: Outlook, lane: int) -> bool:
-    """Whether a follower in the lane is so fast that the ego would hold it up even at its cruising speed."""
-    limits = outlook.limits
-    for vehicle in outlook.traffic:
-        gap, closing = -vehicle.x - vehicle.half_length - limits.half_length, vehicle.speed - outlook.cruise
-        if (
-            vehicle.lane == lane
-            and closing > 0
-            and 0 < gap < limits.tuning.passing_time * closing + vehicle.speed
-        ):
+        if closes_in and not queueing and vehicle.braking < closing**2 / (4 * vehicle.gap):
             return True
     return False
 
@@ -170,7 +142,7 @@ def is_passing(outlook: Outlook, lane: int) -> bool:
     limits = outlook.limits
     for vehicle in outlook.traffic:
         closing = outlook.speed - vehicle.speed
-        near = -vehicle.half_length - limits.half_length < vehicle.x < limits.tuning.passing_time * closing
+        near = vehicle.gap < 0 or 0 < vehicle.x < limits.tuning.passing_time * closing
         if near and closing > 1 and vehicle.lane == lane - limits.passing_side and not vehicle.is_lane_end:
             return True
     return False

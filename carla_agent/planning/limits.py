@@ -69,9 +69,8 @@ def limits_for(mission: Mission, setting: Setting, tuning: Tuning) -> Limits:
     slack = max(beside - creep_clearance - 0.6 * error, 0.15)
     swing = (capability.half_length + pivot / 2) * (14 * road.lane_width / slack) ** (1 / 3)
     way = max(creep * math.sqrt(5 * road.lane_width / creep_acceleration), swing)
-    to_pull_out = (
-        min(0.75 + 0.25 * error, 1.0) * way - capability.half_length + tuning.tracking_distance + 3 * error
-    )
+    to_pull_out = min(0.75 + 0.25 * error, 1.0) * way - capability.half_length
+    to_pull_out += tuning.tracking_distance + 3 * error
     return Limits(
         tuning=tuning,
         rules=setting.rules,

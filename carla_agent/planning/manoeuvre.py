@@ -20,7 +20,7 @@ from carla_agent.planning.evasion import Way, is_threatened, least_harm
 from carla_agent.planning.forecast import NO_LANE, blocks
 from carla_agent.planning.lane_change import is_too_long, plan_change, plan_return
 from carla_agent.planning.outlook import Outlook
-from carla_agent.planning.path import Path, path_at, resting_path
+from carla_agent.planning.path import Path, path_at, quintic, resting_path
 from carla_agent.planning.rollout import BY_LAW
 from carla_agent.planning.shaping import creeping_path, path_to
 from carla_agent.planning.words import HeldBack
@@ -46,7 +46,7 @@ class Manoeuvre(Compiled):
     state: int
     path: Path
     aim: float
-    """The place that the path was laid for. One that creeps round something may end short of it."""
+    """The place that the path was last laid for."""
     lane: int
     """The one that the path ends in; `NO_LANE` before the first plan."""
     origin: int
@@ -89,6 +89,19 @@ class Manoeuvre(Compiled):
         if not self.is_crossing():
             self._keep_place(self.outlook.places[self.lane])
 
+    @light_kernel
+    def start_from(self, y: float, rate: float, pace: float) -> None:
+        """Lay a new path for a reference that has left the old one, and moves across at this rate."""
+        outlook, tuning, least = self.outlook, self.outlook.limits.tuning, math.inf
+        if not outlook.is_open(self.lane):  # It has ended under the ego.
+            for lane, place in enumerate(outlook.places):
+                if abs(place - y) < least:
+                    self.lane, self.origin, least = lane, lane, abs(place - y)
+        self.aim = outlook.places[self.lane] if outlook.is_open(self.lane) else y
+        # A car that is sliding off its lane has to be caught sooner than a lane is changed.
+        bounds = max(tuning.change_acceleration, abs(rate)), tuning.change_jerk * max(1.0, 2 * abs(rate))
+        self.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), self.aim, *bounds)
+
     @kernel
     def evade(self) -> None:
         """At every step."""
@@ -111,11 +124,8 @@ class Manoeuvre(Compiled):
         for side in aims.wish.sides:
             if side == 0:
                 continue
-            objection, goes_on = (
-                HeldBack.SETTLING.value,
-                side == self.last_side or outlook.merging_from != NO_LANE,
-            )
-            if self.settled_for >= outlook.limits.tuning.dwell or goes_on or outlook.creeps:
+            objection, is_settled = HeldBack.SETTLING.value, self.settled_for >= outlook.limits.tuning.dwell
+            if is_settled or side == self.last_side or outlook.merging_from != NO_LANE or outlook.creeps:
                 path, objection = plan_change(outlook, gate, self.path, self.lane, self.lane + side)
                 if not objection:
                     self._begin(State.CHANGE.value, path, self.lane + side)
@@ -139,30 +149,21 @@ class Manoeuvre(Compiled):
     @kernel
     def _move_to(self, place: float) -> None:
         """`_keep_place`, or a sharper path for an ego that creeps."""
-        outlook = self.outlook
-        is_far = abs(place - outlook.y) > 0.5
-        if (
-            outlook.creeps
-            and (is_far or self.path.pace <= outlook.limits.tuning.creep_speed)
-            and self._aim_at(place)
-        ):
-            self.path = creeping_path(outlook, self.path, self.lane, place)[0]
+        outlook, aim = self.outlook, self.aim
+        is_sharp = abs(place - outlook.y) > 0.5 or self.path.pace <= outlook.limits.tuning.creep_speed
         self._keep_place(place)
+        if outlook.creeps and is_sharp and self.aim != aim:
+            self.path = creeping_path(outlook, self.path, self.lane, place)[0]
 
     @light_kernel
     def _keep_place(self, place: float) -> None:
         """Bend the path to a place in the lane, if that has moved."""
-        if self._aim_at(place):  # A lane that swings across the road has to be kept up with.
-            tuning, urgency = self.outlook.limits.tuning, 1 + 4 * abs(path_at(self.path, self.path.clock)[1])
+        limits, tuning = self.outlook.limits, self.outlook.limits.tuning
+        if abs(place - self.aim) > 0.02 + limits.rules.position_error / 6:
+            # A lane that swings across the road has to be kept up with.
+            urgency, self.aim = 1 + 4 * abs(path_at(self.path, self.path.clock)[1]), place
             jerk = min(urgency * tuning.shift_jerk, tuning.urgent_jerk)
             self.path = path_to(self.outlook, self.path, place, urgency * tuning.shift_acceleration, jerk)
-
-    @light_kernel
-    def _aim_at(self, place: float) -> bool:
-        """Whether that is a new aim, and no mere noise."""
-        is_new = abs(place - self.aim) > 0.02 + self.outlook.limits.rules.position_error / 6
-        self.aim = place if is_new else self.aim
-        return is_new
 
     @light_kernel
     def _peeking_place(self, side: int) -> float:
@@ -177,11 +178,7 @@ class Manoeuvre(Compiled):
         """Whether the ego stands, with something close ahead in the lane that it is bound for."""
         outlook = self.outlook
         for vehicle in outlook.traffic:
-            near = (
-                0
-                < vehicle.x
-                < vehicle.half_length + outlook.limits.half_length + 1.5 * vehicle.standstill_gap
-            )
+            near = vehicle.x > 0 and vehicle.gap < 1.5 * vehicle.standstill_gap
             if near and outlook.speed < outlook.limits.tuning.at_rest and blocks(vehicle, self.path.target):
                 return self.state != State.CHANGE.value or outlook.merging_from == NO_LANE
         return False

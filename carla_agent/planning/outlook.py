@@ -70,13 +70,8 @@ class Outlook(Compiled):
     def update(self, gate: Gate, reference: Reference, lane: int, set_speed: float, in_full: bool) -> None:
         """The gate is asked about its stop only `in_full`."""
         limits, ego = self.limits, gate.now.ego
-        self.s, self.x, self.speed, self.acceleration = (
-            ego.s,
-            reference.lead,
-            reference.speed,
-            reference.acceleration,
-        )
-        self.y = reference.lateral.y
+        self.s, self.x, self.y = ego.s, reference.lead, reference.lateral.y
+        self.speed, self.acceleration = reference.speed, reference.acceleration
         self.heading = reference.lateral.heading + limits.pivot * curvature_at(self.route.curvature, ego.s)
         self.creeps = ego.speed < limits.tuning.creep_speed + 0.3
         self.traffic = forecast_traffic(limits, self.route.guide, gate.now.others, ego, self.creeps)
@@ -112,10 +107,8 @@ class Outlook(Compiled):
         """The fastest from which the ego can stop for a vehicle that is this far from its centre."""
         limits = self.limits
         room = max(distance - limits.half_length - 2 * limits.rules.position_error - CLEARANCE, 0.0)
-        delay = limits.reaction * self.stop_braking
-        return max(
-            math.sqrt(delay**2 + 2 * self.stop_braking * room) - delay - limits.tuning.tracking_speed, 0.0
-        )
+        delay, reserve = limits.reaction * self.stop_braking, limits.tuning.tracking_speed
+        return max(math.sqrt(delay**2 + 2 * self.stop_braking * room) - delay - reserve, 0.0)
 
     @light_kernel
     def is_open(self, lane: int) -> bool:

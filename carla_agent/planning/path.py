@@ -122,15 +122,14 @@ def clock_at(path: Path, clock: float, y: float) -> float:
     late = max(path.duration + 3 * path.trail[2] * (path.trail[1] != 0), clock)
     for _ in range(10):
         middle = (clock + late) / 2
-        clock, late = (
-            (clock, middle) if (path_at(path, middle)[0] - y) * (path.target - y) > 0 else (middle, late)
-        )
+        is_there = (path_at(path, middle)[0] - y) * (path.target - y) > 0
+        clock, late = (clock, middle) if is_there else (middle, late)
     return late
 
 
 @kernel
 def state_at_pace(path: Path, speed: float, pace: float) -> tuple[float, float, float]:
-    """Where the path is now, as the start of one with another pace. A quicker one takes over no sharp curve."""
+    """Where the path is now, as the start of one with another pace. A faster one inherits no sharp curve."""
     y, rate, bend = path_at(path, path.clock)
     ratio = max(speed, pace) / max(speed, path.pace)
     return y, ratio * rate, min(ratio, 1.0) ** 2 * bend

@@ -36,10 +36,8 @@ class Route(Constants):
 def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
     """Worked out once for a mission."""
     tuning, table = limits.tuning, road.centre_line.curvature
-    braking, bands = (
-        tuning.slowing_share * limits.acceleration,
-        bands[~bands["is_wide"] | limits.corners_wide],
-    )
+    braking = tuning.slowing_share * limits.acceleration
+    bands = bands[~bands["is_wide"] | limits.corners_wide]
     cornering = np.minimum(limits.bend_cornering, tuning.band_share * bands["cornering"])
     tops = np.where(bands["fastest"] < bands["fastest"].max(), bands["fastest"] - BAND_RESERVE, np.inf)
     squared = np.minimum(cornering / np.maximum(np.abs(table.values), 1e-9)[:, None], tops**2).max(axis=1)
@@ -73,9 +71,8 @@ def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:
 def _slow_in_time(squared_speeds: Array, gained: float, closed: bool) -> None:
     count = len(squared_speeds)
     for cell in range(2 * count - 1 if closed else count - 2, -1, -1):
-        squared_speeds[cell % count] = min(
-            squared_speeds[cell % count], squared_speeds[(cell + 1) % count] + gained
-        )
+        reachable = squared_speeds[(cell + 1) % count] + gained
+        squared_speeds[cell % count] = min(squared_speeds[cell % count], reachable)
 
 
 @light_kernel

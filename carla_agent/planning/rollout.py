@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carla_agent.arrays import Row, Rows, kernel, light_kernel
+from carla_agent.arrays import Rows, kernel, light_kernel
 from carla_agent.constants import TOP_SPEED
-from carla_agent.planning.forecast import Box, box_at, is_follower
+from carla_agent.planning.forecast import Box, box_at
 from carla_agent.planning.limits import Limits
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
-from carla_agent.planning.speed import Motion, next_acceleration
+from carla_agent.planning.speed import POINT, Point, choose_acceleration
 from carla_agent.road.edges import beyond_edges
 from carla_agent.road.lanes import narrowest_edges
-from carla_agent.safety.capability import brakes_give, full_braking
+from carla_agent.safety.capability import full_braking
 from carla_agent.safety.rules import CLEARANCE
 
 # What works the pedal: the law; full braking; the throttle for a moment; or nothing, at the path's own pace.
@@ -22,21 +22,6 @@ BY_LAW, BRAKING, PRESSING_ON, AT_PACE = range(4)
 
 PRESSING_TIME = 1.5
 """s."""
-
-
-class Point(Row):
-    """One step of a plan. Its acceleration is held until the next."""
-
-    t: float
-    x: float
-    y: float
-    heading: float
-    speed: float
-    acceleration: float
-    clock: float
-
-
-POINT = Point.dtype()
 
 
 class Room(NamedTuple):
@@ -58,14 +43,18 @@ def roll_out(outlook: Outlook, path: Path, lane: int, pedal: int, steps: int, pe
     x, heading, clock, acceleration = outlook.x, outlook.heading, path.clock, outlook.acceleration
     speed = path.pace if pedal == AT_PACE else outlook.speed
     for step in range(steps + 1):
-        now = Motion(step * period, x, path_at(path, clock)[0], heading, clock, speed, acceleration)
-        acceleration = 0.0 if pedal == AT_PACE else pedal_for(outlook, path, lane, pedal, now, period)[0]
-        if pedal == BRAKING:  # The gate lets a fast car brake less than its brakes could.
-            acceleration = max(acceleration, -full_braking(limits.capability, speed, 0.0))
-        point = points[step]
-        point.t, point.x, point.y, point.heading, point.clock = now.t, x, now.y, heading, clock
-        point.speed, point.acceleration = speed, acceleration
+        now = points[step]
+        now.t, now.x, now.y, now.heading = step * period, x, path_at(path, clock)[0], heading
+        now.speed, now.clock = speed, clock
+        if pedal == BRAKING:
+            now.acceleration = -min(full_braking(limits.capability, speed, 0.0), speed / period)
+        elif pedal == PRESSING_ON and now.t < PRESSING_TIME:
+            now.acceleration = limits.acceleration if speed < TOP_SPEED else 0.0
+        elif pedal != AT_PACE:
+            now.acceleration = acceleration
+            choose_acceleration(outlook, path, lane, now, period)
 
+        acceleration = now.acceleration
         mean_speed, sine = speed + period * acceleration / 2, course_sine(path, clock, speed)
         distance = period * mean_speed
         x += distance * math.sqrt(1 - sine**2)
@@ -75,15 +64,12 @@ def roll_out(outlook: Outlook, path: Path, lane: int, pedal: int, steps: int, pe
 
 
 @light_kernel
-def pedal_for(
-    outlook: Outlook, path: Path, lane: int, pedal: int, now: Motion, period: float
-) -> tuple[float, bool]:
-    """`next_acceleration`, or what an evasion puts in its place."""
-    if pedal == BRAKING:
-        return -min(brakes_give(outlook.limits.capability, now.speed), now.speed / period), True
-    if pedal == PRESSING_ON and now.t < PRESSING_TIME:
-        return outlook.limits.acceleration if now.speed < TOP_SPEED else 0.0, False
-    return next_acceleration(outlook, path, lane, now, period)
+def hardest_braking(points: Rows) -> float:
+    """m/s²."""
+    braking = 0.0
+    for point in points:
+        braking = max(braking, -point.acceleration)
+    return braking
 
 
 @light_kernel
@@ -91,8 +77,7 @@ def room_along(outlook: Outlook, points: Rows, only_standing: bool) -> Room:
     """Followers keep their own distance, and the end of a lane counts as the edge that it is."""
     limits, least, contact_time, impact_speed = outlook.limits, math.inf, math.inf, 0.0
     for vehicle in outlook.traffic:
-        ignored = only_standing and vehicle.speed >= limits.tuning.standing
-        if ignored or vehicle.is_lane_end or is_follower(limits, vehicle, points[0].y):
+        if vehicle.is_lane_end or vehicle.follows or (only_standing and not vehicle.stands):
             continue
         for point in points:
             if abs(vehicle.x + vehicle.speed * point.t - point.x) > 30 + vehicle.braking * point.t**2 / 2:
@@ -100,9 +85,7 @@ def room_along(outlook: Outlook, points: Rows, only_standing: bool) -> Room:
             box = box_at(vehicle, 0.0 if only_standing else point.t)
             along, across = _overlap(limits, box, point)
             if along > -CLEARANCE:
-                least = min(
-                    least, -min(across, along + CLEARANCE) - (vehicle.side_error if only_standing else 0.0)
-                )
+                least = min(least, -min(across, along + CLEARANCE) - vehicle.side_error * only_standing)
             if along > -0.2 and across > -0.1 and point.t < contact_time:
                 contact_time, impact_speed = point.t, abs(point.speed - box.speed)
     return Room(_room_to_edges(outlook, points), least, contact_time, impact_speed)
@@ -117,9 +100,8 @@ def _room_to_edges(outlook: Outlook, points: Rows) -> float:
         ends = at - limits.half_length, at + limits.half_length
         right, left = narrowest_edges(route.guide.table, *ends)
         # Where the road is too narrow for more, the gate has the ego creep.
-        rolls = point.speed > limits.tuning.creep_speed + 0.3 and left - right > 2 * (
-            size[1] + limits.side_clearance
-        )
+        is_wide = left - right > 2 * (limits.half_width + limits.side_clearance)
+        rolls = is_wide and point.speed > limits.tuning.creep_speed + 0.3
         clearance = limits.side_clearance if rolls else limits.creep_clearance
         room = min(point.y - right, left - point.y) - size[1] - size[0] * abs(point.heading) - clearance
         if room < 0:  # The box around a turned body is too coarse.
@@ -137,9 +119,8 @@ def _overlap(limits: Limits, box: Box, point: Point) -> tuple[float, float]:
     along = min(box.front - point.x + half_length, point.x + half_length - box.rear)
     first = min(max(box.rear - point.x - CLEARANCE - limits.rules.position_error, -half_length), half_length)
     last = min(max(box.front - point.x + CLEARANCE, -half_length), half_length)
-    half_widths = (
-        limits.half_width * math.sqrt(1 + slope**2) + (box.left - box.right - abs(box.yaw) * length) / 2
-    )
+    half_widths = limits.half_width * math.sqrt(1 + slope**2)
+    half_widths += (box.left - box.right - abs(box.yaw) * length) / 2
     # Both bodies are strips, so their distance across the road is linear along it.
     middle = min(max(box.rear + length / 2 - point.x, -half_length - length / 2), half_length + length / 2)
     at_ego = (box.right + box.left) / 2 - point.y - box.yaw * middle

@@ -18,10 +18,8 @@ def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, je
     pace = max(min(pace, outlook.speed), limits.lane_change_pace)
     jerk = min(jerk, tuning.change_jerk * (pace / limits.lane_change_pace) ** 2)
     if acceleration < math.inf:  # In a bend the first push of the front tyres has to fit in too.
-        jerk = min(
-            jerk,
-            max(tuning.change_jerk / tuning.change_acceleration * outlook.lateral_budget, tuning.shift_jerk),
-        )
+        fitting = tuning.change_jerk / tuning.change_acceleration * outlook.lateral_budget
+        jerk = min(jerk, max(fitting, tuning.shift_jerk))
     start = state_at_pace(path, outlook.speed, pace)
     return fit_path(start, target, min(acceleration, outlook.lateral_budget), jerk, pace)
 
@@ -47,7 +45,7 @@ def creeping_path(outlook: Outlook, path: Path, lane: int, target: float) -> tup
             found = room_along(outlook, roll_out(outlook, tried, lane, AT_PACE, 60, 0.3), True)
             if found.to_edges > most + 0.01:  # A sharp start swings the tail out.
                 best, most = tried, found.to_edges
-                room = min(30 * max(most, 0.0) + most, found.to_vehicles - limits.creep_clearance)
+                room = min(most, found.to_vehicles - limits.creep_clearance)
     return best, room
 
 

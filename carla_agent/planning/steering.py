@@ -17,11 +17,7 @@ from carla_agent.safety.domain import check_step, first_step, pedal_range
 from carla_agent.safety.reference import Reference, course_correction
 from carla_agent.safety.stopping import within_steering
 from carla_agent.vehicle.bicycle import LATERAL_STATES
-from carla_agent.vehicle.single_track import (
-    Lateral,
-    advance,
-    steer_to_course,
-)
+from carla_agent.vehicle.single_track import Lateral, advance, steer_to_course
 
 BEND_WINDOW = 0.2
 """Where the road's curvature jumps, the turn of the wheels is spread over twice this time, s."""
@@ -67,13 +63,10 @@ def inside_edges(setting: Setting, limits: Limits, reference: Reference, ego: Eg
     """The reference may lie a little beside the ego, to keep its tube off an edge close by."""
     right, left = narrowest_edges(setting.lanes, ego.s - limits.half_length, ego.s + limits.half_length)
     y, room = reference.lateral.y, min(limits.half_width + limits.side_clearance, (left - right) / 2)
-    inside = min(
-        max(min(max(y, right + room), left - room), ego.lateral.y - FIRST_OFFSET),
-        ego.lateral.y + FIRST_OFFSET,
-    )
-    return Reference(
-        Lateral(y if right + room <= y <= left - room else inside, *reference.lateral[1:]), *reference[1:]
-    )
+    if not right + room <= y <= left - room:
+        y = min(max(y, right + room), left - room)
+        y = min(max(y, ego.lateral.y - FIRST_OFFSET), ego.lateral.y + FIRST_OFFSET)
+    return Reference(Lateral(y, *reference.lateral[1:]), *reference[1:])
 
 
 @light_kernel
@@ -83,9 +76,7 @@ def bearable_acceleration(
     """The nearest to `wanted` that the gate lets the pedals give while the tyres corner with `steer`."""
     capability, step = setting.capability, first_step(setting, ego, state, steer, wanted)
     braking = full_braking(capability, ego.speed, ego.speed * state.yaw_rate)
-    if (
-        wanted <= -braking
-    ):  # A call for full braking is left to the gate, since there may be no stop any more.
+    if wanted <= -braking:  # That is left to the gate, since there may be no stop any more.
         return -braking
     band = _likely_band(setting, ego.speed, wanted)
     band = setting.bands[band].wider if may_widen and step.cornering > setting.bands[band].cornering else band

@@ -16,18 +16,16 @@ from carla_agent.planning.lane_choice import NO_WISH, is_passing
 from carla_agent.planning.limits import Limits, limits_for
 from carla_agent.planning.manoeuvre import Manoeuvre, State
 from carla_agent.planning.outlook import Outlook
-from carla_agent.planning.path import Path, clock_rate, path_at, quintic, resting_path
+from carla_agent.planning.path import Path, clock_rate, path_at, resting_path
 from carla_agent.planning.placement import place_in_lanes
 from carla_agent.planning.road_speed import Route, route_for
-from carla_agent.planning.rollout import pedal_for, roll_out
-from carla_agent.planning.shaping import path_to
-from carla_agent.planning.speed import Motion
+from carla_agent.planning.rollout import BRAKING, roll_out
 from carla_agent.planning.steering import bearable_acceleration, drive_along, inside_edges, steer_along
 from carla_agent.planning.tuning import Tuning
 from carla_agent.planning.words import HeldBack, Mode, Proposal
 from carla_agent.road.frame import curvature_at
 from carla_agent.road.lanes import nearest_lane
-from carla_agent.safety.capability import Setting, holding
+from carla_agent.safety.capability import Setting, brakes_give, holding
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.reference import Reference
 from carla_agent.safety.violations import Violation
@@ -62,11 +60,8 @@ class TrajectoryPlanner(Compiled):
     def __init__(
         self, mission: Mission, setting: Setting, changes_lanes: bool = True, tuning: Tuning | None = None
     ) -> None:
-        self.setting, self.limits, self.top_speed = (
-            setting,
-            limits_for(mission, setting, tuning or Tuning()),
-            mission.vehicle.max_speed,
-        )
+        self.setting, self.top_speed = setting, mission.vehicle.max_speed
+        self.limits = limits_for(mission, setting, tuning or Tuning())
         self.route = route_for(mission.road, self.limits, setting.bands)
         self.outlook, self.aims = Outlook(self.limits, self.route), Aims(mission)
         self.manoeuvre, self.changes_lanes, self.asked_lane = Manoeuvre(self.outlook), changes_lanes, NO_LANE
@@ -105,7 +100,7 @@ class TrajectoryPlanner(Compiled):
 
     @kernel
     def _look(self, gate: Gate, reference: Reference, set_speed: float) -> tuple[Reference, bool]:
-        """Renew the outlook, and the path if need be. Returns the reference to plan from, and whether a decision is due."""
+        """Renew the outlook, and mend the path. Returns where to plan from, and whether a decision is due."""
         ego, outlook, manoeuvre, tuning = gate.now.ego, self.outlook, self.manoeuvre, self.limits.tuning
         lateral, is_new = reference.lateral, manoeuvre.lane == NO_LANE
         # A standing car cannot close an error, and need not.
@@ -124,58 +119,32 @@ class TrajectoryPlanner(Compiled):
             place_in_lanes(outlook)
         is_astray = abs(path_at(manoeuvre.path, manoeuvre.path.clock)[0] - outlook.y) > ASTRAY
         if is_new or is_astray or not outlook.is_open(manoeuvre.lane):
-            self._lay_path_from(reference, ego)
+            pace, sine = max(ego.speed, 1.0), math.sin(course(self.setting.car, reference.lateral, ego.speed))
+            manoeuvre.start_from(outlook.y, pace * sine, pace)
         return reference, is_due
 
-    @light_kernel
+    @kernel
     def _drive(self, gate: Gate, reference: Reference) -> Proposal:
+        """Take one step of the plan."""
         setting, outlook, manoeuvre, ego = self.setting, self.outlook, self.manoeuvre, gate.now.ego
-        path, unverified = manoeuvre.path, not gate.verdict.verified
-        now = Motion(
-            0.0,
-            outlook.x,
-            path_at(path, path.clock)[0],
-            outlook.heading,
-            path.clock,
-            outlook.speed,
-            outlook.acceleration,
-        )
-        wanted, held_up = pedal_for(outlook, path, manoeuvre.lane, manoeuvre.pedal, now, STEP)
-        steer = steer_along(
-            setting, reference.lateral, path, path.clock, ego.s, ego.speed, wanted, unverified
-        )
-        if ego.speed < self.limits.tuning.standing and gate.verdict.refusal and wanted > outlook.acceleration:
+        limits, path, unverified = self.limits, manoeuvre.path, not gate.verdict.verified
+        now = roll_out(outlook, path, manoeuvre.lane, manoeuvre.pedal, 0, STEP)[0]
+        wanted, held_up, lateral = now.acceleration, now.held_up, reference.lateral
+        if manoeuvre.pedal == BRAKING:  # While it has a stop, the gate allows less.
+            wanted, held_up = -min(brakes_give(setting.capability, now.speed), now.speed / STEP), True
+        steer = steer_along(setting, lateral, path, path.clock, ego.s, ego.speed, wanted, unverified)
+        if ego.speed < limits.tuning.standing and gate.verdict.refusal and wanted > outlook.acceleration:
             # A noisy sensor lets the gate open only now and then, and an ego that eases on would miss that.
-            wanted = max(wanted, pedal_for(outlook, path, manoeuvre.lane, manoeuvre.pedal, now, 1.0)[0])
-        holds = max(reference.speed, ego.speed) < self.limits.tuning.at_rest and wanted <= 0
+            brisk = roll_out(outlook, path, manoeuvre.lane, manoeuvre.pedal, 0, 1.0)[0]
+            wanted = max(wanted, brisk.acceleration)
+        holds = max(reference.speed, ego.speed) < limits.tuning.at_rest and wanted <= 0
         acceleration = holding(setting.capability) if holds else wanted
         if not (holds or unverified):
-            acceleration = bearable_acceleration(
-                setting, ego, reference.lateral, steer, wanted, self.limits.corners_wide
-            )
+            acceleration = bearable_acceleration(setting, ego, lateral, steer, wanted, limits.corners_wide)
         self.planned_path, self.mode = path, self._mode(ego, holds, wanted, held_up)
         manoeuvre.take_step(path.clock + STEP * clock_rate(path, outlook.speed + STEP * acceleration / 2))
-        proposal = Reference(reference.lateral, reference.lead, reference.speed, steer, acceleration)
+        proposal = Reference(lateral, reference.lead, reference.speed, steer, acceleration)
         return Proposal(proposal, self.mode, self._reason(gate, holds, held_up))
-
-    @light_kernel
-    def _lay_path_from(self, reference: Reference, ego: Ego) -> None:
-        outlook, manoeuvre, tuning = self.outlook, self.manoeuvre, self.limits.tuning
-        y, pace, least = reference.lateral.y, max(ego.speed, 1.0), math.inf
-        for lane in range(
-            0 if outlook.is_open(manoeuvre.lane) else len(outlook.places)
-        ):  # Its lane has ended under it.
-            if abs(outlook.places[lane] - y) < least:
-                manoeuvre.lane, manoeuvre.origin, least = lane, lane, abs(outlook.places[lane] - y)
-        rate = pace * math.sin(course(self.setting.car, reference.lateral, ego.speed))
-        target = outlook.places[manoeuvre.lane] if outlook.is_open(manoeuvre.lane) else y
-        manoeuvre.aim = target
-        # A car that is sliding off its lane has to be caught sooner than a lane is changed.
-        acceleration, jerk = (
-            max(tuning.change_acceleration, abs(rate)),
-            tuning.change_jerk * max(1.0, 2 * abs(rate)),
-        )
-        manoeuvre.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), target, acceleration, jerk)
 
     @light_kernel
     def _mode(self, ego: Ego, holds: bool, acceleration: float, held_up: bool) -> int:
@@ -198,9 +167,8 @@ class TrajectoryPlanner(Compiled):
         if self.manoeuvre.held_back:
             return self.manoeuvre.held_back
         if self.aims.wish.barred:
-            return (
-                HeldBack.NOT_ON_THE_RIGHT if self.limits.passing_side > 0 else HeldBack.NOT_ON_THE_LEFT
-            ).value
+            on_the_right = self.limits.passing_side > 0
+            return (HeldBack.NOT_ON_THE_RIGHT if on_the_right else HeldBack.NOT_ON_THE_LEFT).value
         if holds:
             return (HeldBack.WAY_BLOCKED if held_up else HeldBack.NOWHERE_TO_GO).value
         stands = gate.now.ego.speed < self.limits.tuning.at_rest and gate.verdict.refusal > 0
@@ -217,11 +185,8 @@ class TrajectoryPlanner(Compiled):
         reference, manoeuvre, path = gate.reference, self.manoeuvre, self.planned_path
         points = roll_out(self.outlook, path, max(manoeuvre.lane, 0), manoeuvre.pedal, steps, STEP)
         # The gate may have changed the first step, and the rest is then that much slower.
-        points[0].x, points[0].speed, points[0].acceleration = (
-            reference.lead,
-            reference.speed,
-            reference.acceleration,
-        )
+        first = points[0]
+        first.x, first.speed, first.acceleration = reference.lead, reference.speed, reference.acceleration
         for step in range(steps + 1):
             point = points[step]
             if step:
@@ -248,7 +213,5 @@ class TrajectoryPlanner(Compiled):
 
 def drawn_boxes(gate: Gate) -> Array:
     """`PlanPicture.boxes`: each vehicle with the sensor's error around it."""
-    others, error = gate.now.others, gate.setting.rules.position_error
-    return np.column_stack(
-        [others["s"], others["y"], others["half_length"] + error, others["half_width"] + error]
-    )
+    cars, error = gate.now.others, gate.setting.rules.position_error
+    return np.column_stack([cars["s"], cars["y"], cars["half_length"] + error, cars["half_width"] + error])

@@ -19,7 +19,7 @@ from carla_agent.planning.corridor import (
     locate,
 )
 from carla_agent.planning.forecast import forecast_traffic
-from carla_agent.planning.rollout import POINT
+from carla_agent.planning.speed import POINT
 from carla_agent.planning.steering import drive_along
 from carla_agent.planning.trajectory import TrajectoryPlanner, drawn_boxes
 from carla_agent.planning.waypoints.chain import REACH_X, best_chain, open_stages, stays_open
