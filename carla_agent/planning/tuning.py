@@ -119,7 +119,7 @@ class Tuning(Constants):
     """The most that a lane change by choice may ask of the follower there."""
     braking_headway: float = 4.0
     """Nor does the ego brake harder than that itself while it enters a lane this near ahead of a follower."""
-    entry_steps: int = 2
+    entry_steps: int = 3
     """The gate's stop enters a lane this many points of a plan before the ego does."""
     entry_time: float = 1.5
     """The gaps must hold for this long from when the ego enters a lane, and while a follower closes in."""
