@@ -34,8 +34,25 @@ def test_blocked_lanes_are_left():
     assert [(each.outcome, each.stuck) for each in summaries] == [("completed", False)] * 18
 
 
+BLOCKED = {
+    "a long ego has to use all of the next lane": 29,
+    "a noisy sensor hides the lead's braking": 215,
+    "the lane ends just too near for an ordinary path": 813,
+    "the ego speeds up while it is still turned": 28,
+    "vehicles that go by need no room": 611,
+    "the nose has to pass before the tail is clear": 665,
+}
+
+
+@pytest.mark.parametrize("seed", BLOCKED.values(), ids=BLOCKED)
+def test_a_tight_spot_is_left(seed):
+    record = run(GENERATORS["blocked"].make(seed).scenario)
+    assert (record.summary.outcome, record.summary.stuck) == ("completed", False)
+    assert record.trace["speed"][-50:].mean() > 1
+
+
 @pytest.mark.parametrize(
-    ("distance", "behind", "waits"), [(59.6, 40.6, False), (48, 40.6, True), (48, 55, True)]
+    ("distance", "behind", "waits"), [(59.6, 40.6, True), (48, 40.6, True), (48, 55, True), (90, 40.6, False)]
 )
 def test_it_does_not_nose_out_before_a_car_that_would_have_to_stop(distance, behind, waits):
     slow = {"lane": 0, "s": distance, "speed": 1, "events": [{"at": 5.3, "speed": 0, "acceleration": 5.7}]}

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from carla_agent.planning.path import fit_path, path_at
+from carla_agent.planning.path import fit_path, path_at, quintic, trailing
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
@@ -16,3 +16,14 @@ def test_a_path_joins_its_start_smoothly_and_ends_at_rest_within_the_limits(y, r
     assert samples[-1] == pytest.approx([2, 0, 0], abs=1e-6)
     assert abs(samples[:, 2]).max() <= 1.5 * 1.03
     assert abs(np.diff(samples[:, 2]) / np.diff(clocks)).max() <= 3.0 * 1.03
+
+
+def test_a_trailing_axle_rolls_towards_the_nose_and_ends_in_line_with_it():
+    nose = quintic((0.3, 1.0, 0.0), 3.5, 4.0, 2.2)
+    axle = trailing(nose, -0.2, 3.0, 1.0)
+    assert path_at(axle, 0.0)[0] == pytest.approx(-0.2)
+    for clock in (0.0, 1.7, 4.0 - 1e-9, 4.0, 9.0):
+        y, rate, _ = path_at(axle, clock)
+        assert y + 3.0 * rate == pytest.approx(path_at(nose, clock)[0])
+    assert path_at(axle, 4.0 - 1e-9) == pytest.approx(path_at(axle, 4.0))
+    assert path_at(axle, 60.0) == pytest.approx((3.5, 0, 0), abs=1e-6)
