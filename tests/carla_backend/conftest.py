@@ -4,6 +4,7 @@ import os
 import pytest
 
 from carla_agent.carla.front.reader import read_physics
+from carla_agent.carla.server.client import drop_client
 from carla_agent.carla.server.traffic_manager import end_idle_processes
 from carla_agent.simulators.interface import Connection
 
@@ -35,6 +36,7 @@ def no_traffic_manager_left():
 @pytest.fixture
 def server(running_server):
     """The test server, fresh. Afterwards it must not have been sent an illegal control."""
+    drop_client(running_server.connection)
     running_server.reset()
     yield running_server
     assert running_server.report()["bad_controls"] == []

@@ -10,7 +10,6 @@ import pytest
 
 from carla_agent import InputError, SimulatorError, load_record, load_scenario, run
 from carla_agent.carla.server import traffic_manager
-from carla_agent.carla.server.client import drop_client
 from carla_agent.world.state import SPEED, S, Y
 from tests.carla_server.experiments import empty_road
 
@@ -32,7 +31,6 @@ def assert_shut_down(server):
 
 
 def test_it_drives_the_ego_and_repeats_over_one_connection_of_its_own(server):
-    drop_client(server.connection)
     traffic_manager.end_idle_processes()
     scenario = empty_road("duration=8", *BEHIND_A_SLOW_CAR)
     first, second = (run(scenario, connection=server.connection) for _ in range(2))

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from carla_agent.carla.doctor import examine
-from carla_agent.carla.server.client import connect, drop_client
+from carla_agent.carla.server.client import connect
 from carla_agent.carla.server.session import Session
 from carla_agent.cli.main import app
 from tests.carla_server.experiments import DOCTORS_FINDINGS
@@ -23,7 +23,6 @@ def test_a_server_left_synchronous_and_without_town04_gets_warnings(server, carl
 
 
 def test_a_wrong_version_ends_the_examination_with_its_remedy(server):
-    drop_client(server.connection)
     *_, last = examine(server.reset(version="0.9.14"))
     assert last[:2] == ("Server", "failed")
     assert f"carlasim/carla:{OWN_RELEASE}" in last.text

@@ -70,13 +70,11 @@ def test_a_refused_or_silent_port(own_port, tmp_path, monkeypatch, command, list
     ],
 )
 def test_a_wrong_version_is_refused_before_the_world_is_touched(server, tmp_path, version, remedy):
-    drop_client(server.connection)
     result = invoke(*DRIVE, "--out", tmp_path, port=server.reset(version=version).port)
     assert result.exit_code == 3
     assert version in result.output
     assert remedy in result.output
-    # Clients of earlier tests ask for the lights when the map changes.
-    assert set(server.report()["counts"]) - {"query_lights_state"} == {"version", "test_report"}
+    assert set(server.report()["counts"]) == {"version", "test_report"}
 
 
 @pytest.mark.parametrize(
@@ -100,7 +98,6 @@ def test_a_server_must_be_of_the_wheels_release(monkeypatch, server_version, whe
 
 
 def test_runs_share_one_connection(server):
-    drop_client(server.connection)
     for lanes in (2, 3, 4):
         with started(empty_road(f"road.lanes={lanes}", "ego.speed=0"), server.connection):
             pass

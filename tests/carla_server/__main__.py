@@ -6,30 +6,41 @@ import os
 import struct
 import sys
 import threading
+import time
 from collections import defaultdict
 
 import msgpack
 
 from tests.carla_server.calls import FREE_RUNNING_STEP, Calls
+from tests.carla_server.episode import WORLD_STREAM
+
+QUIET_BEFORE, QUIET_AFTER = 0.03, 0.2
+"""Around the answer to a map load no state is sent, s. The 0.9.16 wheel subscribes anew at that answer, and
+can crash if it is taking in a state just then. A real server is silent for seconds."""
 
 
 async def serve():
-    subscribers = defaultdict(set)
+    subscribers, quiet_until = defaultdict(set), 0.0
+    left_over = set()
+    """From before the last reset. They hear of no map load: a client that is freed at that news aborts."""
 
     def publish(stream, message):
         for writer in subscribers[stream]:
             writer.write(message)
 
     async def stream_client(reader, writer):
+        nonlocal quiet_until
         with contextlib.closing(writer), contextlib.suppress(ConnectionError, asyncio.IncompleteReadError):
             (stream,) = struct.unpack("<I", await reader.readexactly(4))
             subscribers[stream].add(writer)
+            quiet_until = 0.0
             try:
                 await reader.read()
             finally:
-                subscribers[stream].remove(writer)
+                subscribers[stream].discard(writer)
 
     async def rpc_client(reader, writer):
+        nonlocal quiet_until
         requests = msgpack.Unpacker()
         calls.clients += 1
         with contextlib.closing(writer), contextlib.suppress(ConnectionError):
@@ -41,6 +52,13 @@ async def serve():
                         reply = [1, number, None, calls.answer(name, no_wait, arguments)]
                     except KeyError:
                         reply = [1, number, f"unknown call {name}", None]
+                    if name == "test_reset":
+                        left_over.clear()
+                        left_over.update(subscribers[WORLD_STREAM])
+                    elif name == "load_new_episode":
+                        subscribers[WORLD_STREAM] -= left_over
+                        quiet_until = time.monotonic() + QUIET_BEFORE + QUIET_AFTER
+                        await asyncio.sleep(QUIET_BEFORE)
                     if not no_wait:
                         writer.write(msgpack.packb(reply))
 
@@ -50,7 +68,7 @@ async def serve():
     print(rpc.sockets[0].getsockname()[1], flush=True)
     while True:
         await asyncio.sleep(FREE_RUNNING_STEP)
-        if not calls.settings[0]:
+        if not calls.settings[0] and time.monotonic() > quiet_until:
             calls.tick()
 
 

@@ -77,6 +77,7 @@ class Calls:
         self.controls = hashlib.sha256()
         self.managers, self.clients, self.drawn = {}, 0, []
         self.call_load_new_episode("Highway", True)
+        self.episode.is_news = False
 
     def call_test_report(self):
         return {
@@ -106,7 +107,7 @@ class Calls:
         return self.settings
 
     def call_set_episode_settings(self, settings):
-        if settings[0] and not self.settings[0] and self.episode.elapsed and not self.episode.cars:
+        if settings[0] and not self.settings[0] and not self.episode.cars:
             self.episode.elapsed = max(self.episode.elapsed, SYNCHRONOUS_FROM)
         self.settings = settings
         return self.frame

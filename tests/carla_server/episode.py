@@ -60,7 +60,7 @@ class Episode:
         self.spectator = Actor(next(actor_ids), [0, "spectator", []])
         self.actors = {self.spectator.id: self.spectator}
         self.elapsed, self.ticks = 0.0, 0
-        self.hidden = set()
+        self.hidden, self.is_news = set(), True
 
     @property
     def cars(self):
@@ -127,7 +127,8 @@ class Episode:
                     sensor.id,
                     message(CAMERA, struct.pack("<IIf", width, height, 90) + SKY_BGRA * width * height),
                 )
-        header = struct.pack("<Qdf3iI", self.id, time.time(), dt, 0, 0, 0, MAP_CHANGED * (self.elapsed == dt))
+        header = struct.pack("<Qdf3iI", self.id, time.time(), dt, 0, 0, 0, MAP_CHANGED * self.is_news)
+        self.is_news = False
         records = b"".join(record(actor, dt) for actor in self.actors.values())
         yield WORLD_STREAM, message(PROTOCOLS[self.knobs.release].world_state, header + records)
 
