@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,6 +36,7 @@ _PHYSICS_INTERVAL = 0.499
 
 It is no multiple of a usual tick, so that the clock's rounding does not decide.
 """
+_xyz, _angles = operator.attrgetter("x", "y", "z"), operator.attrgetter("pitch", "yaw", "roll")
 
 
 class VehicleReader:
@@ -113,8 +115,8 @@ class ActorReader:
 
 def read_state(state: Any) -> ActorState:
     """From a `carla.ActorSnapshot`."""
-    transform, velocity, spin = state.get_transform(), state.get_velocity(), state.get_angular_velocity()
-    return ActorState(*_xyz(transform.location), *_angles(transform.rotation), *_xyz(velocity), spin.z)
+    at, velocity, spin = state.get_transform(), state.get_velocity(), state.get_angular_velocity()
+    return ActorState._make((*_xyz(at.location), *_angles(at.rotation), *_xyz(velocity), spin.z))
 
 
 def read_shape(actor: Any) -> Shape:
@@ -224,14 +226,6 @@ def _read_box(box: Any) -> BoundingBox:
 
 def _fields(source: Any, names: tuple[str, ...]) -> list[Any]:
     return [getattr(source, name) for name in names]
-
-
-def _xyz(vector: Any) -> tuple[float, float, float]:
-    return vector.x, vector.y, vector.z
-
-
-def _angles(rotation: Any) -> tuple[float, float, float]:
-    return rotation.pitch, rotation.yaw, rotation.roll
 
 
 def _curve(points: Any) -> tuple[tuple[float, float], ...]:

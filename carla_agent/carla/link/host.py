@@ -1,29 +1,32 @@
 """The agent's end of the link. It needs no `carla` package, opens no port, and ends with the script."""
 
+import array
 import dataclasses
 import functools
+import itertools
 import json
+import operator
 import os
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from typing import Any, get_type_hints
+from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter
 
 from carla_agent.carla import readings
-from carla_agent.carla.link.pipe import UNCHANGED
 from carla_agent.carla.link.writer import fingerprint
-from carla_agent.carla.readings import Actors, ActorState, Shape, Tick
+from carla_agent.carla.readings import Actors, ActorState, Control, Physics, Shape, Tick
 from carla_agent.carla.script import DECIDERS
 from carla_agent.errors import InputError, SimulatorError
 from carla_agent.world.decision import Decision
 
-_TICK_PARTS = list(get_type_hints(Tick).values())
 _DECISION_FIELDS = (*(field.name for field in dataclasses.fields(Decision)), "overridden")
+_fields_of = operator.attrgetter(*_DECISION_FIELDS)
+_encode = json.JSONEncoder(default=operator.methodcaller("item"), separators=(",", ":")).encode
+"""`item` makes numpy's numbers plain."""
 _OUT_OF_DATE = "this link file is from another version of carla-agent; write it again with `carla-agent link`"
 
 
@@ -36,7 +39,7 @@ class Host:
 
     def answer(self, request: list[Any]) -> list[Any]:
         """The name of an error or else "", its message or else the result, and `is_prepared`."""
-        number, method, arguments, options, dropped, folder = request
+        number, method, arguments, options, dropped = request
         for each in dropped:
             self._deciders.pop(each, None)
             self._last_ticks.pop(each, None)
@@ -45,7 +48,7 @@ class Host:
             if number in self._deciders:
                 outcome = ["", _plain(getattr(self._deciders[number], method)(*arguments, **options))]
             else:
-                os.chdir(folder)  # the script's, in which it names its vehicle file
+                os.chdir(arguments.pop(0))  # the script's, in which it names its vehicle file
                 self._deciders[number], outcome = DECIDERS[method](*arguments, **options), ["", None]
         except (InputError, SimulatorError) as error:
             outcome = ["InputError" if isinstance(error, InputError) else "SimulatorError", str(error)]
@@ -56,7 +59,7 @@ class Host:
 
     def _unpacked(self, number: int, type_name: str, value: Any) -> Any:
         if type_name == "Tick":
-            self._last_ticks[number] = _rebuilt(Tick, value, self._last_ticks.get(number))
+            self._last_ticks[number] = _unpacked_tick(value, self._last_ticks.get(number))
             return self._last_ticks[number]
         return _builder(getattr(readings, type_name))(value) if type_name else value
 
@@ -70,9 +73,9 @@ def serve() -> None:
     for line in sys.stdin.buffer:
         if not line.endswith(b"\n"):
             break
-        reply = host.answer(json.loads(line)) if is_current else ["LinkError", _OUT_OF_DATE, False]
+        reply = host.answer(json.loads(line.decode())) if is_current else ["LinkError", _OUT_OF_DATE, False]
         try:
-            replies.write(json.dumps(reply).encode() + b"\n")
+            replies.write(_encode(reply).encode() + b"\n")
             replies.flush()
         except OSError:
             break
@@ -86,18 +89,16 @@ def _end_with(script: int) -> None:
     os._exit(0)
 
 
-def _rebuilt(kind: Any, sent: Any, before: Any) -> Any:
-    """Undoes `_changes` of `pipe.py`."""
-    if sent == UNCHANGED:
-        return before
-    if before is not None and kind is Tick:
-        return Tick._make(map(_rebuilt, _TICK_PARTS, sent, before))
-    if kind is Actors:
-        ids, packed, shapes = sent
-        rows = np.frombuffer(bytes.fromhex(packed)).reshape(-1, len(ActorState._fields)).tolist()
-        states = dict(zip(ids, map(ActorState._make, rows), strict=True))
-        return Actors(states, _rebuilt(dict[int, Shape], shapes, before.shapes))
-    return _builder(kind)(sent)
+def _unpacked_tick(sent: list[Any], before: Any) -> Tick:
+    """Undoes `_packed_tick` of `pipe.py`."""
+    packed, switches, ids, physics, shapes = sent
+    numbers = iter(array.array("d", bytes.fromhex(packed)))
+    elapsed, delta, *pedals = itertools.islice(numbers, 5)
+    ego, *states = map(ActorState._make, zip(*[numbers] * len(ActorState._fields), strict=True))
+    physics = before.physics if physics is None else _builder(Physics)(physics)
+    shapes = before.actors.shapes if shapes is None else _builder(dict[int, Shape])(shapes)
+    actors = Actors(dict(zip(ids, states, strict=True)), shapes)
+    return Tick(elapsed, delta, ego, Control._make(pedals + switches), physics, actors)
 
 
 @functools.cache
@@ -106,13 +107,10 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
 
 
 def _plain(value: Any) -> Any:
+    """With names for what JSON would make a list of."""
     if isinstance(value, Decision):
-        return {name: _plain(getattr(value, name)) for name in _DECISION_FIELDS}
-    if isinstance(value, tuple):
-        items, names = map(_plain, value), getattr(value, "_fields", None)
-        return (
-            dict(zip(names, items, strict=True)) | {"named tuple": type(value).__name__}
-            if names
-            else [*items]
-        )
-    return value.item() if isinstance(value, np.generic) else value
+        fields = dict(zip(_DECISION_FIELDS, _fields_of(value), strict=True))
+        return fields | {name: _plain(fields[name]) for name in ("command", "reference", "wanted")}
+    if hasattr(value, "_fields"):
+        return {"named tuple": " ".join((type(value).__name__, *value._fields)), "items": value}
+    return [*map(_plain, value)] if isinstance(value, tuple) else value

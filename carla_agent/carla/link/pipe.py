@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from carla_agent.carla.front.reader import vehicle_control
-from carla_agent.carla.readings import Actors, Control, Tick
+from carla_agent.carla.readings import Control, Tick
 from carla_agent.errors import InputError, SimulatorError
 
 HOST_COMMAND: list[str] = []
@@ -28,8 +28,6 @@ TICK_TIMEOUT = 8.0
 """The process counts as hung if it takes longer over a call, s."""
 START_TIMEOUT = 900.0
 """The same until the car has had a road, before which it may compile and build sets, s."""
-UNCHANGED = "="
-"""Stands for a part of a tick that is as in the last one."""
 _WATCH_INTERVAL = 0.1
 
 
@@ -51,7 +49,7 @@ class _Remote:
         self._vehicle, self._number, self._host = vehicle, next(self._numbers), _Host.shared()
         self._last_tick: Tick | None = None
         self._timeout = START_TIMEOUT
-        self._call(kind, *arguments, **options)
+        self._call(kind, str(Path.cwd()), *arguments, **options)
 
     def __getattr__(self, method: str) -> Any:
         if method.startswith("_"):
@@ -80,7 +78,7 @@ class _Remote:
         """With the name of its type, if that is one of the plain data's."""
         if isinstance(argument, Tick):
             before, self._last_tick = self._last_tick, argument
-            return "Tick", _changes(argument, before)
+            return "Tick", _packed_tick(argument, before)
         return type(argument).__name__ if hasattr(argument, "_fields") else "", argument
 
     def _brake(self) -> None:
@@ -113,12 +111,12 @@ class _Host:
     def ask(self, request: list[Any], timeout: float) -> Any:
         with self._lock:
             dropped, self.dropped = self.dropped, []
-            line = json.dumps([*request, dropped, Path.cwd()], default=_as_json, separators=(",", ":"))
+            line = _encode([*request, dropped])
             reply = b"" if self._failure else self._exchange(line.encode() + b"\n", timeout)
             if not reply.endswith(b"\n"):
                 self._end("")
                 raise LinkError(f"the carla-agent process {self._failure}. The car brakes")
-        return json.loads(reply, object_hook=_from_json)
+        return _decode(reply.decode())
 
     def _exchange(self, line: bytes, timeout: float) -> bytes:
         if self._process is None and not self._launch():
@@ -174,15 +172,19 @@ class _Host:
                 stream.close()
 
 
-def _changes(new: Any, old: Any) -> Any:
-    if new is old:
-        return UNCHANGED
-    if old is not None and isinstance(new, Tick):
-        return [_changes(*parts) for parts in zip(new, old)]
-    if isinstance(new, Actors):  # As decimals, the states would take most of the link's time.
-        states = array.array("d", itertools.chain.from_iterable(new.states.values()))
-        return list(new.states), states.tobytes().hex(), _changes(new.shapes, old.shapes)
-    return new
+def _packed_tick(new: Tick, old: Tick | None) -> list[Any]:
+    """Physics and shapes are None while they stay. As decimals, the numbers would take most of the time."""
+    states, shapes = new.actors
+    numbers = [new.elapsed_seconds, new.delta_seconds, *new.applied[:3], *new.ego]
+    for state in states.values():
+        numbers += state
+    return [
+        array.array("d", numbers).tobytes().hex(),
+        new.applied[3:],
+        list(states),
+        None if old and new.physics is old.physics else new.physics,
+        None if old and shapes is old.actors.shapes else shapes,
+    ]
 
 
 def _as_json(value: Any) -> Any:
@@ -194,10 +196,16 @@ def _as_json(value: Any) -> Any:
 
 
 def _from_json(fields: dict[str, Any]) -> Any:
-    name = fields.pop("named tuple", None)
-    return _tuple_type(name, tuple(fields))(**fields) if name else types.SimpleNamespace(**fields)
+    named = fields.get("named tuple")
+    return _tuple_type(named)._make(fields["items"]) if named else types.SimpleNamespace(**fields)
 
 
 @functools.lru_cache(maxsize=None)
-def _tuple_type(name: str, fields: tuple[str, ...]) -> Any:
+def _tuple_type(names: str) -> Any:
+    """From its own name and those of its fields."""
+    name, *fields = names.split()
     return collections.namedtuple(name, fields)
+
+
+_encode = json.JSONEncoder(default=_as_json, separators=(",", ":")).encode
+_decode = json.JSONDecoder(object_hook=_from_json).decode
