@@ -70,7 +70,9 @@ def _length(planner: Any, start: Any, end: Any) -> float:
 def drive_route(town: TestTown, kind: Any, planner: Any, route: Route, cars: int, shielded: bool) -> Trip:
     with town.trip(route.start, route.number, cars, shielded) as trip:
         options = {"target_speed": route.speed} if kind.__name__ == "BasicAgent" else {}
-        agent = kind(trip.car, opt_dict={"dt": town.tick}, map_inst=town.map, grp_inst=planner, **options)
+        # With nobody else about, looking for vehicles changes nothing, and takes half of the time.
+        switches = {"dt": town.tick, "ignore_vehicles": not cars}
+        agent = kind(trip.car, opt_dict=switches, map_inst=town.map, grp_inst=planner, **options)
         agent.set_destination(route.end.transform.location)
         moved_at, moved_to = 0.0, 0.0
         while not (agent.done() or trip.collision or trip.has_fallen) and trip.t < moved_at + PATIENCE:
@@ -155,8 +157,8 @@ def reckless(arguments: argparse.Namespace) -> bool:
                         ending = ending or ("left the motorway" if trip.is_left_alone else "")
                 endings[ending] += 1
                 ways.append(trip.way)
-                if ending in ("collision", "off the road"):
-                    holds = False
+                holds &= ending not in ("collision", "off the road")
+                if ending:
                     say(f"{town.name} {number}, {kind.__name__}, tire_friction {friction}: {ending}, {trip}")
             counts = (endings[each] for each in ("collision", "off the road", "hit", "left the motorway"))
             numbers = map(str, (endings.total(), *counts, round(fmean(ways))))

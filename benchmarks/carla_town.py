@@ -35,6 +35,7 @@ class Trip:
         self.shield = CarlaShield(car) if shielded else None
         self.ticks, self.way, self.arrived, self.collision = 0, 0.0, False, ""
         self.refusals, self._at = Counter[str](), car.get_transform()
+        self._cornering: list[float] = []
 
     def __str__(self) -> str:
         ending = "arrived" if self.arrived else self.collision or ("fell" if self.has_fallen else "ended")
@@ -44,6 +45,12 @@ class Trip:
     @property
     def t(self) -> float:
         return self.ticks * self._town.tick
+
+    @property
+    def hardest_cornering(self) -> float:
+        """Of any one second, m/s²."""
+        window = np.full(round(1 / self._town.tick), self._town.tick)
+        return float(np.abs(np.convolve(self._cornering, window)).max())
 
     @property
     def has_fallen(self) -> bool:
@@ -69,7 +76,10 @@ class Trip:
         self.car.apply_control(control)
         self._town.world.tick()
         before, self._at = self._at, self.car.get_transform()
-        self.ticks, self.way = self.ticks + 1, self.way + before.location.distance(self._at.location)
+        way = before.location.distance(self._at.location)
+        self.ticks, self.way = self.ticks + 1, self.way + way
+        turn = math.radians(math.remainder(self._at.rotation.yaw - before.rotation.yaw, 360))
+        self._cornering.append(way * turn / self._town.tick**2)
         for other in self._others:
             self.collision = self.collision or self._contact(other.get_transform())
 

@@ -22,7 +22,8 @@ try:
         control = shield.filter(wanted)
         vehicle.apply_control(control)
         changed += control is not wanted
-    on_road = world.get_map().get_waypoint(vehicle.get_location(), project_to_road=False) is not None
+    paved = carla.LaneType.Driving, carla.LaneType.Shoulder
+    on_road = any(world.get_map().get_waypoint(vehicle.get_location(), False, kind) for kind in paved)
     print(f"On the road: {on_road}, at {3.6 * vehicle.get_velocity().length():.0f} km/h; {changed} changes")
 finally:
     vehicle.destroy()

@@ -105,6 +105,11 @@ class Road:
         right, left = self.edges(s)
         return max(right - y, y - left)
 
+    def is_paved(self, y: float, s: float) -> bool:
+        """Whether a point lies in a lane or on a hard shoulder, before the road's end."""
+        right, left = narrowest_edges(self.paved_table, float(s), float(s))
+        return right <= y <= left and s <= self.end
+
     def lane_centre(self, lane: int, s: float = 0.0) -> float:
         """`y` of the middle of a lane."""
         if self.layout is None:

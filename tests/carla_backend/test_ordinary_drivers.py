@@ -17,17 +17,22 @@ STREET = section(1, 1)
 RIGHT_TURN = [
     200 + 15.25j + 10 * cmath.exp(1j * (turn - math.pi / 2)) for turn in np.linspace(0, math.pi / 2)
 ]
-SIDE_STREET = document(
-    road(1, length=200),
-    road(10, (200, 0, 0), 24, links=(1, 2), junction=9),
-    road(11, (200, -3.5, 0), 11.75 * math.pi / 2, arc(-11.75), section(1), links=(1, 3), junction=9),
-    road(2, (224, 0, 0), 500),
-    road(3, (211.75, -15.25, -math.pi / 2), 300, lanes=STREET),
-)
-"""A motorway along +x, off which a street turns right at x = 200."""
+LIGHTS = '<signals><signal s="1" type="1000001"/></signals>'
+WITH_SHOULDER = section(lane(-1) + lane(-2) + lane(-3, "shoulder", 5))
 STREET_AND_MOTORWAY = document(
     road(1, length=100, lanes=STREET), road(2, (100, 0, 0), 600, lanes=section(2), links=(1,))
 )
+
+
+def side_street(lanes=None, signals=""):
+    """A motorway along +x, off which a street turns right at x = 200."""
+    return document(
+        road(1, length=200, lanes=lanes),
+        road(10, (200, 0, 0), 24, lanes=lanes, links=(1, 2), junction=9, more=signals),
+        road(11, (200, -3.5, 0), 11.75 * math.pi / 2, arc(-11.75), section(1), links=(1, 3), junction=9),
+        road(2, (224, 0, 0), 500, lanes=lanes),
+        road(3, (211.75, -15.25, -math.pi / 2), 300, lanes=STREET),
+    )
 
 
 @pytest.fixture
@@ -55,6 +60,14 @@ def test_on_an_empty_straight_every_control_passes(server, restless, tick):
     assert restless.refusals(log) == [] and script.place.real > 180
 
 
+def test_it_does_not_weave_although_its_controls_act_a_whole_step_late(carla, server, restless):
+    script = restless.Script(server, 100 + LANE, tick=0.1, speed=25).shielded()
+    script.car.apply_control(carla.VehicleControl(0.7, -0.05))
+    script.world.tick()
+    log = script.drive(4, lambda: None)
+    assert max(abs(control.steer) for _, control, _ in log[20:]) < 0.005 and 1 < script.place.imag < 6
+
+
 def test_an_exit_is_taken_with_a_certified_stop_on_it(server, restless):
     script = restless.Script(server, 170 + LANE, town=document(*exit_ramp(200, 100)), speed=10)
     bend = [200 + LANE + 98.25j * (1 - cmath.exp(1j * turn)) for turn in np.linspace(0, 0.2)]
@@ -78,9 +91,9 @@ def test_town04s_ramp_is_taken(server, restless, town04_file):
 
 @pytest.mark.parametrize("everywhere", [False, True])
 def test_a_turn_into_a_street_is_taken_unless_the_shield_is_on_everywhere(server, restless, everywhere):
-    script = restless.Script(server, 170 + LANE, town=SIDE_STREET, tick=0.1, speed=6).shielded(
-        everywhere=everywhere
-    )
+    script = restless.Script(
+        server, 170 + LANE, town=side_street(signals=LIGHTS), tick=0.1, speed=6
+    ).shielded(everywhere=everywhere)
     log = script.drive(12, script.restless(restless.way_through(LANE, *RIGHT_TURN, 210 + 300j), 6))
     if everywhere:
         assert script.place.imag < 7
@@ -89,13 +102,38 @@ def test_a_turn_into_a_street_is_taken_unless_the_shield_is_on_everywhere(server
         assert (log[-1][2].certified, log[-1][2].reason) == (False, "off the motorway: a street")
 
 
-@pytest.mark.parametrize(("start", "speed"), [(150, 25), (175, 5)])
-def test_full_lock_at_a_turning_does_not_shake_the_shield_off(carla, server, restless, start, speed):
-    script = restless.Script(server, start + LANE, town=SIDE_STREET, tick=0.1, speed=speed).shielded()
+@pytest.mark.parametrize(
+    ("start", "speed", "signals", "swerve"), [(150, 25, "", 180), (175, 5, "", 180), (190, 5, LIGHTS, 203)]
+)
+def test_full_lock_at_a_turning_does_not_shake_the_shield_off(
+    carla, server, restless, start, speed, signals, swerve
+):
+    town = side_street(signals=signals)
+    script = restless.Script(server, start + LANE, town=town, tick=0.1, speed=speed).shielded()
     for _ in range(50):
-        steer = -1.0 if script.place.real > 180 else 0.0
+        steer = -1.0 if script.place.real > swerve else 0.0
         ((*_, decision),) = script.drive(0.1, lambda steer=steer: carla.VehicleControl(0.6, steer))
         assert script.place.imag > 0.5 and "off the motorway" not in decision.reason
+
+
+def test_a_turning_across_the_hard_shoulder_does_not_shake_it_off(carla, server, restless):
+    script = restless.Script(server, 100 + LANE, town=side_street(WITH_SHOULDER), tick=0.1, speed=20)
+    log = script.shielded().drive(7, lambda: carla.VehicleControl(0.7, 0.8))
+    assert not any("motorway" in decision.reason for *_, decision in log)
+    assert script.place.real > 225 and 8 < script.place.imag < 11
+
+
+def test_reversing_out_of_a_street_onto_the_motorway_does_not_keep_it_off(carla, server, restless):
+    script = restless.Script(server, 90 + 1.75j, 180, town=STREET_AND_MOTORWAY, tick=0.1).shielded()
+    log = script.drive(12, lambda: carla.VehicleControl(0.4, reverse=True))
+    assert 110 < script.place.real < 130 and script.speed < 0.1 and log[-1][2].overridden
+
+
+def test_a_driver_who_pulls_away_at_full_lock_is_kept_going(carla, server, restless):
+    script = restless.Script(server, 100 + 1.75j, town=document(road(lanes=section(4)))).shielded()
+    log = script.drive(4, lambda: carla.VehicleControl(0.75, 0.8))
+    assert script.speed > 6 and 4 < script.place.imag < 12
+    assert all(decision.overridden and decision.wanted.steer < -0.6 for *_, decision in log)
 
 
 def test_it_never_steers_in_a_street_and_takes_over_on_the_motorway(carla, server, restless):
@@ -179,7 +217,7 @@ def test_a_prop_beside_the_lane_is_passed_and_debris_is_driven_over(server, rest
 
 
 def test_what_stands_across_the_hard_shoulder_is_not_driven_into(server, restless):
-    town = document(road(lanes=section(lane(-1) + lane(-2) + lane(-3, "shoulder", 5))))
+    town = document(road(lanes=WITH_SHOULDER))
     script = restless.Script(server, 100 + LANE, town=town, tick=0.1, speed=10).shielded()
     parked = script.spawn(restless.TESLA, 165 + 9.8j, 90)
     way = restless.way_through(LANE, 110 + LANE, 145 + 9.5j, 400 + 9.5j)

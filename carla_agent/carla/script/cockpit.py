@@ -213,7 +213,7 @@ class Cockpit:
             return True
         if road.outside(0.0, ego.s) > _DRIFT and road.end - ego.s > _DRIFT_AHEAD:
             return True
-        has_left = road.outside(ego.y, ego.s) > 0 or ego.s > road.end or math.cos(ego.yaw) < 0
+        has_left = not road.is_paved(ego.y, ego.s) or math.cos(ego.yaw) < 0
         if has_left:
             self._last_reading = self.latest.t
         return has_left and self.navigator.is_in_lane(complex(body.pose.x, body.pose.y), body.pose.heading)

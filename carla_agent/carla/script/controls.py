@@ -31,14 +31,15 @@ class Controls:
         """The shield's latest controls, which may act a tick late, each with the acceleration it is for."""
         self._acted: deque[Command] = deque(maxlen=_MOST_TICKS)
 
-    def note(self, applied: Control) -> None:
+    def note(self, applied: Control, steer: float) -> None:
+        """`steer` counts for this tick in place of the one that was applied."""
         self.applied, self._last_gear = applied, applied.gear if applied.gear > 0 else self._last_gear
         self._driven_for += self._cockpit.tick
         acceleration = self.acceleration_for(applied._replace(manual_gear_shift=True))
         for control, meant in self._own:
             if abs(control.throttle - applied.throttle) + abs(control.brake - applied.brake) < _SAME_PEDAL:
                 acceleration = meant if applied.manual_gear_shift else acceleration
-        self._acted.append(Command(self.angle_for(applied), acceleration))
+        self._acted.append(Command(self.angle_for(applied._replace(steer=steer)), acceleration))
 
     def take_acted(self) -> list[Command]:
         """What acted in each tick since the last call."""

@@ -91,6 +91,12 @@ class LongTickShield:
             else first
         )
 
+    def ego_after(self, ego: EgoState, command: Command, wheel: float, time: float) -> EgoState:
+        """By the model, from the steering angle `wheel`."""
+        whole, share = divmod(time / STEP, 1)
+        before, after = (self._driven(ego, wheel, command, int(whole) + more) for more in (0, 1))
+        return EgoState(*(old + share * (new - old) for old, new in zip(before, after, strict=True)))
+
     def _held(self, seen: Observation, command: Command | None, steps: int) -> list[Decision]:
         """A new shield's answers, if it sees nothing more and so allows for the worst that traffic can do."""
         shield = Shield(self._mission)
@@ -105,9 +111,7 @@ class LongTickShield:
 
     def _later(self, seen: Observation, command: Command, wheel: float, time: float) -> Observation:
         """What will be seen after `time`, if the traffic keeps its speeds."""
-        whole, share = divmod(time / STEP, 1)
-        before, after = (self._driven(seen.ego, wheel, command, int(whole) + more) for more in (0, 1))
-        ego = EgoState(*(old + share * (new - old) for old, new in zip(before, after, strict=True)))
+        ego = self.ego_after(seen.ego, command, wheel, time)
         states = seen.traffic.states.copy()
         states[:, S] += time * states[:, SPEED]
         return Observation(seen.t + time, ego, Traffic(seen.traffic.names, states))

@@ -1,6 +1,7 @@
 """The gate on one road of a CARLA map, at ticks of any length; and on the roads that branch off it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from carla_agent.carla.readings import Tick
@@ -27,12 +28,14 @@ _NEAR, _STOP_SHARE = 30.0, 0.5
 """A fork matters from this far (m) beyond a stop with this share of the braking."""
 
 
-class Held(NamedTuple):
-    """What is needed to decide for a tick that is longer than a step."""
+class Timing(NamedTuple):
+    """When a command will act and for how long, and what acts until then."""
 
     last: Command
     wheel: float
     ticks: Ticks
+    is_held: bool
+    """For a tick that is longer than a step."""
 
 
 class RoadGuard:
@@ -55,13 +58,18 @@ class RoadGuard:
         self._long_tick_shield.line = None
 
     def decide(
-        self, truth: Observation, wanted: Command | None, held: Held | None, acted: Sequence[Command] = ()
+        self, truth: Observation, wanted: Command | None, timing: Timing, acted: Sequence[Command] = ()
     ) -> Decision:
         """`acted` is what the car got in each tick since the last call."""
         seen = self._sensor.observe(truth)
-        if held is None or seen is None:
-            return self.shield.step(seen, wanted, acted)
-        return self._long_tick_shield.decide(seen, wanted, *held)
+        last, wheel, ticks, is_held = timing
+        if seen and is_held:
+            return self._long_tick_shield.decide(seen, wanted, last, wheel, ticks)
+        if seen and ticks.delay:
+            # Steering by a state that is a tick old would set the car weaving. `LATENCY` covers the pedals.
+            ego = self._long_tick_shield.ego_after(seen.ego, Command(last.steer, 0.0), wheel, ticks.delay)
+            seen = replace(seen, ego=ego._replace(s=seen.ego.s, speed=seen.ego.speed))
+        return self.shield.step(seen, wanted, acted)
 
 
 class Branches:

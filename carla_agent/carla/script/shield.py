@@ -15,7 +15,8 @@ from carla_agent.carla.script.controls import Controls, in_range
 from carla_agent.carla.script.long_ticks import LONG_TICK
 from carla_agent.carla.script.options import settings_from
 from carla_agent.carla.script.own_course import Intent, OwnCourse
-from carla_agent.carla.script.road_guard import LATENCY, Branches, Held, RoadGuard
+from carla_agent.carla.script.pulling_away import eased_steering
+from carla_agent.carla.script.road_guard import LATENCY, Branches, RoadGuard, Timing
 from carla_agent.carla.script.ticks import Ticks
 from carla_agent.carla.script.whereabouts import Whereabouts
 from carla_agent.carla.world.things import Things
@@ -44,8 +45,6 @@ class ScriptShield:
 
     _guard: RoadGuard
     _own_course: OwnCourse
-    _stepped: Decision
-    """The gate's, for the present step."""
 
     def __init__(
         self,
@@ -66,6 +65,8 @@ class ScriptShield:
         """The script's control that is being applied; None while the shield drives."""
         self._pedals: Control | None = None
         """The same, while the shield only steers."""
+        self._stepped = Decision(_LOST, _NOWHERE, "safe-stop")
+        """The gate's, for the present step."""
         self._is_aside = False
         self._steer_to_stop: float | None = None
         """The wheel angle of the stop behind a control that passed near a turning, without the gate's."""
@@ -92,7 +93,9 @@ class ScriptShield:
 
     def _locate(self, now: Tick) -> None:
         if not self._everywhere:
-            self._whereabouts.update(*self._cockpit.glance(now))
+            view, latest = self._cockpit.view, self._cockpit.latest
+            course, s = view.course if view else None, latest.ego.s if latest else 0.0
+            self._whereabouts.update(*self._cockpit.glance(now), course, s)
 
     def _filter(self, now: Tick | None, offered: Control | None) -> Control:
         cockpit = self._cockpit
@@ -105,7 +108,7 @@ class ScriptShield:
         place = self._whereabouts.aside
         if (due := cockpit.look(now, on_road=not place)) is not None:
             self._ticks.add(cockpit.tick, now.applied.steer)
-            self._controls.note(now.applied)
+            self._controls.note(now.applied, self._ticks.coming_steer)
         if place:
             self._steer_to_stop = None
             return self._stand_aside(now, offered, OFF_THE_MOTORWAY.format(place))
@@ -144,7 +147,7 @@ class ScriptShield:
         # Brakes that give more than the gate counts on do no harm, while the wheels turn.
         wanted = asked and asked._replace(acceleration=max(asked.acceleration, -self._guard.braking))
         if truths := [cockpit.latest] if self._holding else due:
-            decision = self._guard.decide(truths[-1], wanted, self._held(), self._controls.take_acted())
+            decision = self._step(truths[-1], wanted)
             if decision.overridden and wanted:
                 decision = self._on_a_branch(now, wanted) or decision
             return self._begin_step(decision, offered, locks)
@@ -159,6 +162,16 @@ class ScriptShield:
                 return self._begin_step(branching, offered, locks)
         return replace(self._stepped, mode="shield", refusal=CHANGED_WITHIN_STEP, wanted=wanted)
 
+    def _step(self, truth: Observation, wanted: Command | None) -> Decision:
+        guard, last = self._guard, self._stepped
+        eased = wanted and eased_steering(self._cockpit.vehicle, guard.road, truth, wanted, last)
+        decision = guard.decide(truth, eased or wanted, self._timing(), self._controls.take_acted())
+        if not eased:
+            return decision
+        refusal = decision.refusal if decision.culprit else ""
+        mode = decision.mode if decision.overridden else "shield"
+        return replace(decision, mode=mode, refusal=refusal or last.refusal, wanted=wanted)
+
     def _begin_step(self, decision: Decision, offered: Control | None, locks: bool) -> Decision:
         if locks and not decision.overridden:
             decision = replace(decision, mode="shield", refusal=LOCKING)
@@ -169,16 +182,16 @@ class ScriptShield:
         self._cockpit.actuator.command(decision.command)
         return decision
 
-    def _held(self) -> Held | None:
-        if not self._holding:
-            return None
-        last = self.decision.command if self.decision else Command(0.0, 0.0)
-        return Held(last, self._controls.angle_for(self._controls.applied), self._ticks)
+    def _timing(self) -> Timing:
+        controls, ticks = self._controls, self._ticks
+        steer = controls.angle_for(Control(steer=ticks.coming_steer))
+        last = Command(steer, self.decision.command.acceleration if self.decision else 0.0)
+        return Timing(last, controls.angle_for(controls.applied), ticks, self._holding)
 
     def _on_a_branch(self, now: Tick, wanted: Command) -> Decision | None:
         """If `wanted` has a stop on an exit or a fork, that becomes the road, and a step begins on it."""
         for view, guard, seen in self._branches.near(now, self._guard):
-            decision = guard.decide(replace(seen, t=0.0), wanted, self._held())
+            decision = guard.decide(replace(seen, t=0.0), wanted, self._timing())
             # A new guard knows nothing of what the car has taken already, so it must not pass it in doubt.
             is_inside = view.road.outside(seen.ego.y, seen.ego.s) < -self._cockpit.vehicle.width / 2
             is_sure = decision.reason in ("", LONG_TICK) or (is_inside and not decision.culprit)

@@ -24,7 +24,7 @@ class Ticks:
         self.hold = STEP
         """For how long the next control may be held, s."""
         self._late = True
-        self._earlier = self._latest = 0.0
+        self._earlier = self._latest = self._applied = 0.0
 
     @property
     def are_long(self) -> bool:
@@ -35,14 +35,21 @@ class Ticks:
         """Until the next control acts, s. A tick can overtake `apply_control`, which does not wait."""
         return fmean(self._recent) if self._late and self._recent else 0.0
 
+    @property
+    def coming_steer(self) -> float:
+        """That of the coming tick, if the control for it has been sent already; else that of the last."""
+        return self._latest if self._late and self._recent else self._applied
+
     def send(self, steer: float) -> None:
         self._latest = steer
 
     def add(self, tick: float, steer: float) -> None:
         """`steer` acted in this tick. One that is too long may have been a pause, and counts only once."""
+        if not self._recent:  # Nothing has been sent yet.
+            self._earlier = self._latest = steer
         if abs(self._latest - self._earlier) > _SAME_STEER:
             self._late = abs(steer - self._earlier) < abs(steer - self._latest)
-        self._earlier = self._latest
+        self._earlier, self._applied = self._latest, steer
         if tick <= LONGEST_TICK + TOLERANCE:
             self._recent.append(tick)
         while sum(self._recent) > _MEMORY:

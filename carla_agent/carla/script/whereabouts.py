@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from carla_agent.carla.world.frames import Body
+from carla_agent.carla.world.frames import Body, Pose
+from carla_agent.road.opendrive.navigator import Course
 from carla_agent.road.opendrive.places import LONGEST_LOOK, MOTORWAYS, Places, Vicinity
-from carla_agent.road.opendrive.streets import CROSSING, JUNCTION
+from carla_agent.road.opendrive.streets import CROSSING
 
 JOINING = "not yet along a lane of the motorway"
 
+_JOINING_WAY = 15.0
+"""A car that has come onto a motorway may take this long to point along it, m."""
 _TURNING_SPEED = 14.0
 """Nobody turns off faster, m/s."""
 _AHEAD, _BEHIND = 10.0, 15.0
@@ -21,31 +24,39 @@ _STRAIGHT_ON = 2.0
 
 
 class Whereabouts:
-    """Call `update` once a tick. `aside` never depends on a control, so no driver can shake the gate off."""
+    """Call `update` once a tick. `aside` depends only on the places that the car has come through."""
 
     def __init__(self, places: Places) -> None:
         self._places = places
         self._vicinity: Vicinity | None = None
-        self._speed, self._drives_through = 0.0, False
+        self._speed, self._last_off = 0.0, 0j
         self.aside = ""
         """The kind of place that the car is in; empty on a motorway."""
 
-    def update(self, body: Body, was_put_there: bool) -> None:
+    def update(self, body: Body, was_put_there: bool, course: Course | None, near_s: float) -> None:
+        """`course` is the one that the car was guarded on so far, near `near_s`."""
         pose, self._speed = body.pose, body.speed
         if not math.isfinite(pose.x + pose.y + pose.z + pose.heading + body.speed):
             self._vicinity, self.aside = None, ""
             return
-        self._vicinity = vicinity = self._places.around(complex(pose.x, pose.y), pose.heading, pose.z)
-        kind, was_aside = vicinity.kind, bool(self.aside) and not was_put_there
-        if kind in MOTORWAYS:
-            self._drives_through = False
-            self.aside = JOINING if was_aside and not vicinity.is_along(MOTORWAYS, 0.0) else ""
-            return
-        # For a car that comes too fast to turn off, the motorway goes on through a junction.
-        is_fast = (self._drives_through and not was_put_there) or body.speed > _TURNING_SPEED
-        goes_on = kind in (JUNCTION, CROSSING) and vicinity.is_along((*MOTORWAYS, CROSSING))
-        self._drives_through = is_fast and goes_on and not was_aside
-        self.aside = "" if self._drives_through else kind
+        point = complex(pose.x, pose.y)
+        self._vicinity = vicinity = self._places.around(point, pose.heading, pose.z)
+        if (kind := vicinity.kind) in MOTORWAYS:
+            may_be_joining = self.aside and not was_put_there and abs(point - self._last_off) < _JOINING_WAY
+            self.aside = JOINING if may_be_joining and not vicinity.is_along(MOTORWAYS) else ""
+        elif course and not was_put_there and self._is_on_motorway(pose, course, near_s):
+            self.aside = ""
+        else:
+            self.aside, self._last_off = kind, point
+
+    def _is_on_motorway(self, pose: Pose, course: Course, near_s: float) -> bool:
+        """A motorway goes on through its junctions with its shoulders, whatever other lane is nearer."""
+        road = course.road
+        s, y, _ = road.centre_line.to_road(pose.x, pose.y, near_s)
+        if not road.is_paved(y, s):
+            return False
+        x, y, heading = map(float, road.centre_line.to_world(s, sum(road.edges(s)) / 2))
+        return self._places.around(complex(x, y), heading, pose.z).kind in (*MOTORWAYS, CROSSING)
 
     def turning(self, cornering: float) -> str:
         """The kind of a lane that the gate's road lacks, and that the car may be taking; else empty."""

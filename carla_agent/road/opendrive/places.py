@@ -84,9 +84,9 @@ class Vicinity:
         under = self._is_level & (self._distances < self._samples.half_widths + _ON_EDGE)
         return bool((self._alignments[under] > _STRAIGHT).any())
 
-    def is_along(self, kinds: tuple[str, ...], beside: float = _VERGE) -> bool:
-        """Whether the car points along a lane of one of these kinds, at most so far beyond its edge, m."""
-        near = self._is_level & (self._distances - self._samples.half_widths < beside + _ON_EDGE)
+    def is_along(self, kinds: tuple[str, ...]) -> bool:
+        """Whether the car is in a lane of one of these kinds, and points along it."""
+        near = self._is_level & (self._distances - self._samples.half_widths < _ON_EDGE)
         return not set(self._samples.kinds[near & (self._alignments > _ALONG)]).isdisjoint(kinds)
 
     def way_off(self, ahead: float, behind: float) -> str:
