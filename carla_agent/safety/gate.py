@@ -28,7 +28,7 @@ from carla_agent.safety.ownership import NO_STRIP, Strip
 from carla_agent.safety.reference import DISTANCE, ERROR_STATES, Reference, followed, on_the_ego, write_error
 from carla_agent.safety.stop import Stop
 from carla_agent.safety.stopping import stopping_reference
-from carla_agent.safety.trial import Verifier
+from carla_agent.safety.trial import Trial, Verifier
 from carla_agent.safety.violations import NOBODY, Finding, Violation, is_by_traffic, is_by_tyres
 from carla_agent.safety.watch import LastStep, find_intruder, watch_ego, watch_traffic
 from carla_agent.vehicle.single_track import Lateral
@@ -208,35 +208,47 @@ class Gate(Compiled):
     def _choose(self, proposal: Reference, earlier: Reference, in_doubt: bool) -> Verdict:
         """The first three choices. It sets the reference, the band and the stop; its culprit is a row."""
         setting, now, stop = self.setting, self.now, self.stop
-        ego, others = now.ego, now.others
         stored = stop.end > 0 and in_doubt == self.doubted  # One that was made in doubt proves nothing.
-        state = ego.lateral if self.broken == Violation.OUTSIDE_SETS.value else earlier.lateral
-        proposed = trial = now.verify(proposal, False)
-        refusal, stopping = proposed.finding, earlier
-        if refusal.violation:
-            stopping = stopping_reference(setting, ego, state, now.band, stop, stored)
-            trial = nearest_verified(now, proposal, refusal.violation, stopping, stored)
+        proposed = now.verify(proposal, False)
+        refusal = proposed.finding
+        if not refusal.violation:
+            return self._accept(proposed, refusal, in_doubt)
 
-        lost = Finding(Violation.NONE.value, NOBODY)
-        if trial.finding.violation:
-            lost = refusal if is_by_tyres(trial.finding.violation) else trial.finding
-            lost = find_intruder(ego, others, now.traffic, stop) if stored else lost
-        if not trial.finding.violation:
-            self.reference, self.steer, self.band = trial.reference, trial.steer, trial.band
-            stop.copy_from(now.stop)
-        elif not lost.violation:
-            mean_speed = ego.speed + STEP * stopping.acceleration / 2
+        state = now.ego.lateral if self.broken == Violation.OUTSIDE_SETS.value else earlier.lateral
+        stopping = stopping_reference(setting, now.ego, state, now.band, stop, stored)
+        nearest = nearest_verified(now, proposal, refusal.violation, stopping, stored)
+        if not nearest.finding.violation:
+            return self._accept(nearest, refusal, in_doubt)
+
+        lost = refusal if is_by_tyres(nearest.finding.violation) else nearest.finding
+        if stored:
+            lost = find_intruder(now.ego, now.others, now.traffic, stop)
+        if not lost.violation:
             self.reference, self.steer = stopping, math.nan
-            self.band = handed_down(setting.bands, now.band, mean_speed)
-        else:
-            self.reference, self.steer, self.band = proposed.reference, proposed.steer, proposed.band
-            return Verdict(False, self.broken or lost.violation, 0, lost.culprit, proposed.margin)
+            self.band = handed_down(setting.bands, now.band, now.ego.speed + STEP * stopping.acceleration / 2)
+            return self._hold_stop(refusal, math.nan, in_doubt)
 
-        _, room = check_traffic(ego, others, now.traffic, stop, now.in_doubt, not in_doubt)
-        broken = Finding(self.broken, NOBODY) if self.broken else watch_traffic(setting, ego, others, stop)
+        self.reference, self.steer, self.band = proposed.reference, proposed.steer, proposed.band
+        return Verdict(False, self.broken or lost.violation, 0, lost.culprit, proposed.margin)
+
+    @light_kernel
+    def _accept(self, trial: Trial, refusal: Finding, in_doubt: bool) -> Verdict:
+        """Drive the latest trial, and store its stop."""
+        self.reference, self.steer, self.band = trial.reference, trial.steer, trial.band
+        self.stop.copy_from(self.now.stop)
+        return self._hold_stop(refusal, trial.margin, in_doubt)
+
+    @light_kernel
+    def _hold_stop(self, refusal: Finding, margin: float, in_doubt: bool) -> Verdict:
+        """The ego now holds the stored stop's strip. A `margin` of NaN becomes the room to the traffic."""
+        now, stop, broken = self.now, self.stop, Finding(self.broken, NOBODY)
+        _, room = check_traffic(now.ego, now.others, now.traffic, stop, now.in_doubt, not in_doubt)
+        if not broken.violation:
+            broken = watch_traffic(self.setting, now.ego, now.others, stop)
         culprit = broken.culprit if broken.violation else refusal.culprit
-        margin = room if trial.finding.violation else trial.margin
-        return Verdict(True, broken.violation, refusal.violation, culprit, margin)
+        return Verdict(
+            True, broken.violation, refusal.violation, culprit, room if math.isnan(margin) else margin
+        )
 
     @light_kernel
     def _with_lasting_reason(self, found: Verdict) -> Verdict:

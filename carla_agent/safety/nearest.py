@@ -1,6 +1,7 @@
 """The verified command that is nearest to a refused one."""
 
 import math
+from typing import NamedTuple
 
 from carla_agent.arrays import light_kernel
 from carla_agent.safety.capability import THROTTLE_GRIP
@@ -25,6 +26,16 @@ NEGLIGIBLE = 0.05
 """A change of acceleration that is not worth a search for a smaller one, m/s²."""
 
 
+class Choice(NamedTuple):
+    """A verified command for a nominal car."""
+
+    state: Lateral
+    command: Input
+    keeps_path: bool
+    change: float
+    """How much it changes the car's wanted acceleration, along and across, m/s²; inf if none was found."""
+
+
 @light_kernel
 def nearest_verified(
     now: Verifier, wanted: Reference, refusal: int, stopping: Reference, stored: bool
@@ -34,51 +45,83 @@ def nearest_verified(
     For a vehicle beside or behind it gives up only the steering. `stopping` begins to stop at once.
     `now` is left holding the trial that is returned, which is refused if no command was found.
     """
-    setting, ego, capability = now.setting, now.ego, now.setting.capability
-    own = (
-        stopping_reference(setting, ego, ego.lateral, now.band, now.stored, False)
-        if now.shields
-        else stopping
-    )
-    state, straight, full = own.lateral, own.steer, stopping.acceleration
+    setting, ego, own, full = now.setting, now.ego, stopping, stopping.acceleration
+    if now.shields:  # A driver's commands start from the ego itself.
+        own = stopping_reference(setting, ego, ego.lateral, now.band, now.stored, False)
+    wanted = _feasible(now, wanted, own.lateral, full)
+    best = Choice(own.lateral, (own.steer, full), False, math.inf)
+
+    if not is_beside_or_behind(refusal):
+        best = _better(best, _by_braking(now, wanted.lateral, wanted.steer, wanted.acceleration, full))
+    if best.change > NEGLIGIBLE:
+        steered = _by_steering(now, wanted, own)
+        if steered.change < best.change:
+            return now.verify(Reference(steered.state, 0.0, ego.speed, *steered.command), False)
+    if best.change > NEGLIGIBLE and stored:
+        best = _better(best, _on_stored_path(now, wanted, stopping, best.change == math.inf))
+    if best.change == math.inf or (best.keeps_path and best.command[1] < min(wanted.acceleration, 0.0)):
+        for steer in (steering_into_lane(setting, ego, own.lateral, now.band), own.steer):
+            both = _by_braking(now, own.lateral, steer, wanted.acceleration, full)
+            is_as_mild = best.change == math.inf or both.command[1] >= best.command[1] - NEGLIGIBLE
+            if both.change < math.inf and is_as_mild:
+                best = both
+                break
+    return now.verify(Reference(best.state, 0.0, ego.speed, *best.command), best.keeps_path)
+
+
+@light_kernel
+def _feasible(now: Verifier, wanted: Reference, state: Lateral, full: float) -> Reference:
+    """The nearest that the actuators can do. For no command at all, gentle braking within a lane."""
+    setting, capability = now.setting, now.setting.capability
     offered, steer, acceleration = wanted.lateral, wanted.steer, wanted.acceleration
     if not math.isfinite(steer + acceleration):
-        offered, steer = state, steering_into_lane(setting, ego, state, now.band)
+        offered, steer = state, steering_into_lane(setting, now.ego, state, now.band)
         acceleration = -GENTLE_GRIP * capability.grip
     acceleration = min(max(acceleration, full), THROTTLE_GRIP * capability.grip)
     wheel, lead = offered.wheel_angle, setting.car.steering_lead
     steer = min(max(steer, wheel - lead, -capability.lock), wheel + lead, capability.lock)
-    cornering_per_angle = max(ego.speed, 5.0) ** 2 / abs(steering_per_curvature(setting.car, ego.speed))
+    return Reference(offered, 0.0, now.ego.speed, steer, acceleration)
 
-    start, best, least, keeps_path = state, (straight, full), math.inf, False
-    if not is_beside_or_behind(refusal):
-        braked, found = _least_braking(now, offered, (steer, acceleration), full / 2, full, False)
+
+@light_kernel
+def _by_braking(now: Verifier, state: Lateral, steer: float, acceleration: float, full: float) -> Choice:
+    command, found = _least_braking(now, state, (steer, acceleration), full / 2, full, False)
+    return Choice(state, command, False, acceleration - command[1] if found else math.inf)
+
+
+@light_kernel
+def _by_steering(now: Verifier, wanted: Reference, own: Reference) -> Choice:
+    """At the wanted acceleration, between the wanted steering and that of the `own` stop."""
+    gain, acceleration = _cornering_per_angle(now), wanted.acceleration
+    away = math.copysign(
+        min(COUNTER_STEER / gain, now.setting.car.steering_lead / 4), own.steer - wanted.steer
+    )
+    for safe in (own.steer, own.steer + away):
+        command, found = _bisect(now, own.lateral, (safe, acceleration), (wanted.steer, acceleration), False)
         if found:
-            start, best, least = offered, braked, acceleration - braked[1]
-    away = math.copysign(min(COUNTER_STEER / cornering_per_angle, lead / 4), straight - steer)
-    for safe in (straight, straight + away):
-        if least > NEGLIGIBLE:
-            steered, found = _bisect(now, state, (safe, acceleration), (steer, acceleration), False)
-            if found:
-                if abs(steer - steered[0]) * cornering_per_angle < least:
-                    start, best, least = state, steered, 0.0
-                break
-    if least > NEGLIGIBLE and stored:  # The stored path takes no more road, so nobody behind can refuse it.
-        coasting, path = min(acceleration, 0.0), now.stored.path
-        most = (stopping.steer, acceleration if ego.s > path.s + path.length else coasting)
-        kept, found = _least_braking(
-            now, stopping.lateral, most, coasting, full if least == math.inf else coasting, True
-        )
-        change = acceleration - kept[1] + abs(steer - stopping.steer) * cornering_per_angle
-        if found and change < least:
-            start, best, least, keeps_path = stopping.lateral, kept, change, True
-    if least == math.inf or (keeps_path and best[1] < min(acceleration, 0.0)):
-        for safe in (steering_into_lane(setting, ego, state, now.band), straight):
-            braked, found = _least_braking(now, state, (safe, acceleration), full / 2, full, False)
-            if found and (least == math.inf or braked[1] >= best[1] - NEGLIGIBLE):
-                start, best, keeps_path = state, braked, False
-                break
-    return now.verify(Reference(start, 0.0, ego.speed, *best), keeps_path)
+            return Choice(own.lateral, command, False, abs(wanted.steer - command[0]) * gain)
+    return Choice(own.lateral, (own.steer, acceleration), False, math.inf)
+
+
+@light_kernel
+def _on_stored_path(now: Verifier, wanted: Reference, stopping: Reference, may_brake: bool) -> Choice:
+    """The stored stop, put off. It takes no more road, so nobody behind can refuse it."""
+    coasting, path = min(wanted.acceleration, 0.0), now.stored.path
+    most = stopping.steer, wanted.acceleration if now.ego.s > path.s + path.length else coasting
+    least = stopping.acceleration if may_brake else coasting
+    command, found = _least_braking(now, stopping.lateral, most, coasting, least, True)
+    change = wanted.acceleration - command[1] + abs(wanted.steer - stopping.steer) * _cornering_per_angle(now)
+    return Choice(stopping.lateral, command, True, change if found else math.inf)
+
+
+@light_kernel
+def _better(first: Choice, second: Choice) -> Choice:
+    return second if second.change < first.change else first
+
+
+@light_kernel
+def _cornering_per_angle(now: Verifier) -> float:
+    return max(now.ego.speed, 5.0) ** 2 / abs(steering_per_curvature(now.setting.car, now.ego.speed))
 
 
 @light_kernel
