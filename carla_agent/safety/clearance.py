@@ -122,13 +122,10 @@ def _held_against(row: Occupancy, wanted: Strip, in_doubt: Strip) -> Strip:
 
 @light_kernel
 def _room_ahead(setting: Setting, ego: Ego, stop: Stop, row: Occupancy, enough: float) -> float:
-    """`_room_to` all that a vehicle owns; −inf if it is not ahead."""
-    if row.is_behind:
+    """`_room_to` all that a vehicle owns; −inf if it is behind, or drives alongside."""
+    if row.is_behind or (row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row)):
         return -math.inf
-    room = _room_to(setting, stop, row, (row.right, row.left), enough)
-    # Beside a moving vehicle the stop's whole strip counts, so that the ego can go on without braking.
-    is_alongside = row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row)
-    return -math.inf if room == math.inf and is_alongside else room
+    return _room_to(setting, stop, row, (row.right, row.left), enough)
 
 
 @light_kernel

@@ -183,6 +183,8 @@ class Gate(Compiled):
         most, now.pedals = most_acceleration(capability, now.pedals, max(highest, -braking))
         step = LastStep(before, self.band, applied.steer - earlier.steer, least, most)
         self.broken = watch_ego(setting, step, self.error, ego, self.reference, self.stop)
+        if self.broken == Violation.OUTSIDE_SETS.value:
+            self.reference = on_the_ego(ego, ego.lateral.wheel_angle, earlier.acceleration)
 
     @kernel
     def _present_stop(self) -> Stop:
@@ -214,8 +216,7 @@ class Gate(Compiled):
         if not refusal.violation:
             return self._accept(proposed, refusal, in_doubt)
 
-        state = now.ego.lateral if self.broken == Violation.OUTSIDE_SETS.value else earlier.lateral
-        stopping = stopping_reference(setting, now.ego, state, now.band, stop, stored)
+        stopping = stopping_reference(setting, now.ego, earlier.lateral, now.band, stop, stored)
         nearest = nearest_verified(now, proposal, refusal.violation, stopping, stored)
         if not nearest.finding.violation:
             return self._accept(nearest, refusal, in_doubt)

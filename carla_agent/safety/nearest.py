@@ -22,6 +22,9 @@ GENTLE_GRIP = 0.22
 COUNTER_STEER = 0.6
 """If the stop's own steering does not let the ego keep its speed, this much more is tried, m/s²."""
 
+ESCAPES = 1.0, 0.0, 2.0, 3.5, -1.0
+"""And before it brakes, these multiples of it."""
+
 NEGLIGIBLE = 0.05
 """A change of acceleration that is not worth a search for a smaller one, m/s²."""
 
@@ -59,6 +62,11 @@ def nearest_verified(
             return now.verify(Reference(steered.state, 0.0, ego.speed, *steered.command), False)
     if best.change > NEGLIGIBLE and stored:
         best = _better(best, _on_stored_path(now, wanted, stopping, best.change == math.inf))
+    if best.change == math.inf or best.command[1] < min(wanted.acceleration, 0.0) - NEGLIGIBLE:
+        escape = _steering_away(now, wanted, own)
+        is_milder = best.keeps_path or _change_of(now, wanted, escape.reference) < best.change
+        if is_milder and not escape.finding.violation:
+            return escape
     if best.change == math.inf or (best.keeps_path and best.command[1] < min(wanted.acceleration, 0.0)):
         for steer in (steering_into_lane(setting, ego, own.lateral, now.band), own.steer):
             both = _by_braking(now, own.lateral, steer, wanted.acceleration, full)
@@ -93,14 +101,38 @@ def _by_braking(now: Verifier, state: Lateral, steer: float, acceleration: float
 def _by_steering(now: Verifier, wanted: Reference, own: Reference) -> Choice:
     """At the wanted acceleration, between the wanted steering and that of the `own` stop."""
     gain, acceleration = _cornering_per_angle(now), wanted.acceleration
-    away = math.copysign(
-        min(COUNTER_STEER / gain, now.setting.car.steering_lead / 4), own.steer - wanted.steer
-    )
-    for safe in (own.steer, own.steer + away):
+    for safe in (own.steer, own.steer + _counter_steer(now, wanted, own)):
         command, found = _bisect(now, own.lateral, (safe, acceleration), (wanted.steer, acceleration), False)
         if found:
             return Choice(own.lateral, command, False, abs(wanted.steer - command[0]) * gain)
     return Choice(own.lateral, (own.steer, acceleration), False, math.inf)
+
+
+@light_kernel
+def _steering_away(now: Verifier, wanted: Reference, own: Reference) -> Trial:
+    """Without braking, and into the stop's reserve. It is refused if none of a few angles is verified."""
+    away, coasting, now.keeps_reserve = _counter_steer(now, wanted, own), min(wanted.acceleration, 0.0), False
+    for times in ESCAPES:
+        trial = now.verify(
+            Reference(own.lateral, 0.0, now.ego.speed, own.steer + times * away, coasting), False
+        )
+        if not trial.finding.violation:
+            break
+    now.keeps_reserve = True
+    return trial
+
+
+@light_kernel
+def _counter_steer(now: Verifier, wanted: Reference, own: Reference) -> float:
+    most = min(COUNTER_STEER / _cornering_per_angle(now), now.setting.car.steering_lead / 4)
+    return math.copysign(most, own.steer - wanted.steer)
+
+
+@light_kernel
+def _change_of(now: Verifier, wanted: Reference, taken: Reference) -> float:
+    return (
+        wanted.acceleration - taken.acceleration + abs(wanted.steer - taken.steer) * _cornering_per_angle(now)
+    )
 
 
 @light_kernel
@@ -110,7 +142,7 @@ def _on_stored_path(now: Verifier, wanted: Reference, stopping: Reference, may_b
     most = stopping.steer, wanted.acceleration if now.ego.s > path.s + path.length else coasting
     least = stopping.acceleration if may_brake else coasting
     command, found = _least_braking(now, stopping.lateral, most, coasting, least, True)
-    change = wanted.acceleration - command[1] + abs(wanted.steer - stopping.steer) * _cornering_per_angle(now)
+    change = _change_of(now, wanted, Reference(stopping.lateral, 0.0, now.ego.speed, *command))
     return Choice(stopping.lateral, command, True, change if found else math.inf)
 
 

@@ -72,7 +72,7 @@ def check_stop(vehicle: Vehicle, points: int = POINTS) -> tuple[Margin, ...]:
 @kernel
 def _drive_stops(now: Verifier, cube: Array, used: Array, speeds: Array) -> None:
     """For each point in the domain, write its speed and the share of each check's room that is used."""
-    setting = now.setting
+    setting, now.keeps_reserve = now.setting, False
     car, capability = setting.car, setting.capability
     for index in range(len(cube)):
         pace, place, heading, turning, wheel, steer, pedal, pedals, family = cube[index]

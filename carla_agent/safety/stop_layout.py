@@ -43,6 +43,9 @@ BEND_SHARE = 0.6
 STRAY_TIME, STRAY_SHARE, LEAST_STRAY = 0.4, 0.5, 0.01
 """See `strays_from`; s, a share, and m."""
 
+RESERVE_TIME, LEAST_RESERVE, MOST_RESERVE = 0.25, 0.01, 0.15
+"""`Stop.reserve` is the way that the ego drifts in this time, within these bounds; s, m and m."""
+
 REST_POINTS = 4
 
 SWAYING_SPEED = 3.0
@@ -55,7 +58,7 @@ def choose_path(
 ) -> None:
     """Give `stop` its band, a new path from where the first step ends, and its tube."""
     capability, car, limits = setting.capability, setting.car, setting.bands[band]
-    stop.band, stop.tube = band, limits.tube + PATH_TOLERANCE
+    stop.band, stop.tube, stop.reserve = band, limits.tube + PATH_TOLERANCE, 0.0
     if band != CRAWL:
         start = ego.s + travelled(car, reference.lateral, step.after, ego.speed, step.speed, step.bend)
         bend = curvature_at(setting.curvature, start)
@@ -63,6 +66,9 @@ def choose_path(
         yawing = step.speed * abs(step.after.yaw_rate - reference.lateral.yaw_rate)
         swerve = abs(step.cornering - step.speed**2 * abs(step.bend)) + yawing * (1 + yawing)
         stop.tube += SWAY * capability.half_length * max(swerve, step.speed**2 * abs(stop.path.curvature))
+        across = path_at(stop.path, start + stop.path.length)[0] - stop.path.y
+        drift = abs(across) / stop.path.length * 2 * step.speed
+        stop.reserve = math.copysign(min(LEAST_RESERVE + RESERVE_TIME * drift, MOST_RESERVE), across)
 
 
 @light_kernel
@@ -70,7 +76,7 @@ def strays_from(setting: Setting, ego: Ego, state: Lateral, stop: Stop) -> bool:
     """Whether the nominal car is about to use up the tolerance of a stop, which then cannot be put off."""
     y, slope, _ = path_at(stop.path, ego.s)
     drift = ego.speed * (course(setting.car, state, ego.speed) - math.atan(slope))
-    tolerance = stop.cells[stop.first].margin - setting.bands[stop.band].tube
+    tolerance = stop.cells[stop.first].margin - abs(stop.reserve) / 2 - setting.bands[stop.band].tube
     return abs(state.y - y + STRAY_TIME * drift) > STRAY_SHARE * tolerance + LEAST_STRAY
 
 
@@ -155,8 +161,10 @@ def lay_out_stop(
         if is_too_steep(stop.band, next_heading, next_speed) or s < start:
             return Violation.HEADING.value
 
-        cell = stop.cells[step]
-        _fill(cell, capability, bends, (y, next_y), (heading, next_heading), margin)
+        cell, shift = stop.cells[step], stop.reserve / 2
+        _fill(
+            cell, capability, bends, (y + shift, next_y + shift), (heading, next_heading), margin + abs(shift)
+        )
         cell.s, cell.braking, y, heading, speed = s, braking, next_y, next_heading, next_speed
         cell.speed, cell.late = speed, late
         stop.right, stop.left = (
@@ -183,6 +191,7 @@ def _take_rest_of_path(capability: Capability, last: Cell, share: float, stop: S
     rest = path.s + path.length - last.s
     for part in range(REST_POINTS if rest > 0 else 0):
         y, slope, _ = path_at(path, last.s + rest * (part + 1) / REST_POINTS)
+        y += stop.reserve / 2
         half = (
             last.half_width + capability.half_length * (abs(slope) - abs(last.sine)) + share * abs(y - last.y)
         )

@@ -58,6 +58,8 @@ class Verifier(Compiled):
     pedals: float
     """The most acceleration that the last commands may have left, m/s²."""
 
+    keeps_reserve: bool
+    """A new stop gets its `Stop.reserve`, unless it is the gate's last way to do without the brakes."""
     stop: Final[Stop]
     """That of the latest trial."""
     error: Final[Array]
@@ -72,7 +74,7 @@ class Verifier(Compiled):
             CRAWL,
             2 * setting.capability.acceleration,
         )
-        self.stop, self.error = Stop(), np.zeros(ERROR_STATES)
+        self.keeps_reserve, self.stop, self.error = True, Stop(), np.zeros(ERROR_STATES)
 
     @light_kernel
     def verify(self, reference: Reference, keeps_path: bool) -> Trial:
@@ -138,8 +140,10 @@ class Verifier(Compiled):
             stop.band, stop.path = band, stored.path
         else:
             choose_path(setting, ego, reference, band, step, stop)
+        has_reserve = self.keeps_reserve and not keeps_path
+        stop.reserve = stop.reserve if has_reserve else 0.0
         violation = lay_out_stop(setting, ego, reference, step, load, pedals, stop)
-        if not keeps_path:
+        if has_reserve:
             stop.right, stop.left = stop.right - STRIP_RESERVE, stop.left + STRIP_RESERVE
         return reference, steer, band, violation
 
