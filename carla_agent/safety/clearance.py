@@ -17,6 +17,9 @@ from carla_agent.safety.violations import NOBODY, Finding, Violation
 LEAST_EDGE_GAP = 0.2
 """In doubt the tube may cross an edge. The body still keeps this gap, or half the gap that it has, m."""
 
+SWERVE_GAP = 0.4
+"""In a swerve it also keeps this share of the margin that the swerve adds."""
+
 BACKWARDS = 0.75
 """A length back from the centre counts for this share of itself, which covers the outside of any bend."""
 
@@ -75,6 +78,7 @@ def verge_in_use(setting: Setting, ego: Ego, stop: Stop) -> float:
         if beyond > needed:
             needed, margin = beyond, cell.margin
         s = cell.s
+    allowed -= SWERVE_GAP * max(margin - setting.tube - 2 * STRIP_SLACK, 0.0)
     return max(min(needed + STRIP_SLACK, margin + allowed), 0.0)
 
 

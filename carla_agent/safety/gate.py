@@ -140,11 +140,12 @@ class Gate(Compiled):
         now, earlier = self.now, self.reference
         verdict, self.in_doubt = self._choose(proposal, earlier, False), False
         if not verdict.verified:
+            now.keeps_reserve = False
             verge = verge_in_use(self.setting, now.ego, self._present_stop())
             self.verge = min(verge, self.verge) if self.doubted else verge  # Or it would creep outwards.
             now.in_doubt, now.verge = self.present, self.verge
             second = self._choose(proposal, earlier, True)
-            now.in_doubt, now.verge = NO_STRIP, 0.0
+            now.in_doubt, now.verge, now.keeps_reserve = NO_STRIP, 0.0, True
             if second.verified:
                 verdict = Verdict(True, verdict.violation, second.refusal, verdict.culprit, second.margin)
                 self.in_doubt = True

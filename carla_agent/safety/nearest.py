@@ -111,14 +111,15 @@ def _by_steering(now: Verifier, wanted: Reference, own: Reference) -> Choice:
 @light_kernel
 def _steering_away(now: Verifier, wanted: Reference, own: Reference) -> Trial:
     """Without braking, and into the stop's reserve. It is refused if none of a few angles is verified."""
-    away, coasting, now.keeps_reserve = _counter_steer(now, wanted, own), min(wanted.acceleration, 0.0), False
+    away, coasting = _counter_steer(now, wanted, own), min(wanted.acceleration, 0.0)
+    kept, now.keeps_reserve = now.keeps_reserve, False
     for times in ESCAPES:
         trial = now.verify(
             Reference(own.lateral, 0.0, now.ego.speed, own.steer + times * away, coasting), False
         )
         if not trial.finding.violation:
             break
-    now.keeps_reserve = True
+    now.keeps_reserve = kept
     return trial
 
 

@@ -63,6 +63,8 @@ class Stop(Compiled):
     """The farthest `s` that the body reaches."""
     tube: float
     """With the tolerance that does not grow along the path, m."""
+    correction: float
+    """The cornering that it may take to bring the nominal car back to the path, m/s²."""
     reserve: float
     """Its cells reach this much further to the side that it drifts to, with the sign of `y`, m.
 
@@ -72,7 +74,7 @@ class Stop(Compiled):
     def __init__(self) -> None:
         self.cells, self.first, self.end, self.band = np.zeros(MOST_STEPS, Cell.dtype()), 0, 0, CRAWL
         self.path, self.right, self.left = StopPath(0.0, 0.0, 0.0, 0.0, 1.0), 0.0, 0.0
-        self.nose, self.tube, self.reserve = 0.0, 0.0, 0.0
+        self.nose, self.tube, self.correction, self.reserve = 0.0, 0.0, 0.0, 0.0
 
     @light_kernel
     def clear(self) -> None:
@@ -87,7 +89,7 @@ class Stop(Compiled):
     def copy_from(self, other: "Stop") -> None:
         self.first, self.end, self.band, self.path = other.first, other.end, other.band, other.path
         self.right, self.left, self.nose, self.tube = other.right, other.left, other.nose, other.tube
-        self.reserve = other.reserve
+        self.correction, self.reserve = other.correction, other.reserve
         for step in range(other.end):
             self.cells[step] = other.cells[step]
 

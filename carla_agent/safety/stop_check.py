@@ -28,8 +28,11 @@ from carla_agent.world.settings import Mission
 
 CHECKS = "the nominal car keeps to the stop's path", "its tyres carry no more than the ego's may"
 
-POINTS, DIMENSIONS = 2**14, 9
+POINTS, DIMENSIONS = 2**14, 10
 """For each road. About a third of them lie in the domain."""
+
+MOST_YAWING = 4.0
+"""A fast car starts with a yaw rate that is off the steady one by up to this over its speed, m/s²."""
 
 MOST_COASTING = 15
 """Steps."""
@@ -75,7 +78,7 @@ def _drive_stops(now: Verifier, cube: Array, used: Array, speeds: Array) -> None
     setting, now.keeps_reserve = now.setting, False
     car, capability = setting.car, setting.capability
     for index in range(len(cube)):
-        pace, place, heading, turning, wheel, steer, pedal, pedals, family = cube[index]
+        pace, place, heading, turning, wheel, steer, pedal, pedals, family, yawing = cube[index]
         speed, s = setting.bands[-1].fastest * ((1 + pace) / 2) ** 2, 45 * (1 + place)
         sharpest = min(
             4.5 / max(speed, 1.0) ** 2, math.tan(capability.lock) / (car.front_axle + car.rear_axle)
@@ -84,7 +87,8 @@ def _drive_stops(now: Verifier, cube: Array, used: Array, speeds: Array) -> None
         steady = steady_state(car, 4 * place, speed, bend + turning * abs(turning) * sharpest)
         heading *= abs(heading) * min(MOST_CRAWL_HEADING, MOST_SIDEWAYS_SPEED / max(speed, 1.0))
         angle = min(max(steady.wheel_angle + wheel**3 * 0.03, -capability.lock), capability.lock)
-        state = Lateral(steady.y, heading, steady.side_speed, steady.yaw_rate, angle)
+        yaw_rate = steady.yaw_rate + yawing * abs(yawing) * MOST_YAWING * speed / max(speed, 20.0) ** 2
+        state = Lateral(steady.y, heading, steady.side_speed, yaw_rate, angle)
         ego = Ego(s, speed, state, 0.0, math.inf, False)
         command = on_the_ego(ego, angle + steer**3 * 2 * car.steering_lead, pedal**3 * capability.grip)
         for late, coasting in ((True, 0), (False, 0), (True, 1 + index % MOST_COASTING)):

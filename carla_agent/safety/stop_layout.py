@@ -46,6 +46,9 @@ STRAY_TIME, STRAY_SHARE, LEAST_STRAY = 0.4, 0.5, 0.01
 RESERVE_TIME, LEAST_RESERVE, MOST_RESERVE = 0.25, 0.01, 0.15
 """`Stop.reserve` is the way that the ego drifts in this time, within these bounds; s, m and m."""
 
+SETTLED, CORRECTION = 0.4, 1.3
+"""A yaw rate that is off the path's by more than the first (m/s²) makes the second times that a correction."""
+
 REST_POINTS = 4
 
 SWAYING_SPEED = 3.0
@@ -58,7 +61,7 @@ def choose_path(
 ) -> None:
     """Give `stop` its band, a new path from where the first step ends, and its tube."""
     capability, car, limits = setting.capability, setting.car, setting.bands[band]
-    stop.band, stop.tube, stop.reserve = band, limits.tube + PATH_TOLERANCE, 0.0
+    stop.band, stop.tube, stop.reserve, stop.correction = band, limits.tube + PATH_TOLERANCE, 0.0, 0.0
     if band != CRAWL:
         start = ego.s + travelled(car, reference.lateral, step.after, ego.speed, step.speed, step.bend)
         bend = curvature_at(setting.curvature, start)
@@ -66,6 +69,8 @@ def choose_path(
         yawing = step.speed * abs(step.after.yaw_rate - reference.lateral.yaw_rate)
         swerve = abs(step.cornering - step.speed**2 * abs(step.bend)) + yawing * (1 + yawing)
         stop.tube += SWAY * capability.half_length * max(swerve, step.speed**2 * abs(stop.path.curvature))
+        unsettled = step.speed * abs(step.after.yaw_rate - step.speed * (stop.path.curvature + bend))
+        stop.correction = max(unsettled - SETTLED, 0.0) * CORRECTION
         across = path_at(stop.path, start + stop.path.length)[0] - stop.path.y
         drift = abs(across) / stop.path.length * 2 * step.speed
         stop.reserve = math.copysign(min(LEAST_RESERVE + RESERVE_TIME * drift, MOST_RESERVE), across)
@@ -96,7 +101,6 @@ def lay_out_stop(
     """
     capability, car, road, bands = setting.capability, setting.car, setting.curvature, setting.bands
     sharpest = 1.05 * math.tan(capability.rolling_lock) / (car.front_axle + car.rear_axle)
-    tightest = math.tan(capability.lock) / (car.front_axle + car.rear_axle)
     s, speed, bend, braking, band, path = (
         ego.s,
         ego.speed,
@@ -106,7 +110,7 @@ def lay_out_stop(
         stop.path,
     )
     state, y, heading = reference.lateral, reference.lateral.y, reference.lateral.heading
-    tube, rolled, late, cornering = stop.tube, 0.0, 0.0, 0.0
+    tube, rolled, late = stop.tube, 0.0, 0.0
     share = TOLERANCE_PER_METRE + TOLERANCE_PER_SLOPE * abs(path.slope)
     stop.right, stop.left, stop.nose = math.inf, -math.inf, -math.inf
     is_out_of_bend = band != CRAWL and path.s >= s and path.curvature * bend < 0
@@ -134,7 +138,7 @@ def lay_out_stop(
             bend, band = curvature_at(road, s), handed_down(bands, band, next_speed)
             own_bend = bend / max(1 - bend * y, 0.5)
             curvature += own_bend
-            before, cornering = cornering, next_speed**2 * curvature
+            cornering = next_speed**2 * curvature
             if bend != earlier:
                 late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * (
                     1 + (load / bands[band].cornering) ** 2
@@ -153,11 +157,7 @@ def lay_out_stop(
                 + share * (abs(next_y - path.y) + abs(path.slope) * capability.half_length)
             )
             load *= max(1 - SWAYING_SPEED / max(speed, 1.0), 0.0) if step else 1.0
-            # The braking is for the next step, in which the cornering changes on.
-            coming = max(abs(cornering), abs(2 * cornering - before) if step else 0.0)
-            load = max(
-                load, min(coming, bands[band].cornering), bands[band].cornering * abs(curvature) / tightest
-            )
+            load = max(load, _load_ahead(setting, stop, bands[band], s, next_speed, own_bend, curvature))
         if is_too_steep(stop.band, next_heading, next_speed) or s < start:
             return Violation.HEADING.value
 
@@ -182,6 +182,23 @@ def lay_out_stop(
                 _take_rest_of_path(capability, cell, share, stop)
             return Violation.NONE.value
     return Violation.BEYOND_SIGHT.value
+
+
+@light_kernel
+def _load_ahead(
+    setting: Setting, stop: Stop, band: Band, s: float, speed: float, bend: float, curvature: float
+) -> float:
+    """The tyres' load in the step from `s`. `curvature` is the path's there, with the road's `bend`."""
+    car, path = setting.car, stop.path
+    wheelbase, load = car.front_axle + car.rear_axle, speed**2 * abs(curvature)
+    if s < path.s + path.length:
+        ahead = path_at(path, s + STEP * speed)[2] + bend
+        yawing = car.inertia / (car.mass * car.rear_axle) * speed * (ahead - curvature) / STEP
+        load = max(load, abs(speed**2 * ahead + yawing), abs(speed**2 * ahead - yawing)) + stop.correction
+    return max(
+        min(load, band.cornering),
+        band.cornering * abs(curvature) * wheelbase / math.tan(setting.capability.lock),
+    )
 
 
 @light_kernel

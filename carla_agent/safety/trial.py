@@ -59,7 +59,7 @@ class Verifier(Compiled):
     """The most acceleration that the last commands may have left, m/s²."""
 
     keeps_reserve: bool
-    """A new stop gets its `Stop.reserve`, unless it is the gate's last way to do without the brakes."""
+    """A new stop gets its `Stop.reserve`, except in doubt, or where the gate would have to brake."""
     stop: Final[Stop]
     """That of the latest trial."""
     error: Final[Array]
@@ -137,7 +137,7 @@ class Verifier(Compiled):
                 return reference, steer, band, Violation.STEERING.value
             stop.tube = stored.tube + max(limits.tube - setting.bands[stored.band].tube, 0.0)
             stop.tube += stored.cells[max(stored.first - 1, 0)].late
-            stop.band, stop.path = band, stored.path
+            stop.band, stop.path, stop.correction = band, stored.path, stored.correction
         else:
             choose_path(setting, ego, reference, band, step, stop)
         has_reserve = self.keeps_reserve and not keeps_path
