@@ -17,9 +17,6 @@ from carla_agent.safety.violations import NOBODY, Finding, Violation
 LEAST_EDGE_GAP = 0.2
 """In doubt the tube may cross an edge. The body still keeps this gap, or half the gap that it has, m."""
 
-SWERVE_GAP = 0.4
-"""In a swerve it also keeps this share of the margin that the swerve adds."""
-
 BACKWARDS = 0.75
 """A length back from the centre counts for this share of itself, which covers the outside of any bend."""
 
@@ -78,8 +75,8 @@ def verge_in_use(setting: Setting, ego: Ego, stop: Stop) -> float:
         if beyond > needed:
             needed, margin = beyond, cell.margin
         s = cell.s
-    allowed -= SWERVE_GAP * max(margin - setting.tube - 2 * STRIP_SLACK, 0.0)
-    return max(min(needed + STRIP_SLACK, margin + allowed), 0.0)
+    # The wide margin of a swerve is likely to be used, so no more than an ordinary one may cross.
+    return max(min(needed + STRIP_SLACK, min(margin, setting.tube + 2 * STRIP_SLACK) + allowed), 0.0)
 
 
 @light_kernel

@@ -47,7 +47,7 @@ RESERVE_TIME, LEAST_RESERVE, MOST_RESERVE = 0.25, 0.01, 0.15
 """`Stop.reserve` is the way that the ego drifts in this time, within these bounds; s, m and m."""
 
 SETTLED, CORRECTION = 0.4, 1.3
-"""A yaw rate that is off the path's by more than the first (m/s²) makes the second times that a correction."""
+"""`Stop.correction` is the second times what the yaw rate is off the path's beyond the first, in m/s²."""
 
 REST_POINTS = 4
 
