@@ -134,7 +134,7 @@ class Tuning(Constants):
     polite_time: float = 20.0
     urgent_time: float = 8.0
     """Between these times to the end, the gaps that the ego asks for shrink to the gate's."""
-    least_merging_distance: float = 160.0
+    least_merging_distance: float = 110.0
     return_distance: float = 60.0
     """Such a lane is used for passing only if this much of it is left beyond what is passed."""
 
