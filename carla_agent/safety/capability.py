@@ -42,7 +42,7 @@ TRACTION = 0.15
 """The share of it that two driven wheels are sure to give, even while they steer."""
 
 UNLOCKED_GRIP = 0.8
-"""Without anti-lock, no wheel may lock even on a road with this share of the friction."""
+"""Without anti-lock, no wheel may lock or spin even on a road with this share of the friction."""
 
 SWERVE_SHARE = 1.12
 """Of the cornering that the slowest band's narrow sets cover, on a dry road."""
@@ -76,6 +76,8 @@ class Capability(Constants):
     """What that lag leaves of a change after a step."""
     acceleration: float
     """The engine and the driven wheels give at least this much when they are asked to."""
+    unspun: float
+    """A car without anti-lock has no traction control either. No wheel spins up to this acceleration."""
     acceleration_error: float
     feedback: float
     """The most that the controller adds to the reference's acceleration."""
@@ -133,6 +135,7 @@ def _capability_of(mission: Mission, library: Library) -> Capability:
     )
     tyre_error, side_force = float(vehicle.uncertainty.tyre_stiffness), float(vehicle.uncertainty.side_force)
     front_share = vehicle.rear_axle / vehicle.wheelbase
+    one_axle = min(front_share, 1 - front_share) * GRAVITY * friction * vehicle.tyres.longitudinal.peak
     # At a wheel angle δ, the inner and the outer wheel each slip by δ² track / (2 wheelbase).
     stiffness = min(vehicle.tyres.front_stiffness / (front_share * vehicle.mass), STIFFEST * GRAVITY)
     scrub = stiffness * vehicle.track / (2 * vehicle.wheelbase)
@@ -152,6 +155,7 @@ def _capability_of(mission: Mission, library: Library) -> Capability:
         braking_lag=brakes.lag,
         braking_decay=math.exp(-STEP / brakes.lag),
         acceleration=min(vehicle.limits.acceleration, TRACTION * grip),
+        unspun=math.inf if brakes.anti_lock else UNLOCKED_GRIP * one_axle,
         acceleration_error=vehicle.uncertainty.acceleration,
         feedback=library.design.longitudinal.acceleration,
         tyres=Tyres(GRAVITY * friction * vehicle.tyres.lateral.peak, tyre_error, side_force),

@@ -162,15 +162,14 @@ def pedal_range(
 ) -> tuple[float, float]:
     """The least and the most acceleration under a load, with wheels that are turned this far, m/s²."""
     capability, limits = setting.capability, setting.bands[band]
-    spare, full = (
-        spare_braking(capability, limits, load),
-        full_braking(capability, ego.speed, ego.speed * state.yaw_rate),
-    )
+    spare = spare_braking(capability, limits, load)
+    full = full_braking(capability, ego.speed, ego.speed * state.yaw_rate)
     if band == CRAWL and capability.grip >= USABLE_GRIP * GRAVITY:  # Crawling wheels carry next to nothing.
         spare = math.inf
     most = min(capability.front_share * spare, THROTTLE_GRIP * capability.grip)
     if ego.speed < LAUNCH_SPEED and load < LAUNCH_LOAD * limits.cornering:
         most = capability.grip
+    most = min(most, capability.unspun)
     if band == CRAWL:
         return -full, most
     thrust = capability.thrust * (1 - THRUST_LOST * min(load / limits.cornering, 1.0))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from carla_agent import Command, Observation
+from carla_agent import Command, Mission, Observation, Road, Shield, load_vehicle
 from tests.safety.drivers import lane_change, shielded
 from tests.safety.driving import CRUISE, drive, new_shield, seen
 
@@ -47,6 +47,13 @@ def test_a_driver_who_starts_near_the_edge_is_left_alone_there(gap):
         decision = shield.step(Observation(now.t, ego, now.traffic), CRUISE)
         assert (decision.overridden, decision.reason) == (False, "stop leaves the road")
     assert shield.step(Observation(1.0, ego._replace(s=15.0), now.traffic), Command(0.02, 0.0)).overridden
+
+
+def test_without_anti_lock_the_throttle_spins_no_wheel_on_a_wet_road():
+    sedan = load_vehicle("sedan")
+    car = sedan.model_copy(update={"brakes": sedan.brakes.model_copy(update={"anti_lock": False})})
+    decision = Shield(Mission(car, Road(3, 4.0, 0.7), 30.0)).step(seen(0.0, 10.0), Command(0.0, 5.0))
+    assert 2 < decision.command.acceleration < 0.7 * 9.81 * car.front_axle / car.wheelbase
 
 
 def test_a_gust_beyond_the_model_is_reported_and_changes_no_command():
