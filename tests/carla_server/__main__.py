@@ -21,12 +21,13 @@ can crash if it is taking in a state just then. A real server is silent for seco
 
 async def serve():
     subscribers, quiet_until = defaultdict(set), 0.0
-    left_over = set()
-    """From before the last reset. They hear of no map load: a client that is freed at that news aborts."""
+    left_over, spared = set(), set()
+    """Those from before the last reset are spared a new map's first state. One that is freed at it aborts."""
 
     def publish(stream, message):
-        for writer in subscribers[stream]:
+        for writer in subscribers[stream] - spared:
             writer.write(message)
+        spared.difference_update(subscribers[stream])
 
     async def stream_client(reader, writer):
         nonlocal quiet_until
@@ -37,7 +38,7 @@ async def serve():
             try:
                 await reader.read()
             finally:
-                subscribers[stream].discard(writer)
+                subscribers[stream].remove(writer)
 
     async def rpc_client(reader, writer):
         nonlocal quiet_until
@@ -56,7 +57,7 @@ async def serve():
                         left_over.clear()
                         left_over.update(subscribers[WORLD_STREAM])
                     elif name == "load_new_episode":
-                        subscribers[WORLD_STREAM] -= left_over
+                        spared.update(left_over)
                         quiet_until = time.monotonic() + QUIET_BEFORE + QUIET_AFTER
                         await asyncio.sleep(QUIET_BEFORE)
                     if not no_wait:
