@@ -63,7 +63,11 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
     for index, (lane, target) in enumerate(targets):
         if math.isnan(target) or (index and abs(target - now.path.target) < 0.1):
             continue
-        path = path_to(outlook, now.path, target, math.inf, limits.tuning.urgent_jerk) if index else now.path
+        path = (
+            path_to(outlook, now.path, target, math.inf, limits.tuning.urgent_jerk, 0.0)
+            if index
+            else now.path
+        )
         for pedal in (BY_LAW, PRESSING_ON, BRAKING):
             way = Way(path, lane, pedal)
             harm, still_touches = _harm(outlook, way)

@@ -23,7 +23,7 @@ STEPS, PERIOD = 36, 0.3
 def plan_change(outlook: Outlook, gate: Gate, present: Path, origin: int, lane: int) -> tuple[Path, int]:
     """A path from the `present` one to a lane, and why it must not begin."""
     tuning, target = outlook.limits.tuning, outlook.places[lane]
-    path = path_to(outlook, present, target, tuning.change_acceleration, tuning.change_jerk)
+    path = path_to(outlook, present, target, tuning.change_acceleration, tuning.change_jerk, 0.0)
     room = -math.inf if is_too_long(outlook, path, target) else 0.0
     objection = _judge(outlook, gate, present, origin, path, lane, room)
     if outlook.creeps and (room < 0 or objection in (HeldBack.NO_ROOM.value, HeldBack.LEAD_TOO_CLOSE.value)):
@@ -91,7 +91,7 @@ def plan_return(outlook: Outlook, gate: Gate, path: Path, origin: int, lane: int
     ahead = roll_out(outlook, path, lane, BY_LAW, STEPS, PERIOD)
     if not (hides_follower(gate, lane) or objection_to(outlook, ahead, path.target, tuning.abort_ratio)):
         return path, False
-    back = path_to(outlook, path, outlook.places[origin], math.inf, tuning.urgent_jerk)
+    back = path_to(outlook, path, outlook.places[origin], math.inf, tuning.urgent_jerk, 0.0)
     points = roll_out(outlook, back, origin, BY_LAW, STEPS, PERIOD)
     is_slow = outlook.speed < outlook.limits.lane_change_pace
     overshoots = is_slow and nearest_lane(lanes, points[STEPS // 6].y, outlook.s) == lane

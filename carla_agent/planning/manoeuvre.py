@@ -90,7 +90,7 @@ class Manoeuvre(Compiled):
             self._keep_place(self.outlook.places[self.lane])
 
     @light_kernel
-    def start_from(self, y: float, rate: float, pace: float) -> None:
+    def start_from(self, y: float, rate: float, pace: float, bend: float) -> None:
         """Lay a new path for a reference that has left the old one, and moves across at this rate."""
         outlook, tuning, least = self.outlook, self.outlook.limits.tuning, math.inf
         if not outlook.is_open(self.lane):  # It has ended under the ego.
@@ -100,7 +100,11 @@ class Manoeuvre(Compiled):
         self.aim = outlook.places[self.lane] if outlook.is_open(self.lane) else y
         # A car that is sliding off its lane has to be caught sooner than a lane is changed.
         bounds = max(tuning.change_acceleration, abs(rate)), tuning.change_jerk * max(1.0, 2 * abs(rate))
-        self.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), self.aim, *bounds)
+        # Against a slide to the inside of a bend, steering first unloads the tyres.
+        relief = (
+            2 * pace**2 * abs(bend) if rate * bend > 0 and abs(rate) > tuning.change_acceleration else 0.0
+        )
+        self.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), self.aim, *bounds, relief)
 
     @kernel
     def evade(self) -> None:
@@ -163,7 +167,9 @@ class Manoeuvre(Compiled):
             # A lane that swings across the road has to be kept up with.
             urgency, self.aim = 1 + 4 * abs(path_at(self.path, self.path.clock)[1]), place
             jerk = min(urgency * tuning.shift_jerk, tuning.urgent_jerk)
-            self.path = path_to(self.outlook, self.path, place, urgency * tuning.shift_acceleration, jerk)
+            self.path = path_to(
+                self.outlook, self.path, place, urgency * tuning.shift_acceleration, jerk, 0.0
+            )
 
     @light_kernel
     def _peeking_place(self, side: int) -> float:

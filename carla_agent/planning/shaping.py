@@ -11,17 +11,22 @@ from carla_agent.safety.domain import MOST_CRAWL_HEADING
 
 
 @light_kernel
-def path_to(outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float) -> Path:
-    """From where `path` is now. Below its pace it is a fixed curve, so that it holds down to rest."""
-    limits, tuning = outlook.limits, outlook.limits.tuning
+def path_to(
+    outlook: Outlook, path: Path, target: float, acceleration: float, jerk: float, relief: float
+) -> Path:
+    """From where `path` is now. Below its pace it is a fixed curve, so that it holds down to rest.
+
+    `relief` is the cornering that it may use beyond the outlook's budget, m/s².
+    """
+    limits, tuning, budget = outlook.limits, outlook.limits.tuning, outlook.lateral_budget + relief
     pace = limits.lane_change_pace * math.sqrt(max(jerk / tuning.change_jerk, 1.0))
     pace = max(min(pace, outlook.speed), limits.lane_change_pace)
     jerk = min(jerk, tuning.change_jerk * (pace / limits.lane_change_pace) ** 2)
     if acceleration < math.inf:  # In a bend the first push of the front tyres has to fit in too.
-        fitting = tuning.change_jerk / tuning.change_acceleration * outlook.lateral_budget
+        fitting = tuning.change_jerk / tuning.change_acceleration * budget
         jerk = min(jerk, max(fitting, tuning.shift_jerk))
     start = state_at_pace(path, outlook.speed, pace)
-    return fit_path(start, target, min(acceleration, outlook.lateral_budget), jerk, pace)
+    return fit_path(start, target, min(acceleration, budget), jerk, pace)
 
 
 @kernel

@@ -134,8 +134,11 @@ def _room_past(setting: Setting, stop: Stop, row: Occupancy, free: Strip, enough
     """The same for a slow vehicle that keeps out of `free`. A turned ego's nose is there before its tail."""
     if row.is_behind or row.most_speed >= OWNING_SPEED or free[0] >= free[1]:
         return -math.inf
-    rest = (row.right, free[0]) if 2 * row.y <= stop.right + stop.left else (free[1], row.left)
-    return _room_to(setting, stop, row, rest, enough)
+    rooms = (
+        _room_to(setting, stop, row, (row.right, free[0]), enough) if row.right < free[0] else math.inf,
+        _room_to(setting, stop, row, (free[1], row.left), enough) if free[1] < row.left else math.inf,
+    )
+    return min(rooms) if row.right < free[0] or free[1] < row.left else -math.inf
 
 
 @light_kernel

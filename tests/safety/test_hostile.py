@@ -75,6 +75,11 @@ def test_a_truck_without_room_for_its_tube_stays_on_a_tight_bend(seed):
     assert not record.trace["certified"][0] and record.summary.outcome == "completed"
 
 
+def test_a_parked_car_exactly_in_the_middle_of_the_stop_is_not_taken_for_one_beside_it():
+    record = episode(607265, DriverChoice("carla_agent.baselines.reckless:FullThrottle", shield=True))
+    assert record.summary.outcome == "completed"
+
+
 def test_a_start_that_noise_leaves_in_doubt_is_still_gated():
     """The planner would swerve in behind a braking car, which the sensor's error puts too near to certify."""
     record = episode(18529, AGENT)

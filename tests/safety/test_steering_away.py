@@ -5,6 +5,7 @@ import pytest
 
 from carla_agent import Command, Mission, Observation, Road, Shield, load_vehicle
 from carla_agent.baselines.steering import PathSteering
+from carla_agent.road.frame import Arc
 from carla_agent.simulators.builtin.plant import Plant
 from carla_agent.world.state import half_span
 from tests.safety.drivers import lane_change, shielded
@@ -54,3 +55,13 @@ def test_a_jerk_of_the_wheel_that_the_shield_never_passed_is_caught_near_the_edg
         applied = np.array([[command.steer - 0.06, 0.0]]) if step == 5 else ()
         plant.step(Command(*applied[0]) if step == 5 else command)
         assert ego.y - half_span(ego.yaw, car.length, car.width) > -1.5 * WIDTH
+
+
+def test_without_a_stop_a_slide_to_the_inside_of_a_bend_is_caught():
+    car, road = load_vehicle("vehicle.tesla.model3"), Road(4, 3.5, centre_line=Arc(1 / 135))
+    plant, shield = Plant(car, road, 0.0, 21.0), Shield(Mission(car, road, 30.0))
+    plant.place(0.0, 1.0, 0.17)
+    for step in range(50):
+        ego = plant.ego
+        plant.step(shield.step(Observation(step / 10, ego), Command(0.6, 1.8)).command)
+        assert abs(ego.y) + half_span(ego.yaw, car.length, car.width) < 7
