@@ -81,6 +81,11 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
         yield annotation
 
 
+def _is_model(kind: Any) -> bool:
+    """Python 3.10 takes `dict[str, int]` for a class, until it is asked for its bases."""
+    return isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, BaseModel)
+
+
 def _typed(value: Any, annotation: Any, key: Key) -> Any:
     """`value` with each scalar read as the type that its key asks for."""
     kinds = list(_alternatives(annotation))
@@ -88,7 +93,7 @@ def _typed(value: Any, annotation: Any, key: Key) -> Any:
         for kind in kinds:
             if get_origin(kind) is dict:
                 return {name: _typed(item, get_args(kind)[1], (*key, name)) for name, item in value.items()}
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
+            if _is_model(kind):
                 return _typed_section(value, kind, key)
         return {name: _typed(item, Any, (*key, name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -119,7 +124,7 @@ def _dotted_keys(annotation: Any, prefix: str = "") -> Iterator[str]:
     for kind in _alternatives(annotation):
         if get_origin(kind) is tuple:
             yield from _dotted_keys(get_args(kind)[0], f"{prefix}0.")
-        elif isinstance(kind, type) and issubclass(kind, BaseModel):
+        elif _is_model(kind):
             for name, field in kind.model_fields.items():
                 yield (key := prefix + (field.alias or name))
                 yield from _dotted_keys(field.annotation, f"{key}.")
