@@ -100,8 +100,12 @@ def routes(arguments: argparse.Namespace) -> bool:
                 alone = drive(shielded=False) if shielded.refusals else shielded
                 pairs[name].append((alone, shielded))
                 refusals += shielded.refusals if alone.arrived else Counter()
-                if _delay(alone, shielded) > MOST_DELAY or shielded.collision or arguments.only:
-                    say(f"{town.name} {route.number}, {name} ({route.speed:g}): {alone}; shielded {shielded}")
+                has_failed = shielded.collision or shielded.has_fallen
+                if _delay(alone, shielded) > MOST_DELAY or has_failed or arguments.only:
+                    say(
+                        f"{town.name} {route.number}, {name} ({route.speed:g}): {alone}, cornering with up to "
+                        f"{alone.hardest_cornering:.1f} m/s²; shielded {shielded}"
+                    )
     for name, trips in pairs.items():
         done = [(alone, shielded) for alone, shielded in trips if alone.arrived]
         late = sum(_delay(*pair) > MOST_DELAY for pair in done)
