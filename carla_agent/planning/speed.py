@@ -55,6 +55,8 @@ def _free_road(outlook: Outlook, lane: int, now: Point) -> tuple[float, float]:
     limits, tuning, s = outlook.limits, outlook.limits.tuning, outlook.s + now.x
     soon = s + tuning.road_preview * now.speed
     wanted = min(outlook.cruise, road_speed(limits, outlook.route, s, soon, now.y))
+    if outlook.creeps and abs(now.heading) > tuning.steep_heading:  # Faster, the gate bars its steering.
+        wanted = min(wanted, tuning.steep_speed)
     wish = tuning.speed_gain * (wanted - now.speed) if wanted > 4 * tuning.at_rest else -limits.acceleration
     # Once the ego is bound for the gap, the vehicles there set its speed.
     if not math.isnan(outlook.mark_x) and outlook.merging_from in (NO_LANE, lane):

@@ -15,6 +15,9 @@ class Tuning(Constants):
     """Another vehicle that is slower is an obstacle."""
     creep_speed: float = 2.2
     """For steering round one. The gate counts it as a crawl, which needs the least room."""
+    steep_heading: float = 0.35
+    steep_speed: float = 1.8
+    """An ego that creeps and points further across the road than the first (rad) keeps to this speed."""
     queue_speed: float = 8.0
     """A slower vehicle is queueing or broken down, and may be passed on either side."""
     column_speed: float = 60 / 3.6

@@ -1,7 +1,6 @@
 """The domain in which the stop's model holds: speed, heading, steering, and the load on the tyres.
 
-Loads are given as the steady cornering in which the
-busier axle would carry the same force, m/s².
+Loads are given as the steady cornering in which the busier axle would carry the same force, m/s².
 """
 
 import math

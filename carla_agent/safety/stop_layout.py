@@ -47,7 +47,7 @@ RESERVE_TIME, LEAST_RESERVE, MOST_RESERVE = 0.25, 0.01, 0.15
 """`Stop.reserve` is the way that the ego drifts in this time, within these bounds; s, m and m."""
 
 SETTLED, CORRECTION = 0.4, 1.3
-"""`Stop.correction` is the second times what the yaw rate is off the path's beyond the first, in m/s²."""
+"""Speed × yaw rate may be this far off the path's, m/s². `Stop.correction` is so many times the excess."""
 
 REST_POINTS = 4
 
@@ -140,9 +140,8 @@ def lay_out_stop(
             curvature += own_bend
             cornering = next_speed**2 * curvature
             if bend != earlier:
-                late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * (
-                    1 + (load / bands[band].cornering) ** 2
-                )
+                loaded = 1 + (load / bands[band].cornering) ** 2
+                late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * loaded
             too_sharp = abs(curvature) > sharpest and step
             if abs(cornering) > bands[band].cornering or too_sharp or late > MOST_LATENESS:
                 return Violation.CORNERING.value
@@ -162,9 +161,8 @@ def lay_out_stop(
             return Violation.HEADING.value
 
         cell, shift = stop.cells[step], stop.reserve / 2
-        _fill(
-            cell, capability, bends, (y + shift, next_y + shift), (heading, next_heading), margin + abs(shift)
-        )
+        across = y + shift, next_y + shift
+        _fill(cell, capability, bends, across, (heading, next_heading), margin + abs(shift))
         cell.s, cell.braking, y, heading, speed = s, braking, next_y, next_heading, next_speed
         cell.speed, cell.late = speed, late
         stop.right, stop.left = (

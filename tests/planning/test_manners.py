@@ -51,6 +51,10 @@ def test_a_tight_spot_is_left(seed):
     assert record.trace["speed"][-50:].mean() > 1
 
 
+def test_an_ego_that_points_across_the_road_stays_slow_enough_to_straighten():
+    assert not run(GENERATORS["random"].make(273).scenario).summary.stuck
+
+
 @pytest.mark.parametrize(
     ("distance", "behind", "waits"), [(59.6, 40.6, True), (48, 40.6, True), (48, 55, True), (90, 40.6, False)]
 )
