@@ -35,9 +35,7 @@ def defaults(model, prefix="", given=None):
     for name, field in model.model_fields.items():
         key, default = prefix + (field.alias or name), getattr(given, name, field.default)
         kinds = (field.annotation, *get_args(field.annotation))
-        if inner := next(
-            (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None
-        ):
+        if inner := next((kind for kind in kinds if isinstance(kind, type(BaseModel))), None):
             yield from defaults(inner, f"{key}.N." if default == () else f"{key}.", default)
         elif (given is not None and hasattr(given, name)) or not field.is_required():
             yield (
