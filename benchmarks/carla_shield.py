@@ -103,7 +103,7 @@ def routes(arguments: argparse.Namespace) -> bool:
                 has_failed = shielded.collision or shielded.has_fallen
                 if _delay(alone, shielded) > MOST_DELAY or has_failed or arguments.only:
                     say(
-                        f"{town.name} {route.number}, {name} ({route.speed:g}): {alone}, cornering with up to "
+                        f"{town.name} {route.number}, {name} ({route.speed:g}): {alone}, cornering with "
                         f"{alone.hardest_cornering:.1f} m/s²; shielded {shielded}"
                     )
     for name, trips in pairs.items():

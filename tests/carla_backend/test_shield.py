@@ -211,4 +211,4 @@ def test_the_example_stays_on_the_road(town_connection):
     command = [sys.executable, EXAMPLE, town_connection.host, str(town_connection.port)]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     assert printed.startswith("On the road: True")
-    assert " 0 km/h" not in printed and " 0 changes" not in printed
+    assert " 0 changes" not in printed  # It may stand where the hard shoulder ends.

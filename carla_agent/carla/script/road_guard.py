@@ -22,6 +22,8 @@ from carla_agent.world.state import Command, Observation
 
 LATENCY = 0.1
 """Added to the brakes' lag: a step can begin within a tick, and a control can arrive a tick late, s."""
+_SHOULDER_BRAKING = 0.6
+"""A car beside the lanes that has no verified stop brakes with at least this share of the braking."""
 _LONGEST_FORK = 150.0
 """Lanes that part may still overlap this far on, m."""
 _NEAR, _STOP_SHARE = 30.0, 0.5
@@ -69,7 +71,12 @@ class RoadGuard:
             # Steering by a state that is a tick old would set the car weaving. `LATENCY` covers the pedals.
             ego = self._long_tick_shield.ego_after(seen.ego, Command(last.steer, 0.0), wheel, ticks.delay)
             seen = replace(seen, ego=ego._replace(s=seen.ego.s, speed=seen.ego.speed))
-        return self.shield.step(seen, wanted, acted)
+        decision = self.shield.step(seen, wanted, acted)
+        if decision.mode == "rescue" and self.road.outside(truth.ego.y, truth.ego.s) > 0:
+            # The rescue knows only the lanes, and would drive on where the hard shoulder ends.
+            acceleration = min(decision.command.acceleration, -_SHOULDER_BRAKING * self.braking)
+            decision.command = decision.command._replace(acceleration=acceleration)
+        return decision
 
 
 class Branches:
