@@ -206,7 +206,8 @@ class Shield:
             decision = stop_unseen(self._mission, reader, reading)
             decision.refusal, decision.wanted = decision.reason, wanted
             return decision
-        if len(applied) and np.isfinite(ticks := np.array([_as_command(each) for each in applied])).all():
+        has_ticks = applied is not None and len(applied) > 0
+        if has_ticks and np.isfinite(ticks := np.array([_as_command(each) for each in applied])).all():
             self._guard.recall(ticks)
         found = self._guard.step(reading, NO_COMMAND if reader.needs_reset else wanted)
         reason = reader.report(found.fault) if found.fault else PHRASES[found.violation]
