@@ -49,6 +49,9 @@ RESERVE_TIME, LEAST_RESERVE, MOST_RESERVE = 0.25, 0.01, 0.15
 SETTLED, CORRECTION = 0.4, 1.3
 """Speed × yaw rate may be this far off the path's, m/s². `Stop.correction` is so many times the excess."""
 
+WEAVING_SPEED = 32.0
+"""Above it that correction has to fit into the band's cornering too, m/s."""
+
 REST_POINTS = 4
 
 SWAYING_SPEED = 3.0
@@ -143,7 +146,9 @@ def lay_out_stop(
                 loaded = 1 + (load / bands[band].cornering) ** 2
                 late += _lateness(setting, bands[band], abs(bend - earlier), next_speed) * loaded
             too_sharp = abs(curvature) > sharpest and step
-            if abs(cornering) > bands[band].cornering or too_sharp or late > MOST_LATENESS:
+            weaves = next_speed > WEAVING_SPEED and s < path.s + path.length
+            needed = abs(cornering) + (stop.correction if weaves else 0.0)
+            if needed > bands[band].cornering or too_sharp or late > MOST_LATENESS:
                 return Violation.CORNERING.value
             next_heading = (
                 _trailed(car, heading, slope, own_bend, cornering, distance) if step else first.after.heading

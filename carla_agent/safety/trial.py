@@ -26,6 +26,9 @@ from carla_agent.sets.table import top_level
 SWERVING_SPEED, SWERVING_LOAD = 0.5, 1.3
 """Beyond this sideways speed (m/s) or cornering (m/s²), a wide stop may take less road than a narrow one."""
 
+PUT_OFF_LATENESS = 0.05
+"""A wide stop is not put off across jumps in the road's curvature that cost more margin than this, m."""
+
 
 class Trial(NamedTuple):
     """A command, and what was found of the stop behind it."""
@@ -143,6 +146,13 @@ class Verifier(Compiled):
         has_reserve = self.keeps_reserve and not keeps_path
         stop.reserve = stop.reserve if has_reserve else 0.0
         violation = lay_out_stop(setting, ego, reference, step, load, pedals, stop)
+        if (
+            keeps_path
+            and limits.is_wide
+            and not violation
+            and stop.cells[stop.end - 1].late > PUT_OFF_LATENESS
+        ):
+            violation = Violation.CORNERING.value
         if has_reserve:
             stop.right, stop.left = stop.right - STRIP_RESERVE, stop.left + STRIP_RESERVE
         return reference, steer, band, violation
