@@ -94,7 +94,9 @@ def test_a_props_box_is_turned_back_and_never_too_small(carla, pitch, roll):
 
 def test_scenery_that_a_script_has_hidden_does_not_count(carla, server):
     server.reset(parked=[(300, 7.5, 10), (320, 7.5, 0)])
-    connect(server.connection).get_world().enable_environment_objects({0}, False)
+    world = connect(server.connection).get_world()
+    world.enable_environment_objects({0}, False)
+    world.get_settings()  # That call waits for no answer, and this one does.
     assert seen(carla, server).states[:, S] == pytest.approx([220], abs=1e-3)
 
 
