@@ -30,6 +30,8 @@ class Track(Row):
     half_width: float
     braking: float
     """As much of its deceleration as noise cannot explain, m/s²."""
+    swept: float
+    """How far it has moved across the road since that motion began, m."""
 
     measured_s: float
     measured_y: float

@@ -25,6 +25,9 @@ MEMORY_STEPS = 30
 PLAIN_SIGHT = 3.0
 """Nothing can hide this near to the ego's side or tail, m."""
 
+LEAST_SWEEP = 0.02
+"""A slower motion across the road has ended, m/s."""
+
 LEAST_SIZE = 0.3
 """Of a box, either way, m."""
 
@@ -131,7 +134,7 @@ def _correct(gains: Filter, curvature: float, track: Track, seen: Measurement) -
     if track.sightings == 0 or track.hidden_steps or track.lost_steps:
         track.s, track.y, track.yaw = seen.s, seen.y, seen.yaw
         track.speed, track.lateral_speed = seen.speed, seen.lateral_speed
-        track.acceleration = track.lateral_acceleration = track.measured_speed_change = 0.0
+        track.acceleration = track.lateral_acceleration = track.measured_speed_change = track.swept = 0.0
         track.sightings, track.hidden_steps, track.lost_steps = 1, 0, 0
     else:
         track.sightings += 1
@@ -148,7 +151,8 @@ def _correct(gains: Filter, curvature: float, track: Track, seen: Measurement) -
         track.lateral_acceleration += (gains.acceleration_gain if gains.speed_bound else 1.0) * (
             change - track.lateral_acceleration
         )
-        track.lateral_speed = sideways
+        goes_on = sideways * track.lateral_speed > 0 and abs(sideways) > LEAST_SWEEP
+        track.lateral_speed, track.swept = sideways, track.swept + STEP * abs(sideways) if goes_on else 0.0
         track.yaw += speed_gain * ((seen.yaw - track.yaw + math.pi) % math.tau - math.pi)
         track.measured_speed_change = seen.speed - track.measured_speed
     track.measured_s, track.measured_y, track.measured_yaw = seen.s, seen.y, seen.yaw

@@ -12,7 +12,7 @@ from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, path_at
 from carla_agent.planning.rollout import BRAKING, BY_LAW, PRESSING_ON, hardest_braking, roll_out, room_along
 from carla_agent.planning.shaping import path_to
-from carla_agent.road.lanes import nearest_lane
+from carla_agent.road.lanes import narrowest_edges, nearest_lane
 
 STEPS = 60
 
@@ -59,6 +59,13 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
     aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance - limits.tuning.side_margin
     place = outlook.places[here]
     targets = [(now.lane, now.path.target), (here, place - aside), (here, place + aside)]
+    right, left = narrowest_edges(outlook.route.paved, outlook.s, outlook.s + 3 * outlook.speed)
+    edges = narrowest_edges(outlook.route.guide.table, outlook.s, outlook.s)
+    room = limits.half_width + limits.side_clearance + limits.tuning.edge_comfort
+    if right < edges[0] and place - edges[0] < limits.lane_width:  # A hard shoulder.
+        targets.append((here, max(right + room, place - limits.lane_width)))
+    if left > edges[1] and edges[1] - place < limits.lane_width:
+        targets.append((here, min(left - room, place + limits.lane_width)))
     targets += [(lane, outlook.places[lane]) for lane in range(here - 1, here + 2) if outlook.is_open(lane)]
     for index, (lane, target) in enumerate(targets):
         if math.isnan(target) or (index and abs(target - now.path.target) < 0.1):

@@ -13,6 +13,7 @@ from carla_agent.perception.scene import Ego, Track
 from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, nearest_lane
 from carla_agent.safety.rules import OWNING_SPEED
+from carla_agent.safety.watch import REVERSING_SPEED
 from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end, lanes_to_cross
 from carla_agent.world.settings import YAW_NOISE_SPEED
 
@@ -33,6 +34,9 @@ SWERVE_SHARE = 0.8
 
 SIDEWAYS_EASING = 1.2
 """With this a lane change usually ends, m/s²."""
+
+CROSSING_MARGIN = 1.5
+"""The ego gives way to what crosses the road, unless it will have passed this much earlier, s."""
 
 MERGE_TIME = 8.0
 """A vehicle this near to the end of its lane is expected to want the next, s."""
@@ -57,11 +61,15 @@ class Forecast(Row):
     """Between its bumper and the ego's, whichever is ahead."""
     speed: float
     stands: bool
+    reversing: float
+    """Its speed backwards. Otherwise it counts as standing."""
     follows: bool
     """It is behind, with the middle of its body in line with the ego's, or the other way round."""
     braking: float
     braking_time: float
     moves_over: bool
+    crosses: bool
+    """It is going across the road more than along it, and is in the way until it has passed."""
     lateral_speed: float
     """With `lateral_acceleration`, towards `target_y` and never negative."""
     lateral_acceleration: float
@@ -116,7 +124,7 @@ def forecast_traffic(limits: Limits, guide: LaneGuide, others: Rows, ego: Ego, c
     lanes, count = guide.centres.shape[1], len(others)
     forecasts = np.zeros(count + lanes, FORECAST)
     for row in range(count):
-        _forecast_across(limits, guide, others[row], ego.lateral.y, forecasts[row])
+        _forecast_across(limits, guide, others[row], ego, forecasts[row])
         _forecast_along(limits, others[row], ego.lateral.y, forecasts[row])
         _note_room(limits, guide, others[row], forecasts[row], creeps)
     for row in range(count):
@@ -140,6 +148,8 @@ def _forecast_along(limits: Limits, track: Track, ego_y: float, forecast: Foreca
     forecast.x, forecast.half_length, forecast.speed = track.x, track.half_length, max(track.speed, 0.0)
     forecast.gap = abs(track.x) - track.half_length - limits.half_length
     forecast.stands, forecast.standstill_gap = track.speed < limits.tuning.standing, limits.standstill_gap
+    reversing = -track.speed - limits.rules.speed_error
+    forecast.reversing = reversing if reversing > REVERSING_SPEED else 0.0
     in_line = abs(track.y - ego_y) < max(track.half_width, limits.half_width)
     forecast.follows = in_line and track.x + track.half_length < 0
     # Braking that stands well out of the noise counts in full.
@@ -152,10 +162,8 @@ def _forecast_along(limits: Limits, track: Track, ego_y: float, forecast: Foreca
 
 
 @light_kernel
-def _forecast_across(
-    limits: Limits, guide: LaneGuide, track: Track, ego_y: float, forecast: Forecast
-) -> None:
-    rules = limits.rules
+def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, ego: Ego, forecast: Forecast) -> None:
+    rules, ego_y = limits.rules, ego.lateral.y
     forecast.y = forecast.target_y = track.y
     forecast.half_width, forecast.merges_into = track.half_width, NO_LANE
     swing = rules.speed_error / max(track.speed, YAW_NOISE_SPEED) * track.length / 2
@@ -188,9 +196,17 @@ def _forecast_across(
     left_to_go = side * (forecast.target_y - track.y)
     swerves_on = 0 < left_to_go < 1.1 * half_lane and swerve > 0.15 and drift > 2 * DRIFT
     too_fast = left_to_go > 0 and drift > 0 and drift**2 > 2 * SIDEWAYS_EASING * (left_to_go + half_lane)
-    if (swerves_on or too_fast) and side * (ego_y - forecast.target_y) > half_lane:
+    # So is one whose move is past its half, and still gathers speed.
+    gathers = (
+        swerve > 0.002 and track.swept > max(half_lane, side * (middle - track.y) + 0.3) and outwards < 0
+    )
+    if gathers:
+        forecast.target_y = middle
+    if (swerves_on or too_fast or gathers) and side * (ego_y - forecast.target_y) > half_lane:
         forecast.target_y += side * 2 * half_lane
         forecast.lane = nearest_lane(guide.table, forecast.target_y, track.s)
+    if drift > max(abs(track.speed) + rules.speed_error, DRIFT) and _meets(limits, track, ego):
+        forecast.crosses, forecast.target_y = True, ego_y + side * 4 * half_lane
     if forecast.target_y != track.y:
         forecast.moves_over, forecast.lateral_speed = True, abs(track.lateral_speed)
         forecast.lateral_acceleration = SWERVE_SHARE * swerve
@@ -198,6 +214,15 @@ def _forecast_across(
         to_half = max(abs(forecast.target_y - track.y) - half_lane, 0.0)
         fastest = math.sqrt(forecast.lateral_speed**2 + 2 * forecast.lateral_acceleration * to_half)
         forecast.swerve_time = (fastest - forecast.lateral_speed) / max(forecast.lateral_acceleration, 1e-6)
+
+
+@light_kernel
+def _meets(limits: Limits, track: Track, ego: Ego) -> bool:
+    """Whether what crosses the road is in the ego's line, or gets there before the ego has passed."""
+    apart = math.copysign(1.0, track.lateral_speed) * (ego.lateral.y - track.y)
+    widths, way = limits.half_width + track.half_width, track.x + track.half_length + limits.half_length
+    passing = way / max(ego.speed - track.speed, 0.1) + CROSSING_MARGIN
+    return way > 0 and -widths < apart < widths + abs(track.lateral_speed) * passing
 
 
 @light_kernel
@@ -261,5 +286,7 @@ def box_at(forecast: Forecast, t: float) -> Box:
 @kernel
 def blocks(vehicle: Forecast, y: float) -> bool:
     """Whether it will be in the way of an ego that drives along `y`."""
+    if vehicle.crosses:
+        return math.copysign(1.0, vehicle.target_y - vehicle.y) * (y - vehicle.y) > -vehicle.reach
     in_its_lane = vehicle.right + LANE_TOLERANCE < y < vehicle.left - LANE_TOLERANCE
     return in_its_lane or abs(vehicle.target_y - y) < vehicle.reach

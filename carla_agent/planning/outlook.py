@@ -57,6 +57,8 @@ class Outlook(Compiled):
     """What the bend leaves for changing lanes, m/s²."""
     creeps: bool
     """The ego is slow enough for the gate's narrowest tube."""
+    makes_way: bool
+    """A vehicle ahead is reversing, so the ego may leave its lane and use a hard shoulder."""
 
     def __init__(self, limits: Limits, route: Route) -> None:
         self.limits, self.route, self.traffic = limits, route, np.zeros(0, FORECAST)
@@ -65,6 +67,7 @@ class Outlook(Compiled):
         self.cruise = self.mark_speed = 0.0
         self.stop_within, self.mark_x, self.merging_from, self.politeness = math.inf, math.nan, NO_LANE, 1.0
         self.stop_braking, self.lateral_budget, self.creeps = math.nan, LEAST_BUDGET, False
+        self.makes_way = False
 
     @kernel
     def update(self, gate: Gate, reference: Reference, lane: int, set_speed: float, in_full: bool) -> None:
@@ -75,6 +78,9 @@ class Outlook(Compiled):
         self.heading = reference.lateral.heading + limits.pivot * curvature_at(self.route.curvature, ego.s)
         self.creeps = ego.speed < limits.tuning.creep_speed + 0.3
         self.traffic = forecast_traffic(limits, self.route.guide, gate.now.others, ego, self.creeps)
+        self.makes_way = False
+        for vehicle in self.traffic:
+            self.makes_way |= vehicle.reversing > 0 and (vehicle.x > 0 or vehicle.gap < 0)
         if in_full:
             self._ask(gate)
         self.cruise = 0.0 if ego.blind else min(set_speed, self.speed_for_view(view_ahead(gate, lane)))

@@ -7,7 +7,7 @@ from carla_agent.planning.forecast import Forecast, order_along_road
 from carla_agent.planning.gaps import follower_gap
 from carla_agent.planning.outlook import Outlook
 from carla_agent.road.edges import curvature_range
-from carla_agent.road.lanes import lane_bounds, narrowest_edges
+from carla_agent.road.lanes import LaneTable, lane_bounds, narrowest_edges
 from carla_agent.world.lane_guide import centre_at, lane_end
 
 
@@ -15,19 +15,22 @@ from carla_agent.world.lane_guide import centre_at, lane_end
 def place_in_lanes(outlook: Outlook) -> None:
     """Set the outlook's places."""
     places, order, closed = outlook.places, order_along_road(outlook.traffic), True
+    lanes = outlook.route.guide.table
     for lane in range(len(places)):
         places[lane] = math.nan
         if lane_end(outlook.route.guide, lane, outlook.s - outlook.limits.half_length) > outlook.s:
-            places[lane], blocked = _place(outlook, order, lane, False)
+            places[lane], blocked = _place(outlook, order, lanes, lane, False)
             closed = closed and blocked
-    for lane in range(len(places) if closed else 0):  # Every lane is blocked, but there may be a way between.
+    for lane in range(len(places) if closed or outlook.makes_way else 0):  # There may be a way between.
         if outlook.is_open(lane):
-            y, blocked = _place(outlook, order, lane, True)
+            y, blocked = _place(
+                outlook, order, outlook.route.paved if outlook.makes_way else lanes, lane, True
+            )
             places[lane] = places[lane] if blocked else y
 
 
 @light_kernel
-def _place(outlook: Outlook, order: Rows, lane: int, astride: bool) -> tuple[float, bool]:
+def _place(outlook: Outlook, order: Rows, edges: LaneTable, lane: int, astride: bool) -> tuple[float, bool]:
     """The place, and whether something stands in its way. `astride` lets the body cross the lane's lines."""
     limits, tuning, guide, s = outlook.limits, outlook.limits.tuning, outlook.route.guide, outlook.s
     preview, end = tuning.road_preview * outlook.speed, lane_end(guide, lane, s)
@@ -37,9 +40,9 @@ def _place(outlook: Outlook, order: Rows, lane: int, astride: bool) -> tuple[flo
     reach = max((left - right) / 2 - (0.0 if astride else limits.half_width), 0.0)
     # A tight spot is lined up for early, and all of the body has to get through it.
     farthest = min(s + 2 * preview + 3 * limits.half_length, end)
-    right, left = narrowest_edges(guide.table, s - limits.half_length, farthest)
+    right, left = narrowest_edges(edges, s - limits.half_length, farthest)
     if not 2 * (limits.half_width + limits.creep_clearance) < left - right < 2 * room:
-        right, left = narrowest_edges(guide.table, ahead - limits.half_length, ahead)
+        right, left = narrowest_edges(edges, ahead - limits.half_length, ahead)
     if left - right < 2 * room:
         return _in_narrows(outlook, (right + left) / 2, farthest), False
     to_edge = limits.half_width + limits.creep_clearance + 0.04 if outlook.creeps else room
@@ -71,12 +74,15 @@ def _place(outlook: Outlook, order: Rows, lane: int, astride: bool) -> tuple[flo
 @light_kernel
 def _passing_distances(outlook: Outlook, vehicle: Forecast) -> tuple[float, float]:
     """The least and the wanted, between centres; 0 for a vehicle that is not to be made room for now."""
-    limits, tuning, closing = outlook.limits, outlook.limits.tuning, max(outlook.cruise - vehicle.speed, 0.0)
+    limits, tuning = outlook.limits, outlook.limits.tuning
+    closing = max(outlook.cruise - vehicle.speed, 0.0) + vehicle.reversing
     notice, least = 3 * limits.standstill_gap + tuning.notice_time * closing, vehicle.reach + 0.03
     if vehicle.x < 0:  # It counts for as long as the gate would not let the ego come nearer to it.
         notice = follower_gap(limits, 0.0, vehicle.speed, outlook.speed, 0.0)
     if vehicle.moves_over or vehicle.gap >= notice:
         return 0.0, 0.0
+    if vehicle.reversing:
+        return least, least + tuning.reversing_room
     if outlook.creeps or vehicle.is_lane_end:  # All that it can spare goes to what it has to get round.
         return least, least + 1.4 * vehicle.side_error * vehicle.stands
     is_passed = vehicle.x < 0 <= vehicle.gap

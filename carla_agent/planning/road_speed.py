@@ -7,7 +7,7 @@ import numpy as np
 from carla_agent.arrays import Array, Constants, Rows, kernel, light_kernel
 from carla_agent.planning.limits import Limits
 from carla_agent.road.frame import CurvatureTable, curvature_at
-from carla_agent.road.lanes import lines_along
+from carla_agent.road.lanes import LaneTable, lines_along
 from carla_agent.road.road import Road
 from carla_agent.world.lane_guide import LaneGuide, allowed_speed, lane_guide
 
@@ -28,6 +28,8 @@ class Route(Constants):
     """The road as the planner reads it."""
 
     guide: LaneGuide
+    paved: LaneTable
+    """Its outer lines are the road's edges, with the hard shoulders."""
     curvature: CurvatureTable
     bend_speeds: CurvatureTable
     """Its values are speeds on the centre line that leave room to slow for the bends that follow, m/s."""
@@ -45,7 +47,7 @@ def route_for(road: Road, limits: Limits, bands: Rows) -> Route:
     squared = np.minimum(squared, min(tuning.curvature_jump, 0.7 * cornering.max()) / np.maximum(jumps, 1e-9))
     _slow_in_time(squared, 2 * braking * table.spacing, table.closed)
     guide = lane_guide(road, braking, np.where(_tight_kinks(road, limits), tuning.creep_speed, np.inf))
-    return Route(guide, table, table._replace(values=np.sqrt(squared)))
+    return Route(guide, road.paved_table, table, table._replace(values=np.sqrt(squared)))
 
 
 def _tight_kinks(road: Road, limits: Limits) -> np.ndarray:

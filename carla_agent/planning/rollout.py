@@ -13,7 +13,7 @@ from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, clock_rate, course_sine, path_at
 from carla_agent.planning.speed import POINT, Point, choose_acceleration
 from carla_agent.road.edges import beyond_edges
-from carla_agent.road.lanes import narrowest_edges
+from carla_agent.road.lanes import LaneTable, narrowest_edges
 from carla_agent.safety.capability import full_braking
 from carla_agent.safety.rules import CLEARANCE
 
@@ -74,8 +74,12 @@ def hardest_braking(points: Rows) -> float:
 
 @light_kernel
 def room_along(outlook: Outlook, points: Rows, only_standing: bool) -> Room:
-    """Followers keep their own distance, and the end of a lane counts as the edge that it is."""
+    """Followers keep their own distance, and the end of a lane counts as the edge that it is.
+
+    A plan that is tried against moving traffic too is an evasion, and may use the hard shoulders.
+    """
     limits, least, contact_time, impact_speed = outlook.limits, math.inf, math.inf, 0.0
+    edges = outlook.route.paved if outlook.makes_way or not only_standing else outlook.route.guide.table
     for vehicle in outlook.traffic:
         if vehicle.is_lane_end or vehicle.follows or (only_standing and not vehicle.stands):
             continue
@@ -88,17 +92,17 @@ def room_along(outlook: Outlook, points: Rows, only_standing: bool) -> Room:
                 least = min(least, -min(across, along + CLEARANCE) - vehicle.side_error * only_standing)
             if along > -0.2 and across > -0.1 and point.t < contact_time:
                 contact_time, impact_speed = point.t, abs(point.speed - box.speed)
-    return Room(_room_to_edges(outlook, points), least, contact_time, impact_speed)
+    return Room(_room_to_edges(outlook, edges, points), least, contact_time, impact_speed)
 
 
 @light_kernel
-def _room_to_edges(outlook: Outlook, points: Rows) -> float:
+def _room_to_edges(outlook: Outlook, edges: LaneTable, points: Rows) -> float:
     limits, route, least, first = outlook.limits, outlook.route, math.inf, 0.0
     size = limits.half_length, limits.half_width
     for step in range(len(points)):
         point, at = points[step], outlook.s + points[step].x
         ends = at - limits.half_length, at + limits.half_length
-        right, left = narrowest_edges(route.guide.table, *ends)
+        right, left = narrowest_edges(edges, *ends)
         # Where the road is too narrow for more, the gate has the ego creep.
         is_wide = left - right > 2 * (limits.half_width + limits.side_clearance)
         rolls = is_wide and point.speed > limits.tuning.creep_speed + 0.3
@@ -106,7 +110,7 @@ def _room_to_edges(outlook: Outlook, points: Rows) -> float:
         room = min(point.y - right, left - point.y) - size[1] - size[0] * abs(point.heading) - clearance
         if room < 0:  # The box around a turned body is too coarse.
             place = (at, at), point.y, point.heading
-            room = max(room, -beyond_edges(route.guide.table, route.curvature, size, ends, *place, clearance))
+            room = max(room, -beyond_edges(edges, route.curvature, size, ends, *place, clearance))
         least, first = min(least, room), first if step else min(room, 0.0)
     return least - first
 

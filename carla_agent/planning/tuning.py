@@ -80,6 +80,8 @@ class Tuning(Constants):
     edge_comfort: float = 0.2
     comfort_per_speed: float = 0.03
     """The faster a vehicle is passed, the more room it gets where there is some, m per m/s."""
+    reversing_room: float = 0.5
+    """And this much more for one that is reversing."""
     notice_time: float = 16.0
     """Room is made for what the ego would reach within this time."""
     person_size: float = 1.3

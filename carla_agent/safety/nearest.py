@@ -60,10 +60,14 @@ def nearest_verified(
         steered = _by_steering(now, wanted, own)
         if steered.change < best.change:
             return now.verify(Reference(steered.state, 0.0, ego.speed, *steered.command), False)
+    if now.traffic.way_out and best.change == math.inf:  # The stored path leads on into that lane.
+        escape = _steering_away(now, wanted, own, now.traffic.way_out)
+        if not escape.finding.violation:
+            return escape
     if best.change > NEGLIGIBLE and stored:
         best = _better(best, _on_stored_path(now, wanted, stopping, best.change == math.inf))
     if best.change == math.inf or best.command[1] < min(wanted.acceleration, 0.0) - NEGLIGIBLE:
-        escape = _steering_away(now, wanted, own)
+        escape = _steering_away(now, wanted, own, own.steer - wanted.steer)
         is_milder = best.keeps_path or _change_of(now, wanted, escape.reference) < best.change
         if is_milder and not escape.finding.violation:
             return escape
@@ -101,7 +105,7 @@ def _by_braking(now: Verifier, state: Lateral, steer: float, acceleration: float
 def _by_steering(now: Verifier, wanted: Reference, own: Reference) -> Choice:
     """At the wanted acceleration, between the wanted steering and that of the `own` stop."""
     gain, acceleration = _cornering_per_angle(now), wanted.acceleration
-    for safe in (own.steer, own.steer + _counter_steer(now, wanted, own)):
+    for safe in (own.steer, own.steer + _counter_steer(now, own.steer - wanted.steer)):
         command, found = _bisect(now, own.lateral, (safe, acceleration), (wanted.steer, acceleration), False)
         if found:
             return Choice(own.lateral, command, False, abs(wanted.steer - command[0]) * gain)
@@ -109,9 +113,9 @@ def _by_steering(now: Verifier, wanted: Reference, own: Reference) -> Choice:
 
 
 @light_kernel
-def _steering_away(now: Verifier, wanted: Reference, own: Reference) -> Trial:
+def _steering_away(now: Verifier, wanted: Reference, own: Reference, side: float) -> Trial:
     """Without braking, and into the stop's reserve. It is refused if none of a few angles is verified."""
-    away, coasting = _counter_steer(now, wanted, own), min(wanted.acceleration, 0.0)
+    away, coasting = _counter_steer(now, side), min(wanted.acceleration, 0.0)
     kept, now.keeps_reserve = now.keeps_reserve, False
     for times in ESCAPES:
         trial = now.verify(
@@ -124,9 +128,9 @@ def _steering_away(now: Verifier, wanted: Reference, own: Reference) -> Trial:
 
 
 @light_kernel
-def _counter_steer(now: Verifier, wanted: Reference, own: Reference) -> float:
+def _counter_steer(now: Verifier, side: float) -> float:
     most = min(COUNTER_STEER / _cornering_per_angle(now), now.setting.car.steering_lead / 4)
-    return math.copysign(most, own.steer - wanted.steer)
+    return math.copysign(most, side)
 
 
 @light_kernel

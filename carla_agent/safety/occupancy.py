@@ -13,10 +13,14 @@ from carla_agent.road.lanes import lane_bounds, narrowest_edges, nearest_lane
 from carla_agent.safety.capability import Setting
 from carla_agent.safety.hidden import Shadows
 from carla_agent.safety.ownership import NO_STRIP, Strip, is_in, overlaps, owned_by, owned_lanes
-from carla_agent.safety.rules import POSSIBLY, Extent, extent_of, safe_gap
+from carla_agent.safety.rules import FOLLOWER_NOTICE, POSSIBLY, Extent, extent_of, safe_gap
+from carla_agent.vehicle.single_track import course
 
 STRIP_SLACK = 0.1
 """The ego holds its stop's strip and this much more to either side, so that small corrections are free, m."""
+
+NEARING_SPEED = 0.1
+"""An ego that moves sideways more slowly holds its line, m/s."""
 
 
 class Occupancy(Row):
@@ -39,6 +43,8 @@ class Occupancy(Row):
     """It is in line with the ego or has a safe gap, so the ego may go wherever it likes ahead of it."""
     shares_lane: bool
     """The ego's body is in its lane."""
+    near_side: float
+    """The `y` of its side, if it comes up fast in another lane while the ego moves towards its line; or NaN."""
 
 
 OCCUPANCY = Occupancy.dtype()
@@ -55,10 +61,12 @@ class Occupancies(Compiled):
     seen: int
     """The number of tracks."""
     shadows: Final[Shadows]
+    way_out: float
+    """The sign of `y` away from a `near_side` that the ego's stop crosses; 0 if there is none."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting, self.rows, self.seen = setting, np.zeros(0, OCCUPANCY), 0
-        self.shadows = Shadows(setting)
+        self.shadows, self.way_out = Shadows(setting), 0.0
 
     @kernel
     def update(self, ego: Ego, others: Rows, present: Strip, certified: bool) -> None:
@@ -75,6 +83,9 @@ class Occupancies(Compiled):
                 shadows.look_behind(ego, others, min(setting.capability.half_length + gap, ego.sight))
                 shadows.look_ahead(ego, others, present)
         rows = np.zeros(len(others) + lanes + len(shadows.ahead), OCCUPANCY)
+        self.way_out = 0.0
+        for row in rows:
+            row.near_side = math.nan
         for index in range(len(others)):
             track, row = others[index], rows[index]
             extent = extent_of(setting.rules, track, setting.curvature, POSSIBLY)
@@ -86,6 +97,10 @@ class Occupancies(Compiled):
                 held = NO_STRIP  # It may since have come in ahead.
             body = extent.right, extent.left
             _inherit(setting, ego, row, body, held, present, known, certified and not is_back)
+            if _bears_down(setting, ego, body, row):
+                row.near_side = body[0] if row.y > ego.lateral.y else body[1]
+                if overlaps(present, *body):
+                    self.way_out = math.copysign(1.0, ego.lateral.y - row.y)
         for lane in range(lanes):
             row, known = rows[len(others) + lane], len(earlier) > 0
             _place_hidden(setting, ego, lane, shadows.behind[lane], fastest, row)
@@ -144,6 +159,16 @@ def _place_seen(setting: Setting, ego: Ego, track: Track, extent: Extent, row: O
         setting, ego, extent.most_speed, row.y
     )
     row.is_behind = gap > 0 or is_in_line
+
+
+@light_kernel
+def _bears_down(setting: Setting, ego: Ego, body: Strip, row: Occupancy) -> bool:
+    gap, closing = ego.s - setting.capability.half_length - row.front, row.least_speed - ego.speed
+    if not 0 < gap < FOLLOWER_NOTICE * closing or is_in(setting, ego, *body):
+        return False
+    lanes, y = setting.lanes, ego.lateral.y
+    nearing = math.copysign(ego.speed, row.y - y) * course(setting.car, ego.lateral, ego.speed)
+    return nearing > NEARING_SPEED and nearest_lane(lanes, row.y, ego.s) != nearest_lane(lanes, y, ego.s)
 
 
 @light_kernel
