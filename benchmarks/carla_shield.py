@@ -88,17 +88,20 @@ def routes(arguments: argparse.Namespace) -> bool:
     sys.path.append(str(arguments.agents))
     planners = importlib.import_module("agents.navigation.global_route_planner")
     rows, refusals, holds = [], Counter[str](), True
-    pairs: dict[str, list[tuple[Trip, Trip]]] = {name: [] for name in arguments.drivers or AGENTS}
+    names = arguments.drivers or list(AGENTS)
+    pairs: dict[str, list[tuple[Trip, Trip]]] = {name: [] for name in names}
     for town in _towns(arguments, SPEEDS):
         planner = planners.GlobalRoutePlanner(town.map, 2.0)
         for route in routes_in(town, planner, arguments.count or 25):
-            for name in pairs if not arguments.only or route.number in arguments.only else ():
+            for name in names if not arguments.only or route.number in arguments.only else ():
                 kind = getattr(importlib.import_module(f"agents.navigation.{AGENTS[name]}"), name)
                 drive = functools.partial(drive_route, town, kind, planner, route, arguments.cars)
                 shielded = drive(shielded=True)
                 # A trip in which every control passed is the trip alone.
                 alone = drive(shielded=False) if shielded.refusals else shielded
                 pairs[name].append((alone, shielded))
+                if name == "BasicAgent":
+                    pairs.setdefault(f"{name} at {route.speed:g} km/h", []).append((alone, shielded))
                 refusals += shielded.refusals if alone.arrived else Counter()
                 has_failed = shielded.collision or shielded.has_fallen
                 if _delay(alone, shielded) > MOST_DELAY or has_failed or arguments.only:
@@ -106,7 +109,7 @@ def routes(arguments: argparse.Namespace) -> bool:
                         f"{town.name} {route.number}, {name} ({route.speed:g}): {alone}, cornering with "
                         f"{alone.hardest_cornering:.1f} m/s²; shielded {shielded}"
                     )
-    for name, trips in pairs.items():
+    for name, trips in sorted(pairs.items()):
         done = [(alone, shielded) for alone, shielded in trips if alone.arrived]
         late = sum(_delay(*pair) > MOST_DELAY for pair in done)
         changed = [shielded.refusals.total() / shielded.ticks for _, shielded in done] or [math.nan]

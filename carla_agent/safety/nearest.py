@@ -8,7 +8,7 @@ from carla_agent.safety.capability import THROTTLE_GRIP
 from carla_agent.safety.reference import Reference
 from carla_agent.safety.stopping import steering_into_lane, stopping_reference
 from carla_agent.safety.trial import Trial, Verifier
-from carla_agent.safety.violations import is_beside_or_behind
+from carla_agent.safety.violations import Violation, is_beside_or_behind
 from carla_agent.vehicle.single_track import Lateral, steering_per_curvature
 
 Input = tuple[float, float]
@@ -24,6 +24,9 @@ COUNTER_STEER = 0.6
 
 ESCAPES = 1.0, 0.0, 2.0, 3.5, -1.0
 """And before it brakes, these multiples of it."""
+
+WEDGED_SPEED = 1.5
+"""m/s."""
 
 NEGLIGIBLE = 0.05
 """A change of acceleration that is not worth a search for a smaller one, m/s²."""
@@ -54,6 +57,11 @@ def nearest_verified(
     wanted = _feasible(now, wanted, own.lateral, full)
     best = Choice(own.lateral, (own.steer, full), False, math.inf)
 
+    if now.shields and _is_wedged(now, wanted):
+        inwards = steering_into_lane(setting, ego, own.lateral, now.band)
+        freed = _by_braking(now, own.lateral, inwards, wanted.acceleration, full)
+        if freed.change < math.inf:
+            return now.verify(Reference(freed.state, 0.0, ego.speed, *freed.command), False)
     if not is_beside_or_behind(refusal):
         best = _better(best, _by_braking(now, wanted.lateral, wanted.steer, wanted.acceleration, full))
     if best.change > NEGLIGIBLE:
@@ -93,6 +101,14 @@ def _feasible(now: Verifier, wanted: Reference, state: Lateral, full: float) -> 
     wheel, lead = offered.wheel_angle, setting.car.steering_lead
     steer = min(max(steer, wheel - lead, -capability.lock), wheel + lead, capability.lock)
     return Reference(offered, 0.0, now.ego.speed, steer, acceleration)
+
+
+@light_kernel
+def _is_wedged(now: Verifier, wanted: Reference) -> bool:
+    """Whether a driver pulls away towards an edge. Braking is the smaller change then, but lasts for good."""
+    if now.ego.speed > WEDGED_SPEED or wanted.acceleration <= 0:
+        return False
+    return now.verify(wanted, False).finding.violation in (Violation.OFF_ROAD.value, Violation.HEADING.value)
 
 
 @light_kernel

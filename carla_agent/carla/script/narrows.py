@@ -12,7 +12,7 @@ from carla_agent.world.state import EgoState
 
 NO_WAY_THROUGH = "the lane ahead is too narrow for the vehicle, or bends too sharply"
 
-_EDGE_REFUSALS = PHRASES[Violation.OFF_ROAD], PHRASES[Violation.TOO_NARROW]
+EDGE_REFUSALS = PHRASES[Violation.OFF_ROAD], PHRASES[Violation.TOO_NARROW]
 _REFUSALS, _PROGRESS = 40, 1.0
 """A car is held up once the road's edges had it refused this often within this distance, m."""
 
@@ -42,7 +42,7 @@ class Narrows:
             _log.warning("the road here is too narrow to certify a vehicle %.3g m wide at speed", self._width)
         if ego.s > self._counting_from + _PROGRESS:
             self._counting_from, self._refusals = ego.s, 0
-        if decision.refusal in _EDGE_REFUSALS and ego.s < self._last_s:
+        if decision.refusal in EDGE_REFUSALS and ego.s < self._last_s:
             self._refusals += 1
             if self._refusals == _REFUSALS:
                 _log.warning("stopped: %s", NO_WAY_THROUGH)

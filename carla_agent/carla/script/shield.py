@@ -13,6 +13,7 @@ from carla_agent.carla.readings import Control, Shape, Tick, Town
 from carla_agent.carla.script.cockpit import Cockpit
 from carla_agent.carla.script.controls import Controls, in_range
 from carla_agent.carla.script.long_ticks import LONG_TICK
+from carla_agent.carla.script.narrows import EDGE_REFUSALS
 from carla_agent.carla.script.options import settings_from
 from carla_agent.carla.script.own_course import Intent, OwnCourse
 from carla_agent.carla.script.pulling_away import eased_steering
@@ -37,6 +38,8 @@ NO_ROAD = "no road"
 
 _LOST = Command(0.0, -6.0)
 """With no road to follow, the car brakes firmly in a straight line."""
+_STANDING = 0.1
+"""m/s."""
 _NOWHERE = EgoState(*[math.nan] * 6)
 
 
@@ -117,10 +120,11 @@ class ScriptShield:
         may_turn = (
             decision.overridden and decision.refusal != LOCKING and (self._is_aside or not decision.culprit)
         )
-        if may_turn and offered and (turning := self._turning_taken(now, offered)):
+        if may_turn and offered and (turning := self._turning_taken(now, offered, decision.refusal)):
             self._start_over()
             return self._stand_aside(now, offered, NEAR_A_TURNING.format(turning))
-        if decision.overridden and not decision.certified and self._steer_to_stop is not None:
+        is_lost = decision.overridden and not decision.certified and cockpit.body.speed > _STANDING
+        if is_lost and self._steer_to_stop is not None:
             self._start_over()
             return self._stop_in_turning(decision, self._steer_to_stop)
         self._steer_to_stop = None
@@ -201,10 +205,13 @@ class ScriptShield:
                 return decision
         return None
 
-    def _turning_taken(self, now: Tick, offered: Control) -> str:
-        """The kind of a turning that is near, if the control leaves a stop on the map's lanes."""
+    def _turning_taken(self, now: Tick, offered: Control, refusal: str) -> str:
+        """The kind of a turning or a ramp that is near, if the control leaves a stop on the map's lanes."""
         speed, angle = self._cockpit.body.speed, self._controls.angle_for(offered)
-        turning = self._whereabouts.turning(speed**2 * math.tan(angle) / self._cockpit.vehicle.wheelbase)
+        cornering, latest = speed**2 * math.tan(angle) / self._cockpit.vehicle.wheelbase, self._cockpit.latest
+        turning = self._whereabouts.turning(cornering)
+        if not turning and latest and refusal in EDGE_REFUSALS:
+            turning = self._whereabouts.narrow_ramp(self._guard.road, latest.ego.s)
         if not turning or self._controls.command_for(offered) is None:
             return ""
         steer = self._own_course.steer_to_stop(self._intent(now, offered), self._whereabouts.are_on_lanes)
