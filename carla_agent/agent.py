@@ -12,7 +12,7 @@ from carla_agent.errors import InputError
 from carla_agent.perception.perceiver import Perceiver
 from carla_agent.perception.reader import NO_READING, Reader, Reading
 from carla_agent.planning.corridor import state_of
-from carla_agent.planning.forecast import NO_LANE
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.trajectory import TrajectoryPlanner
 from carla_agent.planning.words import HELD_BACK, MODES
 from carla_agent.plugins import PLAN_FAILED as PLAN_FAILED

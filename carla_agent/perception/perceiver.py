@@ -53,7 +53,7 @@ class Perceiver(Compiled):
             wheel = turned_wheel(self.car, self.ego.lateral.wheel_angle, applied.steer, STEP)[0]
             distance = _rolled(self.road, self.state, state)
         else:
-            # The motion of a car that hardly rolls does not show its wheels. They are taken to follow the road.
+            # A car that hardly rolls does not show its wheels' angle, so they are taken to follow the road.
             yaw_rate = state.yaw_rate + max(1 - state.speed, 0.0) * curvature_at(self.road, state.s)
             wheel, distance = steady_wheel_angle(self.car, state.speed, yaw_rate), 0.0
 

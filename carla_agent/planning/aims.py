@@ -7,8 +7,8 @@ from carla_agent.arrays import Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.perception.reader import GOAL
 from carla_agent.planning import lane_choice as choice
-from carla_agent.planning.forecast import NO_LANE
 from carla_agent.planning.gaps import follower_gap, gap_to_take
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.lane_choice import NO_WISH, Wish
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.road_speed import road_speed

@@ -5,7 +5,8 @@ import numpy as np
 from carla_agent.arrays import Array, Rows, kernel
 from carla_agent.constants import STEP
 from carla_agent.library.design import LEAD_WAVER
-from carla_agent.planning.forecast import DRIFT, box_at
+from carla_agent.planning.forecast import box_at
+from carla_agent.planning.intent import DRIFT
 from carla_agent.planning.limits import Limits
 
 GROWTH_STEPS = 30

@@ -55,19 +55,7 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
     least, touches = _harm(outlook, best)
     if least < PER_METRE_TOO_NEAR * 0.05 + limits.capability.braking:
         return best
-    here = nearest_lane(outlook.route.guide.table, path_at(now.path, now.path.clock)[0], outlook.s)
-    aside = limits.lane_width / 2 - limits.half_width - limits.side_clearance - limits.tuning.side_margin
-    place = outlook.places[here]
-    targets = [(now.lane, now.path.target), (here, place - aside), (here, place + aside)]
-    right, left = narrowest_edges(outlook.route.paved, outlook.s, outlook.s + 3 * outlook.speed)
-    edges = narrowest_edges(outlook.route.guide.table, outlook.s, outlook.s)
-    room = limits.half_width + limits.side_clearance + limits.tuning.edge_comfort
-    if right < edges[0] and place - edges[0] < limits.lane_width:  # A hard shoulder.
-        targets.append((here, max(right + room, place - limits.lane_width)))
-    if left > edges[1] and edges[1] - place < limits.lane_width:
-        targets.append((here, min(left - room, place + limits.lane_width)))
-    targets += [(lane, outlook.places[lane]) for lane in range(here - 1, here + 2) if outlook.is_open(lane)]
-    for index, (lane, target) in enumerate(targets):
+    for index, (lane, target) in enumerate(_targets(outlook, now)):
         if math.isnan(target) or (index and abs(target - now.path.target) < 0.1):
             continue
         path = (
@@ -84,6 +72,29 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
             if harm < least and not in_vain:
                 best, least = way, harm
     return best
+
+
+@light_kernel
+def _targets(outlook: Outlook, now: Way) -> list[tuple[int, float]]:
+    """Lanes and places to make for: the present one first, the lane's sides, a shoulder, the next lanes."""
+    limits, lanes, s = outlook.limits, outlook.route.guide.table, outlook.s
+    here, room = (
+        nearest_lane(lanes, path_at(now.path, now.path.clock)[0], s),
+        limits.half_width + limits.side_clearance,
+    )
+    place, aside = outlook.places[here], limits.lane_width / 2 - room - limits.tuning.side_margin
+    targets = [(now.lane, now.path.target), (here, place - aside), (here, place + aside)]
+    edges, paved = (
+        narrowest_edges(lanes, s, s),
+        narrowest_edges(outlook.route.paved, s, s + 3 * outlook.speed),
+    )
+    for side, edge, shoulder in ((-1, edges[0], paved[0]), (1, edges[1], paved[1])):
+        if side * shoulder > side * edge and abs(edge - place) < limits.lane_width:
+            way = side * (shoulder - place) - room - limits.tuning.edge_comfort
+            targets.append((here, place + side * min(way, limits.lane_width)))
+    return targets + [
+        (lane, outlook.places[lane]) for lane in range(here - 1, here + 2) if outlook.is_open(lane)
+    ]
 
 
 @kernel

@@ -10,44 +10,25 @@ import numpy as np
 
 from carla_agent.arrays import Row, Rows, kernel, light_kernel
 from carla_agent.perception.scene import Ego, Track
+from carla_agent.planning.intent import NO_LANE, intent_of
 from carla_agent.planning.limits import Limits
 from carla_agent.road.lanes import lane_bounds, nearest_lane
 from carla_agent.safety.rules import OWNING_SPEED
 from carla_agent.safety.watch import REVERSING_SPEED
-from carla_agent.world.lane_guide import LaneGuide, centre_at, lane_end, lanes_to_cross
+from carla_agent.world.lane_guide import LaneGuide, lane_end
 from carla_agent.world.settings import YAW_NOISE_SPEED
-
-DRIFT = 0.5
-"""The paper's bound on a vehicle's sideways speed within its lane, m/s."""
-
-LEAST_DRIFT = 0.15
-"""Slower sideways motion says nothing of a driver's intent, m/s."""
 
 STOPPING_TIME = 5.0
 """A vehicle that would stand within this time if it kept braking is expected to, s."""
 
-SWERVE_TIME = 0.8
-"""A drift counts for what its acceleration makes of it in this time, s."""
-
 SWERVE_SHARE = 0.8
 """A lane change is expected to keep this share of its sideways acceleration until it is half done."""
-
-SIDEWAYS_EASING = 1.2
-"""With this a lane change usually ends, m/s²."""
-
-CROSSING_MARGIN = 1.5
-"""The ego gives way to what crosses the road, unless it will have passed this much earlier, s."""
-
-MERGE_TIME = 8.0
-"""A vehicle this near to the end of its lane is expected to want the next, s."""
 
 LANE_END_REACH = 800.0
 """m."""
 
 LANE_TOLERANCE = 0.4
 """A vehicle is not followed merely because the ego's tube reaches this far into its lane, m."""
-
-NO_LANE = -1
 
 
 class Forecast(Row):
@@ -163,66 +144,19 @@ def _forecast_along(limits: Limits, track: Track, ego_y: float, forecast: Foreca
 
 @light_kernel
 def _forecast_across(limits: Limits, guide: LaneGuide, track: Track, ego: Ego, forecast: Forecast) -> None:
-    rules, ego_y = limits.rules, ego.lateral.y
-    forecast.y = forecast.target_y = track.y
-    forecast.half_width, forecast.merges_into = track.half_width, NO_LANE
+    rules, intent = limits.rules, intent_of(limits, guide, track, ego)
+    forecast.y, forecast.half_width = track.y, track.half_width
+    forecast.target_y, forecast.lane, forecast.merges_into, forecast.crosses = intent[:4]
     swing = rules.speed_error / max(track.speed, YAW_NOISE_SPEED) * track.length / 2
     forecast.side_error = rules.position_error + swing + rules.speed_error**2 / (2 * rules.sideways_braking)
-
-    lane = nearest_lane(guide.table, track.y, track.s)
-    right, left = lane_bounds(guide.table, lane, track.s)
-    middle, slope = centre_at(guide, lane, track.s)
-    forecast.lane = lane if right <= track.y <= left else NO_LANE
-    sideways = track.lateral_speed - slope * track.speed
-    side = 1 if sideways > 0 else -1
-    # Two thirds of the sensor's bound is about four standard deviations of a filtered estimate.
-    drift, blur = abs(sideways) - 2 * rules.speed_error / 3, rules.position_error / 3
-    swerve = max(side * track.lateral_acceleration - 8 * rules.speed_error, 0.0)
-    outwards, half_lane = side * (track.y - middle), (left - right) / 2
-    at_line = outwards + track.half_width + 0.4 * abs(sideways) > half_lane + blur
-    # Leaving the middle, a vehicle that wavers slows its drift; one that changes lanes speeds it up.
-    setting_out = swerve > 0.02 and drift + swerve * SWERVE_TIME > LEAST_DRIFT and outwards > 0.002 + blur
-    leaving = outwards > 0.1 + blur and (drift > 1.1 * DRIFT or (at_line and drift > LEAST_DRIFT))
-    if leaving or setting_out:
-        forecast.target_y, forecast.lane = middle + side * 2 * half_lane, NO_LANE
-        if 0 <= lane + side < guide.centres.shape[1]:
-            forecast.lane = lane + side
-    elif drift > 1.1 * DRIFT or (outwards < -half_lane / 2 and drift > LEAST_DRIFT):
-        forecast.target_y, forecast.lane = (middle if outwards < 0 else track.y), lane
-    elif len(guide.centres) > 1 and 0 < lane_end(guide, lane, track.s) - track.s < MERGE_TIME * track.speed:
-        across = lanes_to_cross(guide, lane, track.s)
-        forecast.merges_into = lane + np.sign(across) if across else NO_LANE
-    # One that still swerves as it crosses a line, or is too fast to end its move, is crossing two lanes.
-    left_to_go = side * (forecast.target_y - track.y)
-    swerves_on = 0 < left_to_go < 1.1 * half_lane and swerve > 0.15 and drift > 2 * DRIFT
-    too_fast = left_to_go > 0 and drift > 0 and drift**2 > 2 * SIDEWAYS_EASING * (left_to_go + half_lane)
-    # So is one whose move is past its half, and still gathers speed.
-    gathers = (
-        swerve > 0.002 and track.swept > max(half_lane, side * (middle - track.y) + 0.3) and outwards < 0
-    )
-    if gathers:
-        forecast.target_y = middle
-    if (swerves_on or too_fast or gathers) and side * (ego_y - forecast.target_y) > half_lane:
-        forecast.target_y += side * 2 * half_lane
-        forecast.lane = nearest_lane(guide.table, forecast.target_y, track.s)
-    if drift > max(abs(track.speed) + rules.speed_error, DRIFT) and _meets(limits, track, ego):
-        forecast.crosses, forecast.target_y = True, ego_y + side * 4 * half_lane
     if forecast.target_y != track.y:
+        right, left = lane_bounds(guide.table, nearest_lane(guide.table, track.y, track.s), track.s)
         forecast.moves_over, forecast.lateral_speed = True, abs(track.lateral_speed)
-        forecast.lateral_acceleration = SWERVE_SHARE * swerve
+        forecast.lateral_acceleration = SWERVE_SHARE * intent.swerve
         forecast.yaw = track.yaw if abs(track.yaw) < 1 else 0.0
-        to_half = max(abs(forecast.target_y - track.y) - half_lane, 0.0)
+        to_half = max(abs(forecast.target_y - track.y) - (left - right) / 2, 0.0)
         fastest = math.sqrt(forecast.lateral_speed**2 + 2 * forecast.lateral_acceleration * to_half)
         forecast.swerve_time = (fastest - forecast.lateral_speed) / max(forecast.lateral_acceleration, 1e-6)
-
-
-@light_kernel
-def _meets(limits: Limits, track: Track, ego: Ego) -> bool:
-    """Whether what crosses the road is in the ego's line, or gets there before the ego has passed."""
-    apart = math.copysign(1.0, track.lateral_speed) * (ego.lateral.y - track.y)
-    widths, way = limits.half_width + track.half_width, track.x + track.half_length + limits.half_length
-    passing = way / max(ego.speed - track.speed, 0.1) + CROSSING_MARGIN
-    return way > 0 and -widths < apart < widths + abs(track.lateral_speed) * passing
 
 
 @light_kernel

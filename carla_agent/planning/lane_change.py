@@ -3,8 +3,9 @@
 import math
 
 from carla_agent.arrays import Rows, kernel, light_kernel
-from carla_agent.planning.forecast import NO_LANE, blocks
+from carla_agent.planning.forecast import blocks
 from carla_agent.planning.gaps import objection_to
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path
 from carla_agent.planning.road_speed import is_too_fast

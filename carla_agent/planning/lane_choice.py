@@ -7,7 +7,8 @@ import numpy as np
 
 from carla_agent.arrays import Array, kernel, light_kernel
 from carla_agent.planning.following import following_gap
-from carla_agent.planning.forecast import NO_LANE, blocks
+from carla_agent.planning.forecast import blocks
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.outlook import Outlook
 from carla_agent.world.lane_guide import lane_end, lanes_to_cross
 

@@ -17,7 +17,8 @@ from carla_agent.arrays import Compiled, kernel, light_kernel
 from carla_agent.constants import STEP
 from carla_agent.planning.aims import Aims
 from carla_agent.planning.evasion import Way, is_threatened, least_harm
-from carla_agent.planning.forecast import NO_LANE, blocks
+from carla_agent.planning.forecast import blocks
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.lane_change import is_too_long, plan_change, plan_return
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, path_at, quintic, resting_path

@@ -6,7 +6,8 @@ from typing import Final
 import numpy as np
 
 from carla_agent.arrays import Array, Compiled, Rows, kernel, light_kernel
-from carla_agent.planning.forecast import FORECAST, NO_LANE, forecast_traffic
+from carla_agent.planning.forecast import FORECAST, forecast_traffic
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.limits import Limits
 from carla_agent.planning.road_speed import Route, cornering_soon
 from carla_agent.road.frame import curvature_at

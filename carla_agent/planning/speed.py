@@ -4,7 +4,8 @@ import math
 
 from carla_agent.arrays import Row, kernel, light_kernel
 from carla_agent.planning.following import approach, braking_to_keep, follow, keep_stop
-from carla_agent.planning.forecast import NO_LANE, Box, Forecast, blocks, box_at
+from carla_agent.planning.forecast import Box, Forecast, blocks, box_at
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.limits import Limits
 from carla_agent.planning.outlook import Outlook
 from carla_agent.planning.path import Path, clock_at, clock_rate

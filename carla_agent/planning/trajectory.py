@@ -11,7 +11,7 @@ from carla_agent.perception.scene import Ego
 from carla_agent.planning.aims import Aims
 from carla_agent.planning.boxes import GROWTH_STEPS, grown_boxes
 from carla_agent.planning.corridor import Preview
-from carla_agent.planning.forecast import NO_LANE
+from carla_agent.planning.intent import NO_LANE
 from carla_agent.planning.lane_choice import NO_WISH, is_passing
 from carla_agent.planning.limits import Limits, limits_for
 from carla_agent.planning.manoeuvre import Manoeuvre, State

@@ -14,8 +14,8 @@ from carla_agent.safety.rules import CLEARANCE, OWNING_SPEED, SURELY, Extent, br
 from carla_agent.safety.stop import Cell, Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 
-LEAST_GAP, STEADY_DRIFT = 0.1, 0.2
-"""In doubt the tube may touch a vehicle that drifts no faster towards it. The body keeps this gap; m, m/s."""
+LEAST_EDGE_GAP = 0.2
+"""In doubt the tube may cross an edge. The body still keeps this gap, or half the gap that it has, m."""
 
 BACKWARDS = 0.75
 """A length back from the centre counts for this share of itself, which covers the outside of any bend."""
@@ -71,11 +71,12 @@ def verge_in_use(setting: Setting, ego: Ego, stop: Stop) -> float:
         beyond = _beyond_edges(setting, cell, s, -cell.margin)
         if step == stop.first:
             body = beyond - cell.margin
-            allowed = max(body, 0.0) + STRIP_SLACK
+            allowed = body + STRIP_SLACK if body > 0 else max(body / 2, -LEAST_EDGE_GAP)
         if beyond > needed:
             needed, margin = beyond, cell.margin
         s = cell.s
-    return max(min(needed + STRIP_SLACK, margin + allowed), 0.0)
+    # The wide margin of a swerve is likely to be used, so no more than an ordinary one may cross.
+    return max(min(needed + STRIP_SLACK, min(margin, setting.tube + 2 * STRIP_SLACK) + allowed), 0.0)
 
 
 @light_kernel
@@ -97,14 +98,8 @@ def check_traffic(
             is_checked = is_seen and not row.is_behind
             if room >= 0 or (is_checked and _has_come_in(setting, ego, stop, others[index], row, doubted)):
                 held = NO_STRIP
-            # It may not know what the ego holds. Only a last resort, which has no reserve, insists on that.
-            if math.isfinite(row.near_side) and stop.reserve and not takes:
-                is_left = row.y > row.near_side
-                held = (
-                    (held[0], min(held[1], row.near_side))
-                    if is_left
-                    else (max(held[0], row.near_side), held[1])
-                )
+            if stop.reserve and not takes:  # A last resort has no reserve, and may use all that is held.
+                held = _short_of_line(row, held)
             strip = beside(row.y, (row.right, row.left), held, wanted)
             takes_more = strip[0] > stop.right or stop.left > strip[1]
             if room < 0 and takes_more and not doubted:
@@ -126,6 +121,16 @@ def _held_against(row: Occupancy, wanted: Strip, in_doubt: Strip) -> Strip:
     if (doubted or row.is_behind) and held[0] < held[1]:  # Moving away from it is always free.
         return (-math.inf, held[1]) if 2 * row.y > wanted[0] + wanted[1] else (held[0], math.inf)
     return held
+
+
+@light_kernel
+def _short_of_line(row: Occupancy, held: Strip) -> Strip:
+    """A vehicle that comes up fast may not know what the ego holds, so the ego gives up its line."""
+    if math.isnan(row.near_side):
+        return held
+    if row.y > row.near_side:
+        return held[0], min(held[1], row.near_side)
+    return max(held[0], row.near_side), held[1]
 
 
 @light_kernel
@@ -154,11 +159,7 @@ def _has_come_in(
 ) -> bool:
     """Whether a vehicle surely is in the stop's strip. In doubt it also has to be ahead, and too near."""
     sure = extent_of(setting.rules, track, setting.curvature, SURELY)
-    # One that keeps its place beside the ego's line is no ground for an unchecked command.
-    nears = (ego.lateral.y - track.measured_y) * track.measured_lateral_speed > 0
-    nears = nears and abs(track.measured_lateral_speed) > STEADY_DRIFT
-    spared = setting.tube - LEAST_GAP if in_doubt and not nears else 0.0
-    room = _room_to(setting, stop, row, (sure.right + spared, sure.left - spared), math.inf)
+    room = _room_to(setting, stop, row, (sure.right, sure.left), math.inf)
     return room < 0 and track.measured_s > ego.s if in_doubt else room < math.inf
 
 

@@ -44,7 +44,7 @@ class Occupancy(Row):
     shares_lane: bool
     """The ego's body is in its lane."""
     near_side: float
-    """The `y` of its side, if it comes up fast in another lane while the ego moves towards its line; or NaN."""
+    """Its side's `y`, if it comes up fast in another lane and the ego is moving towards it; else NaN."""
 
 
 OCCUPANCY = Occupancy.dtype()
