@@ -74,7 +74,7 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
     return best
 
 
-@light_kernel
+@kernel
 def _targets(outlook: Outlook, now: Way) -> list[tuple[int, float]]:
     """Lanes and places to make for: the present one first, the lane's sides, a shoulder, the next lanes."""
     limits, lanes, s = outlook.limits, outlook.route.guide.table, outlook.s
