@@ -8,6 +8,7 @@ import pytest
 
 from carla_agent import OvertakingAgent
 from carla_agent.carla.script.shield import COLLISION_AHEAD
+from carla_agent.carla.script.whereabouts import NARROW_RAMP
 from tests.road.maps import arc, document, exit_ramp, lane, road, section
 
 pytestmark = pytest.mark.carla
@@ -76,6 +77,16 @@ def test_an_exit_is_taken_with_a_certified_stop_on_it(server, restless):
     assert restless.refusals(log) == [] and script.place.imag > 15
     assert not any("motorway" in decision.reason for *_, decision in log)
     assert any(decision.certified for *_, decision in log[-40:])
+
+
+def test_a_narrow_ramp_is_taken_at_the_drivers_speed(server, restless):
+    narrow = section(lane(-1, width=3.0))
+    town = document(road(1, length=60, lanes=narrow), road(2, (60, 0, 0), 150, arc(-60), narrow, links=(1,)))
+    bend = [60 + 1.5j + 58.5j * (1 - cmath.exp(1j * turn)) for turn in np.linspace(0, 2)]
+    script = restless.Script(server, 30 + 1.5j, town=town, tick=0.1, speed=7).shielded()
+    log = script.drive(10, script.restless(restless.way_through(1.5j, *bend), 7))
+    assert script.speed > 6 and script.place.imag > 10
+    assert any(decision.reason.endswith(NARROW_RAMP) for *_, decision in log)
 
 
 def test_town04s_ramp_is_taken(server, restless, town04_file):

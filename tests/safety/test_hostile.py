@@ -132,3 +132,10 @@ def test_hostile_drivers_cut_in_and_brake_fully():
         brakes_fully = np.diff(states[:, SPEED]) < -0.99 * STEP * braking
         brake_checks += (near[1:] & (aside[1:] < 1) & brakes_fully).sum() >= 10
     assert cut_ins >= len(SEEDS) / 4 and brake_checks >= len(SEEDS) / 4
+
+
+@pytest.mark.parametrize("seed", [604530, 606112])
+def test_a_hard_start_in_a_tight_bend_allows_for_wheels_that_follow_the_road(seed):
+    """While the wheels turn at their top rate, a wrong first guess of their angle never dies away."""
+    summary = episode(seed, DriverChoice("benchmarks.proposers:Prober"), "hostile-wide").summary
+    assert (summary.outcome, summary.certified_share) == ("completed", 1)

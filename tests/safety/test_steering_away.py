@@ -65,3 +65,21 @@ def test_without_a_stop_a_slide_to_the_inside_of_a_bend_is_caught():
         ego = plant.ego
         plant.step(shield.step(Observation(step / 10, ego), Command(0.6, 1.8)).command)
         assert abs(ego.y) + half_span(ego.yaw, car.length, car.width) < 7
+
+
+@pytest.mark.parametrize("at", [1.2, 1.4, 1.6, 1.8])
+def test_a_lane_change_is_given_up_for_a_follower_that_speeds_up_before_the_ego_is_in_its_line(at):
+    follower = {"lane": 1, "s": -15, "speed": 5, "events": [{"at": at, "speed": 20, "acceleration": 6}]}
+    record = drive(7, {"speed": 5}, [follower], lane_width=WIDTH, driver=shielded(y=lane_change(WIDTH, 7, 0)))
+    assert record.summary.outcome == "completed" and record.trace["acceleration"].min() > -1
+
+
+@pytest.mark.parametrize("steer", [-0.1, -0.5])
+def test_a_driver_who_pulls_away_towards_the_edge_is_kept_going(steer):
+    car, road = load_vehicle("sedan"), Road(2, WIDTH)
+    plant, shield = Plant(car, road, -2.4, 0.0), Shield(Mission(car, road, 10.0))
+    for step in range(150):
+        decision = shield.step(Observation(step / 10, plant.ego), Command(steer, 2.0))
+        ego = plant.step(decision.command)
+        assert decision.certified and ego.y - half_span(ego.yaw, car.length, car.width) > -WIDTH
+    assert ego.s > 10
