@@ -22,6 +22,8 @@ BEYOND_EDGE, BEYOND_IN_JUNCTION = 0.1, 2.0
 """A corner this far beyond the paved lanes is off the road, m. Junctions are paved between their lanes."""
 OMISSION = 25.0
 """The longest junction that omits a lane, m."""
+ABREAST = 1.0
+"""m."""
 TRAFFIC_REACH, TRAFFIC_GAP = 150.0, 15.0
 TRAFFIC_SPEEDS = 20.0, 50.0
 """km/h."""
@@ -203,4 +205,9 @@ class TestTown:
 
 
 def _beyond(lane: Any, point: Any) -> float:
-    return float(lane.transform.location.distance_2d(carla.Location(point)) - lane.lane_width / 2)
+    """CARLA's nearest waypoint may lie a little along the lane, which must not count as beside it."""
+    at = lane.transform
+    offset = complex(point.x - at.location.x, point.y - at.location.y) * np.exp(
+        -1j * math.radians(at.rotation.yaw)
+    )
+    return float(math.hypot(max(abs(offset.real) - ABREAST, 0.0), offset.imag) - lane.lane_width / 2)

@@ -29,6 +29,9 @@ from carla_agent.road.lanes import lane_bounds
 from carla_agent.safety.gate import Gate
 from carla_agent.safety.violations import Violation
 
+SLIDE_GRIP = 0.7
+"""The share of the grip with which a car that has no stop may corner, to end a slide."""
+
 
 class State(IntEnum):
     """See the module."""
@@ -91,8 +94,11 @@ class Manoeuvre(Compiled):
             self._keep_place(self.outlook.places[self.lane])
 
     @light_kernel
-    def start_from(self, y: float, rate: float, pace: float, bend: float) -> None:
-        """Lay a new path for a reference that has left the old one, and moves across at this rate."""
+    def start_from(self, y: float, rate: float, pace: float, bend: float, is_lost: bool) -> None:
+        """Lay a new path for a reference that has left the old one, and moves across at this rate.
+
+        One that `is_lost` has no verified stop, so the gate's limits on cornering no longer help it.
+        """
         outlook, tuning, least = self.outlook, self.outlook.limits.tuning, math.inf
         if not outlook.is_open(self.lane):  # It has ended under the ego.
             for lane, place in enumerate(outlook.places):
@@ -102,9 +108,12 @@ class Manoeuvre(Compiled):
         # A car that is sliding off its lane has to be caught sooner than a lane is changed.
         bounds = max(tuning.change_acceleration, abs(rate)), tuning.change_jerk * max(1.0, 2 * abs(rate))
         # Against a slide to the inside of a bend, steering first unloads the tyres.
-        relief = (
-            2 * pace**2 * abs(bend) if rate * bend > 0 and abs(rate) > tuning.change_acceleration else 0.0
-        )
+        cornering = pace**2 * abs(bend)
+        relief = 2 * cornering if rate * bend > 0 else 0.0
+        if is_lost:
+            spare = SLIDE_GRIP * outlook.limits.capability.grip - cornering
+            relief = max(relief, spare - outlook.lateral_budget)
+        relief = relief if abs(rate) > tuning.change_acceleration else 0.0
         self.path = path_to(outlook, quintic((y, rate, 0.0), y, 1.0, pace), self.aim, *bounds, relief)
 
     @kernel

@@ -120,7 +120,8 @@ class TrajectoryPlanner(Compiled):
         is_astray = abs(path_at(manoeuvre.path, manoeuvre.path.clock)[0] - outlook.y) > ASTRAY
         if is_new or is_astray or not outlook.is_open(manoeuvre.lane):
             pace, sine = max(ego.speed, 1.0), math.sin(course(self.setting.car, reference.lateral, ego.speed))
-            manoeuvre.start_from(outlook.y, pace * sine, pace, curvature_at(self.setting.curvature, ego.s))
+            bend = curvature_at(self.setting.curvature, ego.s)
+            manoeuvre.start_from(outlook.y, pace * sine, pace, bend, not gate.verdict.verified)
         return reference, is_due
 
     @kernel

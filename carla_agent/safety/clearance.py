@@ -11,7 +11,7 @@ from carla_agent.safety.capability import Capability, Setting
 from carla_agent.safety.occupancy import STRIP_SLACK, Occupancies, Occupancy, beside, hold
 from carla_agent.safety.ownership import NO_STRIP, Strip
 from carla_agent.safety.rules import CLEARANCE, OWNING_SPEED, SURELY, Extent, braking_travel, extent_of
-from carla_agent.safety.stop import Cell, Stop
+from carla_agent.safety.stop import STRIP_RESERVE, Cell, Stop
 from carla_agent.safety.violations import NOBODY, Finding, Violation
 
 LEAST_EDGE_GAP = 0.2
@@ -138,7 +138,9 @@ def _room_ahead(setting: Setting, ego: Ego, stop: Stop, row: Occupancy, enough: 
     """`_room_to` all that a vehicle owns; −inf if it is behind, or drives alongside."""
     if row.is_behind or (row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row)):
         return -math.inf
-    return _room_to(setting, stop, row, (row.right, row.left), enough)
+    # A stop's strip leaves this to a moving vehicle. Without it, a slow one's least turn would void the stop.
+    spare = STRIP_RESERVE if row.most_speed < OWNING_SPEED else 0.0
+    return _room_to(setting, stop, row, (row.right - spare, row.left + spare), enough)
 
 
 @light_kernel
@@ -146,9 +148,10 @@ def _room_past(setting: Setting, stop: Stop, row: Occupancy, free: Strip, enough
     """The same for a slow vehicle that keeps out of `free`. A turned ego's nose is there before its tail."""
     if row.is_behind or row.most_speed >= OWNING_SPEED or free[0] >= free[1]:
         return -math.inf
+    right, left = (row.right, free[0] + STRIP_RESERVE), (free[1] - STRIP_RESERVE, row.left)
     rooms = (
-        _room_to(setting, stop, row, (row.right, free[0]), enough) if row.right < free[0] else math.inf,
-        _room_to(setting, stop, row, (free[1], row.left), enough) if free[1] < row.left else math.inf,
+        _room_to(setting, stop, row, right, enough) if row.right < free[0] else math.inf,
+        _room_to(setting, stop, row, left, enough) if free[1] < row.left else math.inf,
     )
     return min(rooms) if row.right < free[0] or free[1] < row.left else -math.inf
 

@@ -139,3 +139,9 @@ def test_a_hard_start_in_a_tight_bend_allows_for_wheels_that_follow_the_road(see
     """While the wheels turn at their top rate, a wrong first guess of their angle never dies away."""
     summary = episode(seed, DriverChoice("benchmarks.proposers:Prober"), "hostile-wide").summary
     assert (summary.outcome, summary.certified_share) == ("completed", 1)
+
+
+@pytest.mark.parametrize("seed", [8488, 9555])
+def test_a_turned_ego_leaves_a_slow_vehicle_beside_it_room_to_turn_a_little(seed):
+    record = episode(seed, DriverChoice("carla_agent.baselines.reckless:Weave", shield=True), "hostile-wide")
+    assert record.summary.certified_share == 1
