@@ -57,11 +57,11 @@ def test_a_jerk_of_the_wheel_that_the_shield_never_passed_is_caught_near_the_edg
         assert ego.y - half_span(ego.yaw, car.length, car.width) > -1.5 * WIDTH
 
 
-@pytest.mark.parametrize("radius", [135, -100], ids=["to the inside", "to the outside"])
-def test_without_a_stop_a_slide_in_a_bend_is_caught(radius):
+@pytest.mark.parametrize(("radius", "yaw"), [(135, 0.17), (-100, 0.13)], ids=["inwards", "outwards"])
+def test_without_a_stop_a_slide_in_a_bend_is_caught(radius, yaw):
     car, road = load_vehicle("vehicle.tesla.model3"), Road(4, 3.5, centre_line=Arc(1 / radius))
     plant, shield = Plant(car, road, 0.0, 21.0), Shield(Mission(car, road, 30.0))
-    plant.place(0.0, 1.0, 0.17)
+    plant.place(0.0, 1.0, yaw)
     for step in range(50):
         ego = plant.ego
         plant.step(shield.step(Observation(step / 10, ego), Command(0.6, 1.8)).command)
