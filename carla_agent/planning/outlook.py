@@ -81,7 +81,8 @@ class Outlook(Compiled):
         self.traffic = forecast_traffic(limits, self.route.guide, gate.now.others, ego, self.creeps)
         self.makes_way = False
         for vehicle in self.traffic:
-            self.makes_way |= vehicle.reversing > 0 and (vehicle.x > 0 or vehicle.gap < 0)
+            is_ahead = vehicle.lane != NO_LANE and (vehicle.x > 0 or vehicle.gap < 0)
+            self.makes_way |= is_ahead and vehicle.reversing > 0
         if in_full:
             self._ask(gate)
         self.cruise = 0.0 if ego.blind else min(set_speed, self.speed_for_view(view_ahead(gate, lane)))
