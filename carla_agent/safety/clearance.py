@@ -138,9 +138,14 @@ def _room_ahead(setting: Setting, ego: Ego, stop: Stop, row: Occupancy, enough: 
     """`_room_to` all that a vehicle owns; −inf if it is behind, or drives alongside."""
     if row.is_behind or (row.most_speed >= OWNING_SPEED and _is_beside(setting, ego, row)):
         return -math.inf
-    # A stop's strip leaves this to a moving vehicle. Without it, a slow one's least turn would void the stop.
-    spare = STRIP_RESERVE if row.most_speed < OWNING_SPEED else 0.0
+    spare = _spare(setting) if row.most_speed < OWNING_SPEED else 0.0
     return _room_to(setting, stop, row, (row.right - spare, row.left + spare), enough)
+
+
+@light_kernel
+def _spare(setting: Setting) -> float:
+    """Beside a slow vehicle, whose least turn would else void the stop. The sensor's error does as well."""
+    return max(STRIP_RESERVE - setting.rules.position_error, 0.0)
 
 
 @light_kernel
@@ -148,7 +153,7 @@ def _room_past(setting: Setting, stop: Stop, row: Occupancy, free: Strip, enough
     """The same for a slow vehicle that keeps out of `free`. A turned ego's nose is there before its tail."""
     if row.is_behind or row.most_speed >= OWNING_SPEED or free[0] >= free[1]:
         return -math.inf
-    right, left = (row.right, free[0] + STRIP_RESERVE), (free[1] - STRIP_RESERVE, row.left)
+    right, left = (row.right, free[0] + _spare(setting)), (free[1] - _spare(setting), row.left)
     rooms = (
         _room_to(setting, stop, row, right, enough) if row.right < free[0] else math.inf,
         _room_to(setting, stop, row, left, enough) if free[1] < row.left else math.inf,
