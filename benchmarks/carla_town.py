@@ -83,7 +83,8 @@ class Trip:
         turn = math.radians(math.remainder(self._at.rotation.yaw - before.rotation.yaw, 360))
         self._cornering.append(way * turn / self._town.tick**2)
         for other in self._others:
-            self.collision = self.collision or self._contact(other.get_transform())
+            with contextlib.suppress(RuntimeError):  # The Traffic Manager destroys cars that are stuck.
+                self.collision = self.collision or self._contact(other.get_transform())
 
     def _contact(self, other: Any) -> str:
         """By separating axes. All cars are of one size."""
@@ -185,7 +186,8 @@ class TestTown:
             yield Trip(self, car, others, shielded)
         finally:
             for other in others:
-                other.set_autopilot(False, self._manager.get_port())
+                with contextlib.suppress(RuntimeError):
+                    other.set_autopilot(False, self._manager.get_port())
             self.world.tick()
             self._client.apply_batch_sync([carla.command.DestroyActor(each) for each in (car, *others)], True)
 
