@@ -78,16 +78,12 @@ def least_harm(outlook: Outlook, now: Way, origin: int) -> Way:
 def _targets(outlook: Outlook, now: Way) -> list[tuple[int, float]]:
     """Lanes and places to make for: the present one first, the lane's sides, a shoulder, the next lanes."""
     limits, lanes, s = outlook.limits, outlook.route.guide.table, outlook.s
-    here, room = (
-        nearest_lane(lanes, path_at(now.path, now.path.clock)[0], s),
-        limits.half_width + limits.side_clearance,
-    )
+    here = nearest_lane(lanes, path_at(now.path, now.path.clock)[0], s)
+    room = limits.half_width + limits.side_clearance
     place, aside = outlook.places[here], limits.lane_width / 2 - room - limits.tuning.side_margin
     targets = [(now.lane, now.path.target), (here, place - aside), (here, place + aside)]
-    edges, paved = (
-        narrowest_edges(lanes, s, s),
-        narrowest_edges(outlook.route.paved, s, s + 3 * outlook.speed),
-    )
+    edges = narrowest_edges(lanes, s, s)
+    paved = narrowest_edges(outlook.route.paved, s, s + 3 * outlook.speed)
     for side, edge, shoulder in ((-1, edges[0], paved[0]), (1, edges[1], paved[1])):
         if side * shoulder > side * edge and abs(edge - place) < limits.lane_width:
             way = side * (shoulder - place) - room - limits.tuning.edge_comfort

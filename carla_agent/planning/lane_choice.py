@@ -39,9 +39,8 @@ def lane_speeds(outlook: Outlook, wanted: float, horizon: float) -> tuple[Array,
             continue
         speed = max(vehicle.speed - vehicle.braking * vehicle.braking_time, 0.0)
         surplus = vehicle.gap - following_gap(outlook, speed, vehicle.standstill_gap)
-        allowed = (
-            speed - vehicle.reversing + max(surplus / horizon, -tuning.worthwhile / 2)
-        )  # Being too close passes.
+        gained = max(surplus / horizon, -tuning.worthwhile / 2)  # Being too close passes.
+        allowed = speed - vehicle.reversing + gained
         for lane in range(len(places)):
             if vehicle.lane == lane if vehicle.is_lane_end else blocks(vehicle, places[lane]):
                 speeds[lane] = min(speeds[lane], allowed)

@@ -9,13 +9,13 @@ from carla_agent.road.lanes import narrowest_edges
 from carla_agent.road.opendrive.navigator import Course
 from carla_agent.road.opendrive.places import LONGEST_LOOK, MOTORWAYS, Places, Vicinity
 from carla_agent.road.opendrive.streets import CROSSING
-from carla_agent.road.road import Road
+from carla_agent.road.road import NARROWEST_LANE, Road
 
 JOINING = "not yet along a lane of the motorway"
 NARROW_RAMP = "a narrow ramp"
 
-_NARROW_LANE = 2.5, 3.3
-"""A car fits into a lane between these widths, but hardly with its tube, m."""
+_NARROW_LANE = 3.3
+"""A car hardly fits into a narrower lane with its tube, m."""
 _JOINING_WAY = 15.0
 """A car that has come onto a motorway may take this long to point along it, m."""
 _TURNING_SPEED = 14.0
@@ -76,7 +76,7 @@ class Whereabouts:
         if self._vicinity is None or self._speed > _TURNING_SPEED or not self._vicinity.is_in_line:
             return ""
         right, left = narrowest_edges(road.lane_table, s, s + _AHEAD + self._speed**2 / (2 * _SLOWING))
-        return NARROW_RAMP if _NARROW_LANE[0] < left - right < _NARROW_LANE[1] else ""
+        return NARROW_RAMP if NARROWEST_LANE < left - right < _NARROW_LANE else ""
 
     def are_on_lanes(self, points: np.ndarray) -> np.ndarray:
         """For each of some points near the car, as x + iy."""
